@@ -1,0 +1,146 @@
+"""The errors that a user can cause, and the one way a slip in a spec is shown."""
+
+import difflib
+import inspect
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+MOST_PROBLEMS = 50
+_SHOWN_WIDTH = 110
+
+
+class ModelError(Exception):
+    """Something about the model or the request is wrong; the message gives cause and remedy."""
+
+
+class DataError(ModelError):
+    """A data file or table cannot be used as it stands."""
+
+
+class SolverError(ModelError):
+    """A run blew up or stalled."""
+
+
+class ModelWarning(UserWarning):
+    """The work went on, but the result may not be what was meant."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a piece of a spec was written. Specs built in Python have no lines."""
+
+    file: str
+    line: int | None = None
+    column: int = 0
+    line_text: str = ""
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}, line {self.line}"
+
+    def excerpt(self) -> list[str]:
+        """The source line, with a caret under the place."""
+        if self.line is None or not self.line_text.strip():
+            return []
+        first = max(0, self.column - _SHOWN_WIDTH + 30)
+        shown = printable(self.line_text[first : first + _SHOWN_WIDTH])
+        margin = f"  {self.line} | "
+        return [margin + shown, " " * (len(margin) + self.column - first) + "^"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One slip in a spec."""
+
+    place: Place
+    cause: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        lines = [f"{self.place}: {printable(self.cause)}", *self.place.excerpt()]
+        if self.remedy:
+            lines.append(f"  {printable(self.remedy)}")
+        return "\n".join(lines)
+
+
+class SpecError(ModelError):
+    """A spec cannot be read. `problems` holds every slip that was found."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        super().__init__(tuple(problems))
+        self.problems = tuple(problems)
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.problems))
+
+
+class Problems:
+    """Collects slips, so that all of a file's errors come at once."""
+
+    def __init__(self) -> None:
+        self.errors: list[Problem] = []
+        self.warnings: list[Problem] = []
+
+    def add(self, place: Place, cause: str, remedy: str = "") -> None:
+        problem = Problem(place, cause, remedy)
+        if problem not in self.errors:
+            self.errors.append(problem)
+        if len(self.errors) >= MOST_PROBLEMS:
+            stop = Problem(Place(place.file), f"stopped after {MOST_PROBLEMS} errors")
+            raise SpecError([*self._in_file_order(), stop])
+
+    def warn(self, place: Place, cause: str, remedy: str = "") -> None:
+        self.warnings.append(Problem(place, cause, remedy))
+
+    def fatal(self, place: Place, cause: str, remedy: str = "") -> SpecError:
+        """The error to raise for a slip after which reading cannot go on."""
+        self.add(place, cause, remedy)
+        return SpecError(self._in_file_order())
+
+    def raise_if_any(self) -> None:
+        if self.errors:
+            raise SpecError(self._in_file_order())
+
+    def _in_file_order(self) -> list[Problem]:
+        return sorted(self.errors, key=lambda p: (p.place.file, p.place.line or 0))
+
+
+def warn(message: str) -> None:
+    """Issue a `ModelWarning` that points at the caller's code, not ours."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("compartments."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def closest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that `word` is most likely a slip for."""
+    by_folded = {_folded(candidate): candidate for candidate in reversed(list(known))}
+    matches = difflib.get_close_matches(_folded(word[:100]), by_folded, n=1, cutoff=0.6)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str], most: int = 14) -> str:
+    """A "did you mean" for `word`, or else the choices."""
+    choices = list(known)
+    if match := closest(word, choices):
+        return f"Did you mean '{match}'?"
+    if not choices:
+        return "None is declared."
+    return f"Expected one of: {', '.join(choices[:most])}{', ...' * (len(choices) > most)}."
+
+
+def listing(words: Iterable[str], joiner: str = "and") -> str:
+    """`a`, `a and b`, `a, b and c`."""
+    *rest, last = words
+    return f"{', '.join(rest)} {joiner} {last}" if rest else last
+
+
+def printable(text: str) -> str:
+    """`text` without control characters, which a terminal would obey."""
+    return "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+
+
+def _folded(word: str) -> str:
+    return unicodedata.normalize("NFKC", word).casefold()

@@ -1,0 +1,140 @@
+"""Reads declared flows, and gives one `Flow` for each source and target."""
+
+from collections.abc import Collection
+
+from .document import Document, Text, key_of
+from .errors import Problems, listing, suggest
+from .formulas.parser import parse
+from .formulas.tree import ONE, Expr, fold, name, names_in, substitute, total
+from .kinds import COMMON_KEYS, KINDS, FlowKind, keys_of
+from .scope import Scope, check_name
+from .shapes import Invalid
+from .spec import Flow
+
+SOURCE, TARGET, TARGETS = name("source"), name("target"), name("targets")
+
+
+class _Total(FlowKind):
+    name = "total"
+    formula = "total"
+    required = ("total",)
+
+
+def read_flow(key: Text, entry: Document, scope: Scope, infected: Collection[str]) -> list[Flow]:
+    check_name(key, scope.problems)
+    if Invalid in entry.values():
+        return []
+    kind = KINDS[entry.get("kind", "linear")]
+    if "total" in entry and "kind" not in entry:
+        kind = _Total
+    given = {name(k): scope.formula(entry[k]) for k in keys_of(kind) if k in entry}
+    defaults = {name(k): parse(str(v)) for k, v in kind.defaults.items() if k not in entry}
+    template = substitute(parse(kind.formula), defaults)
+    ends_used = names_in(template)
+    keys_fit = _check_keys(key, entry, kind, scope.problems)
+    if not (_check_ends(key, entry, ends_used, scope) and keys_fit):
+        return []
+
+    flows = []
+    targets = entry.get("to", [])
+    for source in entry.get("from") or [None]:
+        for target in targets or [None]:
+            ends = {
+                SOURCE: name(source) if source else ONE,
+                TARGET: name(target) if target else ONE,
+                TARGETS: total(map(name, targets)),
+            }
+            enters_cases = target in infected and source not in infected
+            flows.append(
+                Flow(
+                    name=str(key),
+                    kind=kind.name,
+                    source=source and str(source),
+                    target=target and str(target),
+                    formula=substitute(template, given | ends),
+                    keys={node.value: formula for node, formula in given.items()},
+                    new_case=entry["new_case"] == "true" if "new_case" in entry else enters_cases,
+                    label=str(entry.get("label", "")),
+                    place=key.place,
+                )
+            )
+    if entry.get("new_case") == "true" and not all(flow.target in infected for flow in flows):
+        cause = f"flow '{key}' is marked as new cases but does not enter an infected compartment"
+        remedy = "Mark its target 'infected: true', or remove 'new_case'."
+        scope.problems.add(entry["new_case"].place, cause, remedy)
+    return flows
+
+
+def warn_of_doubled_source(key: Text, entry: Document, rate: Expr, problems: Problems) -> None:
+    """`rate: gamma * I` on a flow from I is multiplied by I again, which is seldom meant."""
+    for source in entry.get("from", []):
+        if _has_factor(rate, name(source)):
+            cause = (
+                f"the rate of flow '{key}' already contains its source {source}, "
+                f"and will be multiplied by {source} again"
+            )
+            remedy = f"'rate' is per member of {source}. For people per unit time, write 'total'."
+            problems.warn(entry["rate"].place, cause, remedy)
+
+
+def _has_factor(formula: Expr, factor: Expr) -> bool:
+    """Whether some term of `formula` is a multiple of `factor`; a bare summand, as in N, is not."""
+
+    def has(node: Expr, args: list[bool]) -> bool:
+        if node.op in ("+", "-"):
+            return any(
+                found and arg is not factor for found, arg in zip(args, node.args, strict=True)
+            )
+        return node is factor or (node.op == "*" and any(args)) or (node.op == "/" and args[0])
+
+    return fold([formula], has)[formula]
+
+
+def _check_keys(key: Text, entry: Document, kind: type[FlowKind], problems: Problems) -> bool:
+    allowed = {*COMMON_KEYS, *keys_of(kind)} - ({"total"} if kind is not _Total else set())
+    extra = [field for field in entry if field not in allowed]
+    for field in extra:
+        if "total" in entry:
+            other = "kind" if field == "total" else field
+            cause = f"flow '{key}' has both 'total' and '{other}'"
+            remedy = "'total' is the whole flow, in people per unit time. Keep one of them."
+        else:
+            cause = f"flow '{key}' is of kind {kind.name}, which has no key '{field}'"
+            takers = [f"'kind: {k.name}'" for k in KINDS.values() if field in keys_of(k)]
+            remedy = f"Did you mean {listing(takers, 'or')}?"
+        problems.add(field.place, cause, remedy)
+    missing = [f"'{field}'" for field in kind.required if field not in entry]
+    if missing and not extra:
+        remedy = f"People per unit time are {kind.formula}."
+        if "kind" not in entry:
+            remedy = "Give 'rate' (per member of the source) or 'total' (people per unit time)."
+        problems.add(
+            key.place, f"flow '{key}' of kind {kind.name} lacks {listing(missing)}", remedy
+        )
+    return not (extra or missing)
+
+
+def _check_ends(key: Text, entry: Document, ends_used: list[str], scope: Scope) -> bool:
+    problems, errors_before = scope.problems, len(scope.problems.errors)
+    compartments = [word for word, section in scope.sections.items() if section == "compartments"]
+    for end in ("from", "to"):
+        if entry.get(end) == []:
+            problems.add(key_of(entry, end).place, f"'{end}' is empty", "Name a compartment.")
+        for index, word in enumerate(entry.get(end, [])):
+            if scope.sections.get(word) != "compartments":
+                cause = f"unknown compartment '{word}' in flow '{key}'"
+                problems.add(word.place, cause, suggest(word, compartments))
+            elif word in entry[end][:index]:
+                problems.add(word.place, f"'{word}' is listed twice", "List it once.")
+    if "from" not in entry and "to" not in entry:
+        problems.add(key.place, f"flow '{key}' has neither 'from' nor 'to'", "Give one or both.")
+    elif "from" not in entry and "source" in ends_used:
+        cause = f"flow '{key}' has no 'from', so it has no members for a rate to apply to"
+        problems.add(key.place, cause, "Give 'total', the people who enter per unit time.")
+    elif "to" not in entry and {"target", "targets"} & {*ends_used}:
+        problems.add(key.place, f"flow '{key}' lacks 'to'", "List its targets, as in to: [A, H].")
+    elif len(entry.get("to", [])) > 1 and "targets" not in ends_used:
+        cause = f"flow '{key}' has several targets, and its kind does not say how to split it"
+        remedy = "Write one flow for each target, or use 'kind: proportional_relapse'."
+        problems.add(key_of(entry, "to").place, cause, remedy)
+    return len(problems.errors) == errors_before

@@ -1,0 +1,144 @@
+"""Writes observations out in terms of the system, with each window function bound to its window.
+
+Four kinds of node remain that only a run can give a value: the "integral", "variance" and "peak"
+of an expression over a window, and its value at the window's "opening". Each has the expression
+and the window's width as arguments, and the window's anchor as its value.
+"""
+
+import networkx as nx
+
+from .document import Text
+from .errors import Place, Problems, suggest
+from .formulas.parser import WINDOW_FUNCTIONS, Selection
+from .formulas.tree import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    fold,
+    name,
+    number,
+    postorder,
+    total,
+)
+from .schema import NAMED_SECTIONS
+from .scope import Scope
+from .spec import Window
+from .system import System, dependency_graph
+
+WINDOW_NODES = ("integral", "variance", "peak", "opening")
+
+
+def resolve_observations(system: System, problems: Problems) -> dict[str, Expr]:
+    declared = system.spec.observations
+    resolved: dict[str, Expr] = {}
+    graph = dependency_graph({key: entry.formula for key, entry in declared.items()})
+    for key in nx.topological_sort(graph):
+        entry = declared[key]
+        resolved[key] = _Binder(system, resolved, entry.window, entry.place, problems).bind(
+            entry.formula
+        )
+    return {key: resolved[key] for key in declared}
+
+
+def resolve_outputs(system: System, outputs: list[str]) -> list[Expr]:
+    """The expressions for names or formulas given at the time of a call."""
+    problems = Problems()
+    observations = resolve_observations(system, problems)
+    document = system.spec.document
+    sections = {key: section for section in NAMED_SECTIONS for key in document.get(section, {})}
+    scope, place = Scope(sections, problems), Place("outputs")
+    binder = _Binder(system, observations, None, place, problems)
+    resolved = [binder.bind(scope.formula(Text(text, place), observing=True)) for text in outputs]
+    problems.raise_if_any()
+    return resolved
+
+
+def window_node(op: str, subject: Expr, window: Window) -> Expr:
+    return Expr(op, (subject, window.width), window.anchor)
+
+
+class _Binder:
+    def __init__(
+        self,
+        system: System,
+        observations: dict[str, Expr],
+        window: Window | None,
+        place: Place,
+        problems: Problems,
+    ) -> None:
+        self.system, self.observations = system, observations
+        self.window = window and Window(window.anchor, system.resolve(window.width))
+        self.place, self.problems = place, problems
+
+    def bind(self, formula: Expr) -> Expr:
+        return fold([formula], self.node)[formula]
+
+    def node(self, node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "name":
+            return self.observations.get(node.value) or self.system.meanings.get(node, node)
+        if node.op not in WINDOW_FUNCTIONS:
+            return apply(node.op, *args, value=node.value)
+        if self.window is None:
+            return self.slip(
+                f"{node.op}() needs a window",
+                "Declare it under 'observe' with one, as in {formula: ..., window: 1}; "
+                "'window: since_start' covers the run so far.",
+            )
+        if any(inner.op in (*WINDOW_NODES, "r0") for inner in postorder(args)):
+            cause = f"{node.op}() cannot hold r0() or another function of a window"
+            return self.slip(cause, "Give it a formula of compartments, parameters and t.")
+        if node.op == "count":
+            return window_node("integral", self.selected(node.value), self.window)
+        if node.op == "ever":
+            return self.ever(node.args[0], self.window)
+        if node.op == "mean":
+            return self.mean(args[0], self.window)
+        return window_node(node.op, args[0], self.window)
+
+    def selected(self, selection: Selection) -> Expr:
+        flows = self.system.spec.flows
+        sizes = []
+        for index, wanted in enumerate(selection.flows):
+            if wanted not in self.system.spec.document.get("flows", {}):
+                remedy = suggest(wanted, dict.fromkeys(flow.name for flow in flows))
+                return self.slip(f"unknown flow '{wanted}' in count()", remedy)
+            if wanted in selection.flows[:index]:
+                return self.slip(f"count() lists '{wanted}' twice", "List it once.")
+            branches = [
+                size
+                for flow, size in zip(flows, self.system.flows, strict=True)
+                if flow.name == wanted
+                and selection.source in (None, flow.source)
+                and selection.target in (None, flow.target)
+            ]
+            if not branches and (known := [str(flow) for flow in flows if flow.name == wanted]):
+                cause = f"count() asks for a branch that flow '{wanted}' does not have"
+                return self.slip(cause, f"Its branches: {', '.join(known)}.")
+            sizes += branches
+        return total(sizes)
+
+    def ever(self, subject: Expr, window: Window) -> Expr:
+        spec = self.system.spec
+        if subject.op != "name" or subject.value not in spec.compartments:
+            remedy = f"Expected one of: {', '.join(spec.compartments)}."
+            return self.slip("ever() takes the name of one compartment", remedy)
+        inflow = total(
+            size
+            for flow, size in zip(spec.flows, self.system.flows, strict=True)
+            if flow.target == subject.value and flow.moves_people
+        )
+        opening = window_node("opening", name(subject.value), window)
+        return opening + window_node("integral", inflow, window)
+
+    def mean(self, subject: Expr, window: Window) -> Expr:
+        integral = window_node("integral", subject, window)
+        if window.anchor != "since_start":
+            return integral / window.width
+        elapsed = TIME - number(self.system.spec.time.start)
+        return apply("if", apply(">", elapsed, ZERO), integral / elapsed, subject)
+
+    def slip(self, cause: str, remedy: str) -> Expr:
+        self.problems.add(self.place, cause, remedy)
+        return ONE

@@ -1,0 +1,208 @@
+"""Every key that a spec may hold. The reader, the writer and the JSON Schema all follow this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from .kinds import KINDS, keys_of
+
+FORMAT_VERSION = 1
+LOSSES = ("least_squares", "relative_norm")
+
+# The sections whose entries formulas can name, and what to call one entry of each.
+NAMED_SECTIONS = {
+    "compartments": "compartment",
+    "parameters": "parameter",
+    "define": "definition",
+    "series": "series",
+    "observe": "observation",
+}
+SECTIONS = {**NAMED_SECTIONS, "flows": "flow", "scenarios": "scenario"}
+
+
+@dataclass(frozen=True)
+class Scalar:
+    kind: Literal["text", "formula", "flag"]
+    about: str
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ListOf:
+    """A list. Unless it has a fixed length, one item may stand for the list of it."""
+
+    item: Scalar
+    length: int | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """Fixed keys. A scalar in its place is short for the key `short`."""
+
+    about: str
+    fields: Mapping[str, "Shape"] = field(default_factory=dict)
+    short: str | None = None
+    required: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """Keys that the user chooses."""
+
+    about: str
+    entry: "Shape"
+
+
+Shape: TypeAlias = Scalar | ListOf | Record | Table
+
+
+def _text(about: str, *choices: str) -> Scalar:
+    return Scalar("text", about, choices)
+
+
+def _formula(about: str) -> Scalar:
+    return Scalar("formula", about)
+
+
+_LABEL = _text("What to call it in tables and pictures.")
+_DESCRIPTIVE = {
+    "label": _LABEL,
+    "unit": _text("Its unit, shown in tables."),
+    "source": _text("Where the value comes from."),
+}
+
+_TIME = Record(
+    "The span of a run.",
+    {
+        "unit": _text("The unit of time, such as year or day."),
+        "start": _formula("When every run begins. Default: 0."),
+        "end": _formula("When a run ends, unless other times are asked for."),
+    },
+)
+_COMPARTMENT = Record(
+    "A compartment, or just its initial value.",
+    {
+        "initial": _formula("Its size at the start: a number or a formula of parameters."),
+        "infected": Scalar("flag", "Whether its members count as cases, for R0."),
+        "range": ListOf(_formula("Bounds of the initial value, for fits and sensitivity."), 2),
+        **_DESCRIPTIVE,
+    },
+    short="initial",
+)
+_PARAMETER = Record(
+    "A parameter, or just its value.",
+    {
+        "value": _formula("A number, or a formula of other parameters."),
+        "range": ListOf(_formula("Its bounds, for fits and sensitivity."), 2),
+        **_DESCRIPTIVE,
+    },
+    short="value",
+    required=("value",),
+)
+_DEFINITION = Record(
+    "A named formula of parameters, compartments and t.",
+    {"formula": _formula("The formula."), **_DESCRIPTIVE},
+    short="formula",
+    required=("formula",),
+)
+_SERIES = Record(
+    "An input over time.",
+    {
+        "times": ListOf(_formula("Increasing times.")),
+        "values": ListOf(_formula("One value for each time.")),
+        "between": _text("Between the times. Default: hold.", "hold", "linear"),
+        **_DESCRIPTIVE,
+    },
+    required=("times", "values"),
+)
+_OBSERVATION = Record(
+    "Something to report or to fit, or just its formula.",
+    {
+        "formula": _formula("A formula; with a window it may use count, ever, mean and others."),
+        "window": _formula("The length of time that it covers, or since_start."),
+        "ending": Scalar("flag", "Whether the window ends at t instead of starting there."),
+        **_DESCRIPTIVE,
+    },
+    short="formula",
+    required=("formula",),
+)
+_SCENARIO = Record(
+    "A change of values, for all of a run or part of it.",
+    {
+        "at": _formula("When the change begins. Default: before the run."),
+        "until": _formula("When it ends. Default: never."),
+        "set": Table("New values.", _formula("The new value.")),
+        "scale": Table("Factors.", _formula("What to multiply by.")),
+        "label": _LABEL,
+    },
+)
+_FIT = Record(
+    "Defaults for fitting.",
+    {
+        "data": _text("The data file, relative to this one."),
+        "estimate": ListOf(_text("Parameters, or initial values such as I(0).")),
+        "loss": _text("What to minimise. Default: least_squares.", *LOSSES),
+        "constraints": ListOf(_formula("Inequalities between parameters.")),
+        "time": _text("The column of times."),
+        "columns": Table("The column for each observation.", _text("A column's header.")),
+        "where": Table("Keep only rows with these values.", ListOf(_text("Values to keep."))),
+        "combine": _text("What to do with several rows for one time.", "sum", "mean"),
+        "per": _text("A column to divide the others by."),
+        "decimal": _text("The decimal mark, where the numbers leave it in doubt.", ".", ","),
+    },
+)
+_DIAGRAM = Record(
+    "How to draw the model.",
+    {
+        "positions": Table("Pinned places.", ListOf(_formula("Column and row."), 2)),
+        "stubs": ListOf(_text("Flows to draw as short stubs, such as deaths that are reborn.")),
+    },
+)
+
+
+def _flow() -> Record:
+    users: dict[str, list[str]] = {}
+    for kind in KINDS.values():
+        for key in keys_of(kind):
+            users.setdefault(key, []).append(kind.name)
+    return Record(
+        "A flow of people.",
+        {
+            "from": ListOf(_text("The source, or several. Without it, people enter the system.")),
+            "to": ListOf(_text("The target. Without it, people leave the system.")),
+            "kind": _text("How its size is worked out. Default: linear.", *KINDS),
+            **{key: _formula(f"For kind {', '.join(kinds)}.") for key, kinds in users.items()},
+            "rate": _formula("Per member of the source, per unit time."),
+            "total": _formula("People per unit time."),
+            "new_case": Scalar("flag", "Whether it counts as new cases, for R0."),
+            "label": _LABEL,
+        },
+    )
+
+
+def spec_shape() -> Record:
+    """The shape of a whole spec, with the flow kinds registered so far."""
+    removable = {section: ListOf(_text("Names to delete.")) for section in SECTIONS}
+    return Record(
+        "A compartment model.",
+        {
+            "format": _formula(f"The version of the spec format. Default: {FORMAT_VERSION}."),
+            "name": _text("A short name."),
+            "title": _text("A title for reports."),
+            "description": _text("What the model is for, and what to know before using it."),
+            "source": _text("Where the model comes from."),
+            "extends": _text("The base model: a bundled name, or a path relative to this file."),
+            "remove": Record("What to delete from the base model.", removable),
+            "time": _TIME,
+            "compartments": Table("The compartments.", _COMPARTMENT),
+            "parameters": Table("The parameters.", _PARAMETER),
+            "define": Table("Named formulas.", _DEFINITION),
+            "series": Table("Inputs over time.", _SERIES),
+            "flows": Table("The flows.", _flow()),
+            "observe": Table("The observations.", _OBSERVATION),
+            "scenarios": Table("Named changes of values.", _SCENARIO),
+            "apply": ListOf(_text("The scenarios that are in force.")),
+            "fit": _FIT,
+            "diagram": _DIAGRAM,
+        },
+    )

@@ -1,0 +1,166 @@
+"""Reads the entries of each section of a merged document."""
+
+from pathlib import Path
+from typing import Any
+
+from .document import Document, Text, key_of
+from .errors import Problems, listing, suggest
+from .formulas.tree import ONE, ZERO, Expr
+from .schema import SECTIONS, Record, Table, spec_shape
+from .scope import Scope, check_name
+from .series import series_formula
+from .shapes import Invalid
+from .spec import (
+    Compartment,
+    DiagramSettings,
+    FitSettings,
+    Observation,
+    Quantity,
+    Scenario,
+    Series,
+    Time,
+    Window,
+    initial_name,
+)
+
+_READING_KEYS = ("time", "columns", "where", "combine", "per", "decimal")
+
+
+def check_required(document: Document, problems: Problems) -> None:
+    """Run after merging, since a variant's entries may be partial."""
+    for section, shape in spec_shape().fields.items():
+        if isinstance(shape, Table) and isinstance(shape.entry, Record):
+            for key, entry in document.get(section, {}).items():
+                if missing := [
+                    f"'{field}'" for field in shape.entry.required if field not in entry
+                ]:
+                    cause = f"{SECTIONS[section]} '{key}' lacks {listing(missing)}"
+                    problems.add(key.place, cause, "Add it.")
+
+
+def read_time(entry: Document, scope: Scope) -> Time:
+    start = scope.constant(entry["start"]) if "start" in entry else 0.0
+    end = scope.constant(entry["end"]) if "end" in entry else None
+    if end is not None and end <= start:
+        cause = f"the end time {end:g} is not after the start {start:g}"
+        scope.problems.add(entry["end"].place, cause, "Give a later end.")
+    return Time(text(entry, "unit"), start, end)
+
+
+def read_compartment(key: Text, entry: Document, scope: Scope) -> Compartment:
+    initial = scope.formula(entry["initial"]) if "initial" in entry else ZERO
+    infected = entry.get("infected") == "true"
+    return Compartment(formula=initial, infected=infected, **_described(key, entry))
+
+
+def read_parameter(key: Text, entry: Document, scope: Scope) -> Quantity:
+    return Quantity(formula=scope.formula(entry.get("value")), **_described(key, entry))
+
+
+def read_definition(key: Text, entry: Document, scope: Scope) -> Quantity:
+    return Quantity(formula=scope.formula(entry.get("formula")), **_described(key, entry))
+
+
+def read_series(key: Text, entry: Document, scope: Scope) -> Series:
+    times, values = (tuple(map(scope.formula, listed(entry, k))) for k in ("times", "values"))
+    usable = len(times) == len(values) > 0
+    if not usable and all(isinstance(entry.get(k), list) for k in ("times", "values")):
+        cause = f"series '{key}' has {len(times)} times and {len(values)} values"
+        scope.problems.add(key.place, cause, "Give one value for each time, and at least one.")
+    between = text(entry, "between") or "hold"
+    formula = series_formula(times, values, between) if usable else ONE
+    return Series(
+        formula=formula, times=times, values=values, between=between, **_described(key, entry)
+    )
+
+
+def read_observation(key: Text, entry: Document, scope: Scope) -> Observation:
+    window = None
+    if entry.get("window") == "since_start":
+        window = Window("since_start", ZERO)
+    elif "window" in entry:
+        ending = entry.get("ending") == "true"
+        window = Window("ending" if ending else "starting", scope.formula(entry["window"]))
+    elif entry.get("ending") == "true":
+        cause = f"observation '{key}' has 'ending' but no 'window'"
+        scope.problems.add(key_of(entry, "ending").place, cause, "Add its length, as in window: 1.")
+    formula = scope.formula(entry.get("formula"), observing=True)
+    return Observation(formula=formula, window=window, **_described(key, entry))
+
+
+def read_scenario(key: Text, entry: Document, scope: Scope) -> Scenario:
+    check_name(key, scope.problems)
+    at, until = (scope.formula(entry[k]) if k in entry else None for k in ("at", "until"))
+    changes = [_changes(entry.get(k, {}), at is not None, scope) for k in ("set", "scale")]
+    return Scenario(str(key), text(entry, "label"), key.place, at, until, *changes)
+
+
+def read_applied(document: Document, problems: Problems) -> tuple[str, ...]:
+    scenarios = document.get("scenarios", {})
+    return _known(listed(document, "apply"), scenarios, "scenario", problems)
+
+
+def read_fit(entry: Document, scope: Scope) -> FitSettings:
+    estimable = _settable(scope, ("parameters",))
+    for constraint in listed(entry, "constraints"):
+        scope.formula(constraint)
+    return FitSettings(
+        data=Path(text(entry, "data")) if text(entry, "data") else None,
+        estimate=_known(listed(entry, "estimate"), estimable, "parameter", scope.problems),
+        loss=text(entry, "loss") or "least_squares",
+        constraints=tuple(map(str, listed(entry, "constraints"))),
+        reading={key: entry[key] for key in _READING_KEYS if key in entry},
+    )
+
+
+def read_diagram(document: Document, scope: Scope) -> DiagramSettings:
+    entry = document.get("diagram", {})
+    pins = {key: pair for key, pair in entry.get("positions", {}).items() if pair is not Invalid}
+    _known(list(pins), document.get("compartments", {}), "compartment", scope.problems)
+    positions = {str(key): (scope.constant(x), scope.constant(y)) for key, (x, y) in pins.items()}
+    stubs = _known(listed(entry, "stubs"), document.get("flows", {}), "flow", scope.problems)
+    return DiagramSettings(positions, stubs if "stubs" in entry else None)
+
+
+def text(entry: Document, key: str) -> str:
+    value = entry.get(key)
+    return str(value) if isinstance(value, str) else ""
+
+
+def listed(entry: Document, key: str) -> list[Text]:
+    value = entry.get(key)
+    return value if isinstance(value, list) else []
+
+
+def _described(key: Text, entry: Document) -> dict[str, Any]:
+    descriptions = {field: text(entry, field) for field in ("label", "unit", "source")}
+    return {"name": str(key), "place": key.place, **descriptions}
+
+
+def _settable(scope: Scope, sections: tuple[str, ...]) -> list[str]:
+    return [
+        initial_name(word) if section == "compartments" else word
+        for word, section in scope.sections.items()
+        if section in (*sections, "compartments")
+    ]
+
+
+def _changes(entries: Document, starts_later: bool, scope: Scope) -> dict[str, Expr]:
+    settable = _settable(scope, ("parameters", "define", "series"))
+    known = _known(list(entries), settable, "parameter", scope.problems)
+    for key in entries:
+        if starts_later and key.endswith("(0)"):
+            cause = f"'{key}' is an initial value, so it cannot change later"
+            scope.problems.add(key.place, cause, "Set it in a scenario without 'at'.")
+    return {key: scope.formula(entries[key]) for key in known}
+
+
+def _known(words: list[Text], known: Any, kind: str, problems: Problems) -> tuple[str, ...]:
+    for index, word in enumerate(words):
+        if word not in known:
+            start = initial_name(word)
+            remedy = f"Did you mean '{start}'?" if start in known else suggest(word, known)
+            problems.add(word.place, f"unknown {kind} '{word}'", remedy)
+        elif word in words[:index]:
+            problems.add(word.place, f"'{word}' is listed twice", "List it once.")
+    return tuple(str(word) for word in words if word in known)

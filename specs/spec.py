@@ -1,0 +1,152 @@
+"""A model as declared: what the reader produces and every other layer starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from .document import Document
+from .errors import ModelError, Place
+from .formulas.tree import Expr
+
+Range: TypeAlias = tuple[float, float]
+Anchor: TypeAlias = Literal["starting", "ending", "since_start"]
+
+
+@dataclass(frozen=True)
+class Time:
+    unit: str
+    start: float
+    end: float | None
+
+    def end_or_ask(self, instead: str) -> float:
+        if self.end is None:
+            raise ModelError(f"The spec has no end time. Add 'time: {{end: ...}}', or {instead}.")
+        return self.end
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """A named formula. Parameters and definitions are just this."""
+
+    name: str
+    formula: Expr
+    place: Place
+    range: Range | None = None
+    label: str = ""
+    unit: str = ""
+    source: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compartment(Quantity):
+    """Its formula is its initial value."""
+
+    infected: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series(Quantity):
+    times: tuple[Expr, ...]
+    values: tuple[Expr, ...]
+    between: str
+
+
+@dataclass(frozen=True)
+class Window:
+    anchor: Anchor
+    width: Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation(Quantity):
+    window: Window | None = None
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One branch of a declared flow: one source, one target. None is the outside."""
+
+    name: str
+    kind: str
+    source: str | None
+    target: str | None
+    formula: Expr  # people per unit time
+    keys: Mapping[str, Expr]  # its kind's keys, as written
+    new_case: bool
+    label: str
+    place: Place
+
+    @property
+    def moves_people(self) -> bool:
+        return self.source != self.target
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.source or 'outside'} -> {self.target or 'outside'})"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    label: str
+    place: Place
+    at: Expr | None
+    until: Expr | None
+    set: Mapping[str, Expr]
+    scale: Mapping[str, Expr]
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    data: Path | None
+    estimate: tuple[str, ...]
+    loss: str
+    constraints: tuple[str, ...]
+    reading: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class DiagramSettings:
+    positions: Mapping[str, tuple[float, float]]
+    stubs: tuple[str, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """Formulas are as written: names in them are not yet replaced by what they stand for."""
+
+    name: str
+    title: str
+    description: str
+    source: str
+    time: Time
+    compartments: Mapping[str, Compartment]
+    parameters: Mapping[str, Quantity]
+    definitions: Mapping[str, Quantity]
+    series: Mapping[str, Series]
+    flows: tuple[Flow, ...]
+    observations: Mapping[str, Observation]
+    scenarios: Mapping[str, Scenario]
+    applied: tuple[str, ...]
+    fit: FitSettings
+    diagram: DiagramSettings
+    document: Document
+
+    @property
+    def infected(self) -> list[str]:
+        return [name for name, compartment in self.compartments.items() if compartment.infected]
+
+    @property
+    def named_formulas(self) -> dict[str, Quantity]:
+        """Everything that a flow can name, apart from the compartments."""
+        return {**self.parameters, **self.definitions, **self.series}
+
+    @property
+    def inputs(self) -> dict[str, Quantity]:
+        """What a study may vary: the parameters, and the initial values as `I(0)`."""
+        starts = {initial_name(name): entry for name, entry in self.compartments.items()}
+        return {**self.parameters, **starts}
+
+
+def initial_name(compartment: str) -> str:
+    return f"{compartment}(0)"

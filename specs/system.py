@@ -1,0 +1,137 @@
+"""The system of equations that a spec stands for.
+
+Definitions, series, derived parameters and the scenarios in force are written out, so that the
+only names left are compartments, `t`, and the inputs: parameters and initial values that are
+plain numbers.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache, partial
+
+import networkx as nx
+
+from .formulas.evaluate import evaluate
+from .formulas.tree import (
+    ONE,
+    TIME,
+    Expr,
+    apply,
+    name,
+    names_in,
+    number,
+    substitute,
+    total,
+)
+from .scope import PI
+from .spec import Scenario, Spec, initial_name
+
+
+def dependency_graph(formulas: Mapping[str, Expr]) -> "nx.DiGraph[str]":
+    """An edge runs from each name to the formulas that use it."""
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(formulas)
+    for user, formula in formulas.items():
+        graph.add_edges_from((used, user) for used in names_in(formula) if used in formulas)
+    return graph
+
+
+class System:
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.states = tuple(map(name, spec.compartments))
+        self.values: dict[Expr, float] = {
+            name(key): evaluate(entry.formula, {})
+            for key, entry in spec.inputs.items()
+            if not names_in(entry.formula)
+        }
+        self._formulas = {
+            key: entry.formula for key, entry in (spec.named_formulas | spec.inputs).items()
+        }
+        self._order = list(nx.topological_sort(dependency_graph(self._formulas)))
+        self.meanings = self._meanings([])
+        self.unchanged = self.meanings
+        changes = []
+        for scenario in spec.applied:
+            changes.append((spec.scenarios[scenario], self.meanings))
+            self.meanings = self._meanings(changes)
+
+    def resolve(self, formula: Expr) -> Expr:
+        return substitute(formula, self.meanings)
+
+    def at_start(self, formula: Expr) -> Expr:
+        return substitute(formula, {TIME: number(self.spec.time.start)})
+
+    def declared_value(self, key: str) -> float:
+        """The value of anything settable at the start of a run, before any scenario."""
+        meaning = self.unchanged[name(key)]
+        used = [word for word in names_in(meaning) if word in self.spec.compartments]
+        if used and key not in self.spec.inputs:
+            starts = {name(word): self.unchanged[name(initial_name(word))] for word in used}
+            meaning = substitute(meaning, starts)
+        return evaluate(self.at_start(meaning), self.values)
+
+    @cached_property
+    def initial(self) -> tuple[Expr, ...]:
+        starts = (name(initial_name(compartment)) for compartment in self.spec.compartments)
+        return tuple(self.at_start(self.meanings[start]) for start in starts)
+
+    @cached_property
+    def flows(self) -> tuple[Expr, ...]:
+        """People per unit time, for each of `spec.flows`."""
+        return tuple(self.resolve(flow.formula) for flow in self.spec.flows)
+
+    @cached_property
+    def derivatives(self) -> tuple[Expr, ...]:
+        return self.net_change(self.flows)
+
+    def net_change(self, sizes: Sequence[Expr]) -> tuple[Expr, ...]:
+        """Inflow less outflow for each compartment, if the flows had these sizes."""
+        return tuple(gain - loss for gain, loss in self._gains_and_losses(sizes))
+
+    def turnover(self, sizes: Sequence[Expr]) -> tuple[Expr, ...]:
+        """Inflow plus outflow: the scale of the rounding error in `net_change`."""
+        magnitudes = [apply("abs", size) for size in sizes]
+        return tuple(gain + loss for gain, loss in self._gains_and_losses(magnitudes))
+
+    def _gains_and_losses(self, sizes: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+        gains: dict[str | None, list[Expr]] = defaultdict(list)
+        losses: dict[str | None, list[Expr]] = defaultdict(list)
+        for flow, size in zip(self.spec.flows, sizes, strict=True):
+            if flow.moves_people:
+                gains[flow.target].append(size)
+                losses[flow.source].append(size)
+        return [(total(gains[key]), total(losses[key])) for key in self.spec.compartments]
+
+    def _meanings(self, changes: list[tuple[Scenario, dict[Expr, Expr]]]) -> dict[Expr, Expr]:
+        """What each name stands for. A scenario's own formulas see the model without it."""
+        declared = (self._formulas, self.spec.compartments, self.spec.observations)
+        meanings = {} if any("pi" in names for names in declared) else {PI: number(math.pi)}
+        for key in self._order:
+            node = name(key)
+            meaning = node if node in self.values else substitute(self._formulas[key], meanings)
+            for scenario, before in changes:
+                meaning = _changed(key, meaning, scenario, before)
+            meanings[node] = meaning
+        return meanings
+
+
+@lru_cache(maxsize=32)
+def system_of(spec: Spec) -> System:
+    return System(spec)
+
+
+def _changed(key: str, meaning: Expr, scenario: Scenario, before: dict[Expr, Expr]) -> Expr:
+    if key not in scenario.set and key not in scenario.scale:
+        return meaning
+    resolve = partial(substitute, replacements=before)
+    changed = resolve(scenario.set[key]) if key in scenario.set else meaning
+    changed *= resolve(scenario.scale.get(key, ONE))
+    # Tying the new value to the old keeps it apart from equal numbers elsewhere,
+    # so that the compiled code stays the same.
+    changed = apply("if", ONE, changed, meaning) if not names_in(changed) else changed
+    for comparison, time in ((">=", scenario.at), ("<", scenario.until)):
+        if time is not None:
+            changed = apply("if", apply(comparison, TIME, resolve(time)), changed, meaning)
+    return changed

@@ -1,0 +1,172 @@
+"""The checks that need the whole spec: cycles, what may depend on what, and values."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import TypeVar
+
+import networkx as nx
+
+from .document import Document, Text
+from .errors import Place, Problems
+from .flows import warn_of_doubled_source
+from .formulas.evaluate import evaluate
+from .formulas.tree import Expr, name, names_in, substitute
+from .scope import FAULTY, Scope
+from .sections import listed
+from .spec import Quantity, Spec
+from .system import System, dependency_graph
+
+Entry = TypeVar("Entry", bound=Quantity)
+# Where, the values at fault, the cause and the remedy.
+Fault = tuple[Place, list[float], str, str]
+
+# Rounding can leave `1 - 0.9 - 0.1` just below zero.
+NEGLIGIBLE_START = 1e-14
+
+
+def without_cycles(spec: Spec, problems: Problems) -> Spec:
+    """Report each cycle of formulas and cut it, so that the other checks can run."""
+    entries = spec.named_formulas | dict(spec.observations)
+    graph = dependency_graph({key: entry.formula for key, entry in entries.items()})
+    cut = set()
+    for group in nx.strongly_connected_components(graph):
+        first = next(key for key in entries if key in group) if len(group) > 1 else min(group)
+        if len(group) > 1 or graph.has_edge(first, first):
+            cycle = [edge[0] for edge in nx.find_cycle(graph.subgraph(group).reverse(), first)]
+            cause = f"these formulas form a cycle: {' -> '.join([*cycle, cycle[0]])}"
+            problems.add(entries[cycle[0]].place, cause, "Give one of them a value of its own.")
+            cut |= group
+
+    def mended(section: Mapping[str, Entry]) -> dict[str, Entry]:
+        return {k: replace(e, formula=FAULTY) if k in cut else e for k, e in section.items()}
+
+    return replace(
+        spec,
+        parameters=mended(spec.parameters),
+        definitions=mended(spec.definitions),
+        series=mended(spec.series),
+        observations=mended(spec.observations),
+    )
+
+
+def check_constants(system: System, problems: Problems) -> bool:
+    """Whether all that must be known before a run starts is independent of the run."""
+    sound = True
+    for subject, formula, place, remedy in _constants(system):
+        for word in names_in(formula):
+            meaning = system.unchanged.get(name(word), name(word))
+            moving = [used for used in names_in(meaning) if name(used) not in system.values]
+            if moving:
+                through = "" if word == moving[0] else f" (through '{word}')"
+                what = "time" if moving[0] == "t" else f"the compartment '{moving[0]}'"
+                problems.add(place, f"{subject} depends on {what}{through}", remedy)
+                sound = False
+                break
+    return sound
+
+
+def check_values(system: System, problems: Problems) -> None:
+    # After another slip, a NaN is most likely that slip's stand-in and no news.
+    excused = bool(problems.errors)
+    for place, values, cause, remedy in (*_faulty_inputs(system), *_faulty_times(system)):
+        if not (excused and any(map(math.isnan, values))):
+            problems.add(place, cause, remedy)
+
+
+def _faulty_inputs(system: System) -> Iterator[Fault]:
+    spec = system.spec
+    for key, entry in spec.parameters.items():
+        if not math.isfinite(value := system.declared_value(key)):
+            cause = f"parameter '{key}' is {value}, which is not finite"
+            yield entry.place, [value], cause, "Look for a division by zero, a log or a root."
+    starts = [evaluate(initial, system.values) for initial in system.initial]
+    least = -NEGLIGIBLE_START * max((abs(s) for s in starts if math.isfinite(s)), default=0)
+    for entry, start in zip(spec.compartments.values(), starts, strict=True):
+        if not least <= start < math.inf:
+            fault = "negative" if start < 0 else "not finite"
+            cause = f"the initial value of '{entry.name}' is {start:g}, which is {fault}"
+            yield entry.place, [start], cause, "A compartment starts at zero or a finite size."
+
+
+def _faulty_times(system: System) -> Iterator[Fault]:
+    spec = system.spec
+    for key, series in spec.series.items():
+        times, levels = ([_declared(x, system) for x in xs] for xs in (series.times, series.values))
+        if not all(map(math.isfinite, levels)):
+            cause = f"series '{key}' holds a value that is not finite"
+            yield series.place, levels, cause, "Give finite values."
+        if not _increasing(times):
+            cause = f"the times of series '{key}' do not increase"
+            yield series.place, times, cause, "List each time once, earliest first."
+    for key, observed in spec.observations.items():
+        if observed.window and observed.window.anchor != "since_start":
+            span = [0, _declared(observed.window.width, system)]
+            if not _increasing(span):
+                cause = f"the window of '{key}' is not a positive length of time"
+                yield observed.place, span, cause, "Write window: 1 for one unit of time, say."
+    for key, scenario in spec.scenarios.items():
+        span = [_declared(time, system) for time in (scenario.at, scenario.until) if time]
+        if not _increasing(span):
+            cause = f"scenario '{key}' never takes effect"
+            yield scenario.place, span, cause, "Give finite times, with 'until' later than 'at'."
+
+
+def _increasing(times: list[float]) -> bool:
+    return all(map(math.isfinite, times)) and all(a < b for a, b in pairwise(times))
+
+
+def with_ranges(system: System, scope: Scope) -> Spec:
+    """Ranges come last, because their ends may be formulas of the parameters' values."""
+    spec = system.spec
+    known = {name(key): system.declared_value(key) for key in spec.parameters}
+
+    def ranged(entry: Entry, written: Document) -> Entry:
+        if not (ends := listed(written, "range")):
+            return entry
+        low, high = (scope.constant(end, known) for end in ends)
+        if low > high:
+            cause = f"the range of '{entry.name}' runs backwards, from {low:g} to {high:g}"
+            scope.problems.add(ends[0].place, cause, "Give the lower bound first.")
+        return replace(entry, range=(low, high))
+
+    document = spec.document
+    return replace(
+        spec,
+        parameters={k: ranged(e, document["parameters"][k]) for k, e in spec.parameters.items()},
+        compartments={
+            k: ranged(e, document["compartments"][k]) for k, e in spec.compartments.items()
+        },
+    )
+
+
+def check_rates(system: System, scope: Scope) -> None:
+    for key, entry in system.spec.document.get("flows", {}).items():
+        if isinstance(entry.get("rate"), Text) and listed(entry, "from"):
+            rate = substitute(scope.formula(entry["rate"]), system.unchanged)
+            warn_of_doubled_source(key, entry, rate, scope.problems)
+
+
+def _declared(formula: Expr, system: System) -> float:
+    return evaluate(substitute(formula, system.unchanged), system.values)
+
+
+def _constants(system: System) -> Iterator[tuple[str, Expr, Place, str]]:
+    spec = system.spec
+    only_parameters = "Use numbers and parameters."
+    for key, entry in spec.parameters.items():
+        yield f"parameter '{key}'", entry.formula, entry.place, "Move it to 'define'."
+    for entry, start in zip(spec.compartments.values(), system.initial, strict=True):
+        remedy = "Use numbers and parameters: give a shared starting size a parameter of its own."
+        yield f"the initial value of '{entry.name}'", start, entry.place, remedy
+    for series in spec.series.values():
+        for part in (*series.times, *series.values):
+            yield f"series '{series.name}'", part, series.place, only_parameters
+    for observed in spec.observations.values():
+        if observed.window:
+            subject = f"the window of '{observed.name}'"
+            yield subject, observed.window.width, observed.place, only_parameters
+    for key, scenario in spec.scenarios.items():
+        for time in filter(None, (scenario.at, scenario.until)):
+            yield f"the timing of scenario '{key}'", time, scenario.place, only_parameters

@@ -1,0 +1,126 @@
+"""Merging a variant's document into its base's."""
+
+from typing import Any
+
+from .document import Document
+from .errors import Problems, suggest
+from .kinds import COMMON_KEYS, KINDS, keys_of
+from .schema import NAMED_SECTIONS, SECTIONS
+
+_VALUE_KEYS = ("value", "initial", "formula", "values")
+_KEPT_ON_MOVE = ("label", "unit")
+
+
+def merge(base: Document, variant: Document, problems: Problems) -> Document:
+    """`base` less what `variant` removes, with its entries merged in by name, field by field."""
+    merged = _merge_fields({}, base)
+    _remove(merged, variant.get("remove") or {}, problems)
+    _move_redeclared(merged, variant)
+    _drop_outdated_fields(merged, variant)
+    _drop_stale_settings(merged)
+    changes = {key: value for key, value in variant.items() if key not in ("extends", "remove")}
+    for section in SECTIONS:
+        if section in changes:
+            # An empty entry or section declares; only `remove` deletes.
+            changes[section] = {name: e or {} for name, e in (changes[section] or {}).items()}
+    merged = _merge_fields(merged, changes)
+    if "compartments" in changes:
+        order = _order(list(base.get("compartments", {})), list(changes["compartments"]))
+        ranked = sorted(merged["compartments"].items(), key=lambda item: order.index(item[0]))
+        merged["compartments"] = dict(ranked)
+    return merged
+
+
+def _order(old: list[str], listed: list[str]) -> list[str]:
+    """A new compartment goes last, unless the variant lists it between two of the base's."""
+    order = list(old)
+    for index, name in enumerate(listed):
+        if name not in order:
+            later = [other for other in listed[index:] if other in old]
+            between = later and any(other in old for other in listed[:index])
+            order.insert(order.index(later[0]) if between else len(order), name)
+    return order
+
+
+def _merge_fields(base: Document, changes: Document) -> Document:
+    """A fresh document that shares no mapping with either. None deletes a field."""
+    changed_keys = {key: key for key in changes}
+    merged = {changed_keys.get(key, key): value for key, value in base.items()}
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, dict):
+            merged[key] = _merge_fields(merged.get(key, {}), value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _remove(document: Document, removals: Document, problems: Problems) -> None:
+    for section, names in removals.items():
+        entries = document.get(section, {})
+        for name in dict.fromkeys(_listed(names)):
+            if entries.pop(name, None) is None:
+                cause = f"there is no {SECTIONS[section]} '{name}' to remove"
+                problems.add(name.place, cause, suggest(name, entries))
+    gone = _listed(removals.get("compartments"))
+    flows = document.get("flows", {})
+    for name, flow in list(flows.items()):
+        for end in ("from", "to"):
+            if _listed(flow.get(end)):
+                flow[end] = [compartment for compartment in flow[end] if compartment not in gone]
+                if not flow[end]:
+                    flows.pop(name, None)
+
+
+def _move_redeclared(document: Document, variant: Document) -> None:
+    for section in NAMED_SECTIONS:
+        for name in variant.get(section) or {}:
+            for other in NAMED_SECTIONS.keys() - {section}:
+                if name in document.get(other, {}):
+                    old = document[other].pop(name)
+                    kept = {key: value for key, value in old.items() if key in _KEPT_ON_MOVE}
+                    document.setdefault(section, {})[name] = kept
+
+
+def _drop_outdated_fields(document: Document, variant: Document) -> None:
+    """A new value outdates the old one's source; a new kind outdates the old kind's keys."""
+    for section in SECTIONS:
+        for name, changes in (variant.get(section) or {}).items():
+            entry = document.get(section, {}).get(name)
+            if not (entry and changes):
+                continue
+            if section == "flows":
+                for key in _outdated_flow_keys(entry, changes):
+                    del entry[key]
+            elif any(changes.get(key, entry.get(key)) != entry.get(key) for key in _VALUE_KEYS):
+                entry.pop("source", None)
+
+
+def _outdated_flow_keys(flow: Document, changes: Document) -> list[str]:
+    if changes.get("total"):
+        return [key for key in flow if key == "kind" or key not in COMMON_KEYS]
+    if changes.get("kind") in KINDS:
+        kept = (*COMMON_KEYS, *keys_of(KINDS[changes["kind"]]))
+        return [key for key in flow if key == "total" or key not in kept]
+    return ["total"] if changes.get("rate") and "total" in flow else []
+
+
+def _drop_stale_settings(document: Document) -> None:
+    """The base's fit and diagram settings need not be restated when their subjects are gone."""
+    compartments = document.get("compartments", {})
+    estimable = {*document.get("parameters", {}), *(f"{name}(0)" for name in compartments)}
+    for section, key, existing in (
+        ("fit", "estimate", estimable),
+        ("diagram", "stubs", document.get("flows", {})),
+        ("diagram", "positions", compartments),
+    ):
+        settings = document.get(section, {})
+        if isinstance(settings.get(key), dict):
+            settings[key] = {name: v for name, v in settings[key].items() if name in existing}
+        elif isinstance(settings.get(key), list):
+            settings[key] = [name for name in settings[key] if name in existing]
+
+
+def _listed(node: Any) -> list[Any]:
+    return node if isinstance(node, list) else []

@@ -1,0 +1,77 @@
+"""From a spec back to plain Python values and to YAML that stands alone."""
+
+import io
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+
+from .formulas.parser import NUMBER
+from .library import FOLDER, PREFIX
+from .schema import FORMAT_VERSION, ListOf, Record, Scalar, Shape, Table, spec_shape
+from .spec import Spec
+
+_OPEN_RECORDS = ("fit", "diagram")
+
+
+def as_dict(spec: Spec, folder: Path | None = None) -> dict[str, Any]:
+    """The resolved spec in its shortest form. A data path is made relative to `folder`."""
+    content: dict[str, Any] = plain(spec.document | {"format": str(FORMAT_VERSION)}, spec_shape())
+    if spec.fit.data:
+        content["fit"]["data"] = _portable(spec.fit.data, folder)
+    return content
+
+
+def as_yaml(content: dict[str, Any]) -> str:
+    """Laid out as people write specs: a blank line before each section, a line for each entry."""
+    yaml = YAML()
+    yaml.width = 100_000
+    parts = []
+    for key, value in content.items():
+        is_open = isinstance(spec_shape().fields[key], Table) or key in _OPEN_RECORDS
+        body = (
+            {name: _inline(entry) for name, entry in value.items()} if is_open else _inline(value)
+        )
+        yaml.dump({key: body}, stream := io.StringIO())
+        parts.append("\n" * is_open + stream.getvalue())
+    return "".join(parts)
+
+
+def plain(node: Any, shape: Shape) -> Any:
+    match shape:
+        case Scalar(kind="flag"):
+            return bool(node == "true")
+        case Scalar(kind="formula") if re.fullmatch(f"-?{NUMBER}", node):
+            return int(node) if re.fullmatch("-?[0-9]{1,15}", node) else float(node)
+        case ListOf(item):
+            items = [plain(entry, item) for entry in node]
+            return items[0] if len(items) == 1 and item.kind == "text" else items
+        case Table(_, entry):
+            return {str(key): plain(value, entry) for key, value in node.items()}
+        case Record(_, fields, short):
+            record = {key: plain(node[key], field) for key, field in fields.items() if key in node}
+            record = {key: value for key, value in record.items() if value != {}}
+            return record[short] if short and list(record) == [short] else record
+    return str(node)
+
+
+def _inline(value: Any) -> Any:
+    if not isinstance(value, dict | list):
+        return value
+    node = CommentedMap(value) if isinstance(value, dict) else CommentedSeq(value)
+    node.fa.set_flow_style()
+    return node
+
+
+def _portable(data: Path, folder: Path | None) -> str:
+    if data.parent == FOLDER:
+        return PREFIX + data.name
+    try:
+        return Path(
+            os.path.relpath(data.resolve(), folder.resolve()) if folder else data
+        ).as_posix()
+    except ValueError:  # on another drive
+        return str(data)
