@@ -1,0 +1,67 @@
+"""Exact derivatives of expressions. At a kink, the derivative is that of the branch in force."""
+
+from collections.abc import Sequence
+
+from ..specs.formulas.tree import COMPARISONS, ONE, ZERO, Expr, apply, fold, number
+
+_FLAT = (*COMPARISONS, "and", "or", "not", "steps")
+
+
+def differentiate(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
+    """The derivative of each root with respect to a name. Structural zeros are `ZERO`."""
+
+    def derivative(node: Expr, slopes: list[Expr]) -> Expr:
+        if node is variable:
+            return ONE
+        if node.op in _FLAT or all(slope is ZERO for slope in slopes):
+            return ZERO
+        return _chain_rule(node, slopes)
+
+    derivatives = fold(roots, derivative)
+    return [derivatives[root] for root in roots]
+
+
+def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int, int], Expr]:
+    """The entries that are not structurally zero, by row and column."""
+    return {
+        (row, column): entry
+        for column, variable in enumerate(variables)
+        for row, entry in enumerate(differentiate(roots, variable))
+        if entry is not ZERO
+    }
+
+
+def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
+    a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
+    match node.op:
+        case "+" | "-" | "neg":
+            return apply(node.op, *slopes)
+        case "*":
+            return _times(da, b) + _times(a, db)
+        case "/" | "share":
+            return apply(node.op, da - _times(node, db), b)
+        case "^":
+            lowered = number(b.value - 1) if b.op == "number" else b - ONE
+            by_base = _times(b * apply("^", a, lowered), da)
+            # The limit of a^b log(a) is zero as a goes to zero.
+            by_exponent = apply("if", node, node * apply("log", a), ZERO)
+            return by_base + _times(by_exponent, db)
+        case "min" | "max":
+            return apply("if", apply("<=" if node.op == "min" else ">=", a, b), da, db)
+        case "abs":
+            return apply("if", apply(">=", a, ZERO), da, -da)
+        case "if":
+            return ZERO if slopes[1] is db is ZERO else apply("if", a, slopes[1], db)
+    outer = {
+        "exp": node,
+        "log": ONE / a,
+        "sqrt": number(0.5) / node,
+        "sin": apply("cos", a),
+        "cos": -apply("sin", a),
+        "tanh": ONE - node * node,
+    }
+    return outer[node.op] * da
+
+
+def _times(a: Expr, b: Expr) -> Expr:
+    return ZERO if ZERO in (a, b) else a * b

@@ -1,0 +1,76 @@
+"""The generated right-hand side.
+
+Only what changes within a step is compiled. Every part that holds still between two switches
+(parameters, numbers, series levels, tests on t, and formulas of these) is an input, worked out
+with NumPy beforehand. So a new value, a new scenario or a new series reuses the same code.
+"""
+
+import sys
+import threading
+from collections.abc import Sequence
+from functools import cache, cached_property
+from types import ModuleType
+from typing import Any
+
+from numba.core.types import CompileResultWAP
+
+from ..specs.formulas.evaluate import Evaluator
+from ..specs.formulas.tree import TIME, Expr, postorder
+from . import lanes
+from .cache import compile_cached, fingerprint
+from .jit import njit
+from .lanes import kernel_signature
+from .pace import Pace, paces
+from .source import FUNCTIONS, function_source, operands, statements
+
+_compiling = threading.Lock()
+
+
+class Kernel:
+    """Computes `rates` in lanes: the compartments' derivatives, then any integrands."""
+
+    def __init__(self, rates: Sequence[Expr], states: Sequence[Expr]) -> None:
+        pace = paces(rates, set(states))
+        inputs = held_still(rates, pace, Pace.STEPWISE)
+        given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
+        given |= {node: f"y[{row}]" for row, node in enumerate(states)} | {TIME: "t[0]"}
+        self.source = function_source("kernel(t, y, c, out)", statements(rates, given))
+        self.input_count = len(inputs)
+        self.fixed_rows = [row for row, node in enumerate(inputs) if pace[node] is Pace.FIXED]
+        self.stepwise_rows = [row for row, node in enumerate(inputs) if pace[node] > Pace.FIXED]
+        self.fixed = Evaluator([inputs[row] for row in self.fixed_rows])
+        self.stepwise = Evaluator([inputs[row] for row in self.stepwise_rows])
+
+    @cached_property
+    def address(self) -> int:
+        with _compiling:
+            (compiled,) = _compile(self.source).overloads.values()
+        return int(CompileResultWAP(compiled).__wrapper_address__())
+
+    def assembly(self) -> str:
+        """Compiled afresh, since code loaded from the cache cannot be inspected."""
+        function = _dispatcher(self.source)
+        function.compile(kernel_signature)
+        return str(function.inspect_asm(kernel_signature.args))
+
+
+def held_still(roots: Sequence[Expr], pace: dict[Expr, Pace], slowest: Pace) -> list[Expr]:
+    """The largest parts of `roots` that change no faster than `slowest`, in order of use."""
+    still = {node for node, speed in pace.items() if speed <= slowest}
+    moving = [node for node in postorder(roots, still) if node not in still]
+    used = [*(arg for node in moving for arg in operands(node)), *roots]
+    return [node for node in dict.fromkeys(used) if node in still]
+
+
+@cache
+def _compile(source: str) -> Any:
+    return compile_cached(_dispatcher(source), kernel_signature, source)
+
+
+def _dispatcher(source: str) -> Any:
+    # Numba names machine code after its module, and looks the module up when loading it.
+    module = ModuleType(f"compartments_kernel_{fingerprint(source)}")
+    vars(module).update({name: getattr(lanes, name) for name in FUNCTIONS})
+    exec(compile(source, module.__name__, "exec"), vars(module))
+    sys.modules[module.__name__] = module
+    return njit(_nrt=False, no_cpython_wrapper=True)(module.kernel)

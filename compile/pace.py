@@ -1,0 +1,37 @@
+"""How fast each part of an expression changes, which decides where it is computed."""
+
+from collections.abc import Container, Iterable
+from enum import IntEnum
+
+from ..specs.formulas.tree import COMPARISONS, TIME, Expr, fold
+
+
+class Pace(IntEnum):
+    FIXED = 0  # the same throughout a run
+    STEPWISE = 1  # the same between two switches
+    LINEAR = 2  # a straight line in time between two switches
+    CURVED = 3  # any other function of time alone
+    STATE = 4  # depends on a compartment
+
+
+def paces(roots: Iterable[Expr], states: Container[Expr]) -> dict[Expr, Pace]:
+    """The pace of every node, arguments first."""
+
+    def pace(node: Expr, args: list[Pace]) -> Pace:
+        if not args:
+            return Pace.STATE if node in states else Pace.LINEAR if node is TIME else Pace.FIXED
+        fastest = max(args)
+        if fastest not in (Pace.LINEAR, Pace.CURVED):
+            return fastest
+        if node.op in (*COMPARISONS, "steps"):
+            return Pace.STEPWISE
+        return fastest if _keeps_lines_straight(node.op, args) else Pace.CURVED
+
+    return fold(roots, pace)
+
+
+def _keeps_lines_straight(op: str, args: list[Pace]) -> bool:
+    constant = {"*": min(args), "/": args[-1], "if": args[0]}
+    if op in constant:
+        return constant[op] <= Pace.STEPWISE
+    return op in ("+", "-", "neg", "min", "max", "abs")

@@ -1,0 +1,119 @@
+"""Finds every time at which a function of time changes sign, for many runs at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..specs.errors import ModelError
+from ..specs.formulas.evaluate import Array, Evaluator, Flags, Indices, Values
+from ..specs.formulas.intervals import Interval, bounds
+from ..specs.formulas.tree import TIME, Expr
+from .derivatives import differentiate
+
+MOST_SWITCHES = 200_000
+
+
+class Spans(NamedTuple):
+    """Stretches of time, each belonging to one run."""
+
+    run: Indices
+    low: Array
+    high: Array
+
+    @property
+    def middle(self) -> Array:
+        return self.low + (self.high - self.low) / 2
+
+    def only(self, kept: Flags) -> "Spans":
+        return Spans(self.run[kept], self.low[kept], self.high[kept])
+
+    def halves(self) -> "Spans":
+        lows, highs = np.r_[self.low, self.middle], np.r_[self.middle, self.high]
+        return Spans(np.r_[self.run, self.run], lows, highs)
+
+
+Roots = tuple[Indices, Array]
+
+
+class TimeFunction:
+    """A function of time and of values that may differ by run. It is smooth within each span."""
+
+    def __init__(self, formula: Expr, straight: bool) -> None:
+        self.formula, self.straight = formula, straight
+        (self.slope,) = differentiate([formula], TIME)
+        self._evaluator = Evaluator([formula, self.slope])
+        self.names = [node for node in self._evaluator.needs if node is not TIME]
+
+    def roots(self, spans: Spans, values: Values) -> Roots:
+        if not self.straight:
+            return self._isolated_roots(spans, values)
+        height, slope = self._at(spans.middle, spans, values)
+        with np.errstate(all="ignore"):
+            roots = tidy_times(spans.middle - height / slope, np.abs(spans.middle))
+        inside = (spans.low < roots) & (roots < spans.high)
+        return spans.run[inside], roots[inside]
+
+    def _isolated_roots(self, spans: Spans, values: Values) -> Roots:
+        """Halve the spans, dropping those that interval arithmetic proves free of roots.
+
+        Sampling could miss two roots that lie close together, which is what a short pulse is.
+        """
+        grain = 4 * np.spacing(np.max(np.abs([spans.low, spans.high])))
+        limit = MOST_SWITCHES + 8 * len(spans.run)
+        spans = Spans(spans.run, spans.low + grain, spans.high - grain)
+        spans, brackets = spans.only(spans.low < spans.high), [spans.only(np.array([], dtype=int))]
+        while len(spans.run):
+            if len(spans.run) > limit * len(np.unique(spans.run)) or len(spans.run) > 2e7:
+                raise too_many_switches()
+            possible, monotone, crosses = self._classify(spans, values)
+            settled = monotone | (spans.high - spans.low <= grain)
+            brackets.append(spans.only(possible & settled & (crosses | ~monotone)))
+            spans = spans.only(possible & ~settled).halves()
+        found = Spans(*map(np.concatenate, zip(*brackets, strict=True)))
+        return found.run, self._bisect(found, values)
+
+    def _classify(self, spans: Spans, values: Values) -> tuple[Flags, ...]:
+        known = {node: Interval(v, v) for node, v in self._of_runs(spans, values).items()}
+        known[TIME] = Interval(spans.low, spans.high)
+        height, slope = bounds(self.formula, known), bounds(self.slope, known)
+        first, middle, last = (
+            self._at(times, spans, values)[0] for times in (spans.low, spans.middle, spans.high)
+        )
+        with np.errstate(all="ignore"):
+            reach = np.maximum(-slope.low, slope.high) * (spans.high - spans.low)
+        undefined = np.isnan(first) & np.isnan(middle) & np.isnan(last)
+        possible = height.holds_zero() & ~(np.abs(middle) > reach) & ~undefined
+        monotone = ((slope.low >= 0) | (slope.high <= 0)) & np.isfinite(reach)
+        return possible, monotone, np.sign(first) != np.sign(last)
+
+    def _bisect(self, spans: Spans, values: Values) -> Array:
+        first, last = (np.sign(self._at(end, spans, values)[0]) for end in (spans.low, spans.high))
+        # Follow the end that is clear of zero, since the other may lie on a flat stretch.
+        for _ in range(64):
+            sign = np.sign(self._at(spans.middle, spans, values)[0])
+            before = np.where(first != 0, sign == first, sign != last)
+            lows = np.where(before, spans.middle, spans.low)
+            spans = Spans(spans.run, lows, np.where(before, spans.high, spans.middle))
+        return spans.high
+
+    def _at(self, times: Array, spans: Spans, values: Values) -> Array:
+        return self._evaluator.stacked(self._of_runs(spans, values) | {TIME: times}, times.shape)
+
+    def _of_runs(self, spans: Spans, values: Values) -> dict[Expr, Array | float]:
+        chosen = {node: values[node] for node in self.names}
+        return {n: v[spans.run] if isinstance(v, np.ndarray) else v for n, v in chosen.items()}
+
+
+def tidy_times(times: Array, size: Array | float = 0.0) -> Array:
+    """Undo rounding, so that 0.1 + 0.2 is the same time as 0.3. `size` is that of the operands."""
+    with np.errstate(all="ignore"):
+        rounded = np.round(times, 9)
+        is_rounding = np.abs(rounded - times) <= 2 * np.spacing(np.maximum(np.abs(times), size))
+    return np.where(is_rounding, rounded, times)
+
+
+def too_many_switches() -> ModelError:
+    return ModelError(
+        f"The model's formulas switch on t more than {MOST_SWITCHES:,} times in this run. "
+        "Shorten the run, or replace the fastest switch by its average."
+    )

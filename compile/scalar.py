@@ -1,0 +1,54 @@
+"""The right-hand side for one run, as a jitted `f(t, y)` for other people's solvers."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..specs.formulas.evaluate import Array, Evaluator
+from ..specs.formulas.tree import TIME, postorder
+from ..specs.system import System
+from .jit import njit
+from .kernel import held_still
+from .pace import Pace, paces
+from .source import FUNCTIONS, function_source, statements
+
+
+def scalar_rhs(system: System) -> Callable[[float, Array], Array]:
+    rates, size = system.derivatives, len(system.states)
+    inputs = held_still(rates, paces(rates, set(system.states)), Pace.FIXED)
+    given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
+    given |= {node: f"float(y[{row}])" for row, node in enumerate(system.states)} | {TIME: "t"}
+    numbers = list(Evaluator(inputs).stacked(system.values, ()))
+    for node in postorder(rates):
+        if node.op == "steps":
+            knots, levels = node.value
+            first, last = len(numbers), len(numbers) + len(knots)
+            given[node] = f"c[{last} + searchsorted(c[{first}:{last}], t, side='right')]"
+            numbers += [*knots, *levels]
+    fill = _jitted(function_source("fill(t, y, c, out)", statements(rates, given)))
+    constants = np.array(numbers, dtype=float)
+    wrong_size = f"y must hold one value for each of the {size} compartments"
+
+    @njit()
+    def rhs(t: float, y: Array) -> Array:
+        if len(y) != size:
+            raise ValueError(wrong_size)
+        out = np.empty(size)
+        fill(float(t), y, constants, out)
+        return out
+
+    return rhs
+
+
+@njit()
+def _where(test: bool, then: float, otherwise: float) -> float:
+    return then if test else otherwise
+
+
+@cache
+def _jitted(source: str) -> Any:
+    names = {name: getattr(np, name) for name in (*FUNCTIONS, "searchsorted")} | {"where": _where}
+    exec(source, names)
+    return njit()(names["fill"])

@@ -1,0 +1,128 @@
+"""Moves numbers between the arrays of all runs and the lanes of one block of runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import jitted
+from ..lanes import LANES, Lanes, Mask, lane_bits, minimum
+from .explicit import interpolate
+from .job import (
+    CULPRIT,
+    FINISHED,
+    FLOOR,
+    INTEGRAL,
+    LAST_RESORT_FLOOR,
+    MEAN,
+    NEXT_RECORD,
+    NEXT_RECORD_TIME,
+    NOW,
+    OUTCOME,
+    PEAK,
+    PIECE,
+    SQUARES,
+    STEPS_TAKEN,
+    STOP,
+    Results,
+    Runs,
+    Schedule,
+    Work,
+)
+
+
+class Block(NamedTuple):
+    """The runs now in the lanes. Spare lanes repeat the last run."""
+
+    first: int
+    runs: int
+
+
+@jitted
+def run_in(block: Block, lane: int) -> int:
+    return block.first + min(lane, block.runs - 1)
+
+
+@jitted
+def load_block(work: Work, runs: Runs, schedule: Schedule, block: Block) -> None:
+    for lane in range(LANES):
+        run = run_in(block, lane)
+        for row in range(work.states):
+            work.y[row, lane] = runs.initial[row, run]
+        for index in range(len(schedule.fixed_rows)):
+            work.inputs[schedule.fixed_rows[index], lane] = runs.fixed[index, run]
+        work.lane[FLOOR, lane] = runs.floor[run]
+        work.lane[LAST_RESORT_FLOOR, lane] = runs.last_resort_floor[run]
+        work.lane[OUTCOME, lane] = runs.outcome[run]
+    work.lane[NOW] = schedule.edges[0]
+    work.lane[STEPS_TAKEN] = 0.0
+    work.lane[PIECE] = 0.0
+    work.lane[NEXT_RECORD] = 0.0
+    work.lane[NEXT_RECORD_TIME] = schedule.times[0]
+
+
+@jitted
+def load_pieces(work: Work, runs: Runs, schedule: Schedule, block: Block, cell_end: float) -> None:
+    """Give each lane the inputs that hold from now, and the time until which they do."""
+    last = len(runs.switches) - 1
+    for lane in range(LANES):
+        run, piece = run_in(block, lane), int(work.lane[PIECE, lane])
+        while piece < last and runs.switches[piece, run] <= work.lane[NOW, lane]:
+            piece += 1
+        for index in range(len(schedule.stepwise_rows)):
+            work.inputs[schedule.stepwise_rows[index], lane] = runs.stepwise[index, piece, run]
+        work.lane[PIECE, lane] = piece
+        work.lane[STOP, lane] = runs.switches[piece, run]
+    work.lane[STOP] = minimum(work.lane[STOP], cell_end)
+
+
+@jitted
+def record_lane(work: Work, schedule: Schedule, results: Results, run: int, lane: int) -> None:
+    index = int(work.lane[NEXT_RECORD, lane])
+    for row in range(work.states):
+        results.recorded[row, index, run] = work.probe[row, lane]
+    work.lane[NEXT_RECORD, lane] = index + 1
+    work.lane[NEXT_RECORD_TIME, lane] = schedule.times[index + 1]
+
+
+@jitted
+def record_step(
+    work: Work, schedule: Schedule, results: Results, block: Block, end: Lanes, accepted: Mask
+) -> None:
+    """Record the state at each of the times that the step has passed."""
+    now = work.lane[NOW]
+    while True:
+        due = lane_bits(accepted & (work.lane[NEXT_RECORD_TIME] <= end))
+        if not due:
+            return
+        interpolate(work, end - now, (work.lane[NEXT_RECORD_TIME] - now) / (end - now), work.probe)
+        for lane in range(LANES):
+            if due >> lane & 1:
+                record_lane(work, schedule, results, run_in(block, lane), lane)
+
+
+@jitted
+def store_cell(work: Work, results: Results, block: Block, cell: int) -> None:
+    for row in range(work.states, work.size):
+        for lane in range(block.runs):
+            integrand, run = row - work.states, block.first + lane
+            results.cells[INTEGRAL, integrand, cell, run] = work.y[row, lane]
+            results.cells[MEAN, integrand, cell, run] = work.mean[row, lane]
+            results.cells[SQUARES, integrand, cell, run] = work.squares[row, lane]
+            results.cells[PEAK, integrand, cell, run] = work.peak[row, lane]
+
+
+@jitted
+def store_outcomes(work: Work, results: Results, block: Block) -> None:
+    for lane in range(block.runs):
+        run = block.first + lane
+        results.outcome[run] = np.intp(work.lane[OUTCOME, lane])
+        results.steps[run] = np.intp(work.lane[STEPS_TAKEN, lane])
+        results.rebounded[run] = False
+        for row in range(work.states):
+            # Up, down and up again; a compartment that starts large has the first for free.
+            results.rebounded[run] |= work.crossings[row, lane] >= 3
+        if results.outcome[run] != FINISHED:
+            results.failure[0, run] = work.lane[NOW, lane]
+            results.failure[1, run] = work.lane[CULPRIT, lane]
+            for row in range(work.states):
+                results.failure[2 + row, run] = work.y[row, lane]

@@ -1,0 +1,87 @@
+"""The variance and the peak of an integrand, from dense output.
+
+The mean of the square less the square of the mean would lose a small variance to rounding and
+to the solver's tolerance, so samples go into Welford's running update instead.
+"""
+
+import numpy as np
+
+from ..jit import jitted
+from ..lanes import Lanes, Mask, everywhere, lane_bits, maximum, minimum, where
+from .explicit import interpolate
+from .job import NOW, SAMPLED_TIME, Schedule, Work, evaluate
+
+# Five-point Gauss-Lobatto quadrature, with a weightless point just inside each end
+# that shows whether the integrand is still rising there.
+_INNER = (1 - np.sqrt(3 / 7)) / 2
+_FRACTIONS = np.array([0, 1e-5, _INNER, 0.5, 1 - _INNER, 1 - 1e-5, 1])
+_WEIGHTS = np.array([9, 0, 49, 64, 49, 0, 9]) / 180
+_GOLDEN = (np.sqrt(5) - 1) / 2
+_NARROWINGS = 36
+
+
+@jitted
+def open_cell(work: Work) -> None:
+    work.lane[SAMPLED_TIME] = 0.0
+    for row in range(work.states, work.size):
+        work.y[row] = 0.0
+        work.mean[row] = 0.0
+        work.squares[row] = 0.0
+        work.peak[row] = -np.inf
+
+
+@jitted
+def probe(work: Work, step: Lanes, fraction: Lanes) -> None:
+    interpolate(work, step, fraction, work.probe)
+    evaluate(work, work.lane[NOW] + fraction * step, work.probe, work.probe_rates)
+
+
+@jitted
+def add_sample(work: Work, row: int, weight: Lanes, counted: Mask) -> None:
+    value, mean = work.probe_rates[row], work.mean[row]
+    moved = mean + (value - mean) * (weight / work.lane[SAMPLED_TIME])
+    squares = work.squares[row] + weight * (value - mean) * (value - moved)
+    work.mean[row] = where(counted, moved, mean)
+    work.squares[row] = where(counted, squares, work.squares[row])
+
+
+@jitted
+def refine_peak(work: Work, row: int, step: Lanes, best: Lanes, at: Lanes) -> Lanes:
+    """Golden-section search about the best sample, which lies at the fraction `at`."""
+    low, high = maximum(at - 0.5 + _INNER, 0.0), minimum(at + 0.5 - _INNER, 1.0)
+    for _ in range(_NARROWINGS):
+        upwards = high - at > at - low
+        tried = at + (1 - _GOLDEN) * (where(upwards, high, low) - at)
+        probe(work, step, tried)
+        better = work.probe_rates[row] > best
+        dropped = where(better, at, tried)
+        low = where(upwards ^ better, low, dropped)
+        high = where(upwards ^ better, dropped, high)
+        best, at = where(better, work.probe_rates[row], best), where(better, tried, at)
+    return best
+
+
+@jitted
+def track_peak(work: Work, row: int, step: Lanes, accepted: Mask) -> None:
+    best, at = everywhere(-np.inf), everywhere(0.0)
+    for sample in range(len(_FRACTIONS)):
+        probe(work, step, everywhere(_FRACTIONS[sample]))
+        better = work.probe_rates[row] > best
+        best, at = where(better, work.probe_rates[row], best), where(better, _FRACTIONS[sample], at)
+    inside = accepted & (at > 0.0) & (at < 1.0)
+    if lane_bits(inside):
+        best = where(inside, refine_peak(work, row, step, best, at), best)
+    work.peak[row] = where(accepted, maximum(work.peak[row], best), work.peak[row])
+
+
+@jitted
+def sample_step(work: Work, schedule: Schedule, step: Lanes, accepted: Mask) -> None:
+    for sample in range(len(_FRACTIONS)):
+        if _WEIGHTS[sample] > 0 and len(schedule.varied) > 0:
+            probe(work, step, everywhere(_FRACTIONS[sample]))
+            weight = where(accepted, _WEIGHTS[sample] * step, 0.0)
+            work.lane[SAMPLED_TIME] += weight
+            for index in range(len(schedule.varied)):
+                add_sample(work, work.states + schedule.varied[index], weight, accepted)
+    for index in range(len(schedule.peaked)):
+        track_peak(work, work.states + schedule.peaked[index], step, accepted)

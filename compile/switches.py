@@ -1,0 +1,79 @@
+"""The times at which the solver must restart, so that it never steps over a change in time."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..specs.formulas.evaluate import Array, Values
+from ..specs.formulas.tree import COMPARISONS, TIME, Expr, postorder
+from .derivatives import differentiate
+from .pace import Pace, paces
+from .roots import MOST_SWITCHES, Spans, TimeFunction, too_many_switches
+
+_TIMED = (Pace.LINEAR, Pace.CURVED)
+
+
+class Switches:
+    """Series knots, tests on t, kinks, and the centres of smooth pulses."""
+
+    def __init__(self, rates: Sequence[Expr], states: Sequence[Expr]) -> None:
+        pace = paces(rates, set(states))
+        self._knots = np.unique([k for node in pace if node.op == "steps" for k in node.value[0]])
+        # Inner switches come first, so that each function is smooth between the times so far.
+        watched = dict.fromkeys(formula for node in pace for formula in _watched(node, pace))
+        watched_pace = paces(watched, ())
+        self._functions = [
+            TimeFunction(formula, watched_pace[formula] is Pace.LINEAR)
+            for formula in watched
+            if watched_pace[formula] in _TIMED
+        ]
+        self._names = list(dict.fromkeys(n for function in self._functions for n in function.names))
+        self._latest: tuple[object, Array] = (None, np.empty(0))
+
+    def edges(self, values: Values, runs: int, start: float, end: float) -> Array:
+        """`start`, the switches and `end`, with shape (edge, run), padded with `end`.
+
+        There is a single column when all runs switch together.
+        """
+        if any(isinstance(values[node], np.ndarray) for node in self._names):
+            return self._find(values, runs, start, end)
+        question, latest = (start, end, [values[node] for node in self._names]), self._latest
+        if latest[0] != question:
+            latest = self._latest = (question, self._find(values, 1, start, end))
+        return latest[1]
+
+    def _find(self, values: Values, runs: int, start: float, end: float) -> Array:
+        knots = self._knots[(start < self._knots) & (self._knots < end)]
+        edges = np.tile(np.r_[start, knots, end][:, None], runs)
+        for function in self._functions:
+            run = np.tile(np.arange(runs), len(edges) - 1)
+            found, times = function.roots(Spans(run, edges[:-1].ravel(), edges[1:].ravel()), values)
+            order = np.argsort(found, kind="stable")
+            found, times = found[order], times[order]
+            rank = np.arange(len(found)) - np.searchsorted(found, found)
+            added = np.full((rank.max(initial=-1) + 1, runs), end)
+            added[rank, found] = times
+            edges = np.sort(np.r_[edges, added], axis=0)
+            edges = edges[: max(1, (edges < end).sum(axis=0).max()) + 1]
+            if len(edges) > MOST_SWITCHES:
+                raise too_many_switches()
+        return edges
+
+
+def _watched(node: Expr, pace: dict[Expr, Pace]) -> Iterator[Expr]:
+    """The functions of time at whose roots `node` may change abruptly."""
+    timed = [arg for arg in node.args if pace[arg] in _TIMED]
+    if not timed:
+        return
+    if node.op in (*COMPARISONS, "min", "max") and pace[node] is not Pace.STATE:
+        yield node.args[0] - node.args[1]
+    elif node.op in ("abs", "tanh"):
+        yield from timed
+    elif pace[node] is Pace.CURVED and node.op in ("exp", "^", "*"):
+        # A bell such as exp(-(t - 50)^2 / w) can be as narrow as any pulse. A step that ends at
+        # its centre sees it, and then error control resolves it.
+        for arg in timed:
+            if pace[arg] is Pace.LINEAR:
+                yield arg
+            elif node.op != "*" and any(part.op in ("sin", "cos") for part in postorder([arg])):
+                yield from differentiate([arg], TIME)
