@@ -1,0 +1,1 @@
+"""What can be computed from any declared model."""

@@ -1,0 +1,89 @@
+"""Checks on the arguments that several analyses share."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compile.threads import core_count
+from ..specs.errors import ModelError
+from ..specs.formulas.evaluate import Array
+from ..specs.spec import Range
+
+Names: TypeAlias = str | Sequence[str]
+Ranges: TypeAlias = Mapping[str, Sequence[float]]
+
+_TIGHTEST_RTOL = 1e-14
+
+
+def whole_number(value: object, argument: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ModelError(f"'{argument}' must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def finite_number(value: object, argument: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ModelError(f"'{argument}' must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive_number(value: object, argument: str) -> float:
+    if (number := finite_number(value, argument)) <= 0:
+        raise ModelError(f"'{argument}' must be above zero, not {value!r}.")
+    return number
+
+
+def relative_tolerance(value: object) -> float:
+    if not _TIGHTEST_RTOL <= (rtol := finite_number(value, "rtol")) <= 0.1:
+        raise ModelError(f"'rtol' must lie between {_TIGHTEST_RTOL} and 0.1, not {value!r}.")
+    return rtol
+
+
+def thread_count(value: object) -> int:
+    return core_count() if value is None else whole_number(value, "threads", 1)
+
+
+def bounds(value: object, subject: str) -> Range:
+    ends = list(value) if isinstance(value, Iterable) else []
+    if len(ends) != 2:
+        raise ModelError(
+            f"The range of '{subject}' must be two numbers, (low, high), not {value!r}."
+        )
+    low, high = (finite_number(end, f"the range of {subject}") for end in ends)
+    if low >= high:
+        raise ModelError(
+            f"The range of '{subject}' is {low:g} to {high:g}. Its lower end must be the smaller."
+        )
+    return low, high
+
+
+def name_list(value: object, argument: str) -> list[str]:
+    """One name, or several."""
+    listed = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not listed or not all(isinstance(item, str) for item in listed):
+        raise ModelError(f"'{argument}' must be a list of one or more names, not {value!r}.")
+    words = [str(item) for item in listed]
+    if twice := [word for index, word in enumerate(words) if word in words[:index]]:
+        raise ModelError(f"'{argument}' lists '{twice[0]}' twice. List it once.")
+    return words
+
+
+def time_list(value: ArrayLike, start: float) -> Array:
+    """One time, or several in any order."""
+    try:
+        given = np.atleast_1d(np.asarray(value))
+        times = given.astype(float) if given.dtype.kind in "iufO" else np.empty(0)
+    except (TypeError, ValueError):
+        times = np.empty(0)
+    if times.ndim != 1 or not times.size or not np.isfinite(times).all():
+        raise ModelError(f"Times must be one or more finite numbers, not {value!r}.")
+    if times.min() < start:
+        raise ModelError(
+            f"Time {times.min():g} is before the model's start, {start:g}. "
+            "Ask for later times, or change 'start' under 'time' in the spec."
+        )
+    return times

@@ -1,0 +1,1 @@
+"""What the graph and its formulas show about a model, without running it."""

@@ -1,0 +1,72 @@
+"""All the checks, as one result."""
+
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...specs.graph import flow_graph
+from ...specs.spec import Spec
+from ..results import Result, counted
+from . import signs, structure
+from .finding import Finding, Verdict
+from .region import Region
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check(Result):
+    _spec: Spec
+    _findings: tuple[Finding, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether there is no failure and no warning."""
+        return not any(finding.verdict in ("fails", "warning") for finding in self._findings)
+
+    @property
+    def nonnegative(self) -> Verdict:
+        """Whether non-negative starts stay non-negative: holds, fails or undecided."""
+        verdicts = [f.verdict for f in self._findings if f.topic == "non-negativity"]
+        return "fails" if "fails" in verdicts else verdicts[0]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each finding: `topic`, `verdict` and `message`."""
+        return pd.DataFrame(self._findings, columns=list(Finding._fields))
+
+    @property
+    def headline(self) -> str:
+        spec = self._spec
+        sizes = [
+            counted(len(spec.compartments), "compartment"),
+            counted(len({flow.name for flow in spec.flows}), "flow"),
+            counted(len(spec.parameters), "parameter"),
+        ]
+        return f"{spec.name}: {', '.join(sizes)}"
+
+    def _as_text(self, most_rows: int | None) -> str:
+        lines = [
+            textwrap.fill(
+                f"{finding.verdict:<10} {finding.message}",
+                100,
+                subsequent_indent=" " * 11,
+                break_on_hyphens=False,
+            )
+            for finding in self._findings
+        ]
+        return "\n".join([self.headline, *lines])
+
+
+def check(spec: Spec) -> Check:
+    region, graph = Region(spec), flow_graph(spec)
+    findings = (
+        *structure.totals(region, graph),
+        *signs.nonnegativity(region),
+        *signs.directions(region),
+        *signs.starts(region),
+        *signs.denominators(region, graph),
+        *structure.reach(region, graph),
+        *structure.unused(spec),
+        *structure.outside_ranges(spec),
+    )
+    return Check(spec, findings)

@@ -1,0 +1,107 @@
+"""Everything that a model allows: its ranges, its span of time, and any non-negative state.
+
+A claim is proved with interval arithmetic, or refuted by an example. What yields to neither
+is undecided.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Evaluator
+from ...specs.formulas.intervals import Interval, bounds
+from ...specs.formulas.tree import TIME, Expr, name, names_in
+from ...specs.reader import freed
+from ...specs.spec import Spec
+from ...specs.system import system_of
+
+_EXAMPLES = 2000
+_MOST_BOXES = 4096
+_ROUNDING = 1e-13
+
+
+class Example(NamedTuple):
+    value: float
+    point: dict[str, float]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key} = {value:.4g}" for key, value in self.point.items())
+
+    @property
+    def where(self) -> str:
+        return f" (at {self})" if self.point else ""
+
+
+class Region:
+    def __init__(self, spec: Spec) -> None:
+        ranges = {key: entry.range for key, entry in spec.inputs.items() if entry.range}
+        self.system = system_of(freed(spec, tuple(ranges)))
+        self.box = {node: Interval(value, value) for node, value in self.system.values.items()}
+        for key, (low, high) in ranges.items():
+            value = self.system.values[name(key)]
+            self.box[name(key)] = Interval(min(low, value), max(high, value))
+        self.box[TIME] = Interval(
+            spec.time.start, np.inf if spec.time.end is None else spec.time.end
+        )
+        self.box |= dict.fromkeys(self.system.states, Interval(0.0, np.inf))
+        self.points = self._scatter(np.random.default_rng(0))
+
+    def proves_nonnegative(self, formula: Expr, fixed: Mapping[Expr, Interval]) -> bool:
+        """Boxes that the bounds leave in doubt are halved, a variable at a time."""
+        box = self.box | dict(fixed)
+        splittable = [
+            n for n in map(name, names_in(formula)) if 0 < box[n].high - box[n].low < np.inf
+        ]
+        lows, highs = (np.array([box[n][end] for n in splittable]).reshape(-1, 1) for end in (0, 1))
+        for turn in range(60):
+            parts = {n: Interval(*ends) for n, *ends in zip(splittable, lows, highs, strict=True)}
+            doubtful = np.broadcast_to(bounds(formula, box | parts).low < 0, lows.shape[1:])
+            if not doubtful.any():
+                return True
+            if not splittable or doubtful.sum() > _MOST_BOXES:
+                break
+            lows, highs = np.tile(lows[:, doubtful], 2), np.tile(highs[:, doubtful], 2)
+            row, half = turn % len(splittable), lows.shape[1] // 2
+            lows[row, half:] = highs[row, :half] = (lows[row, :half] + highs[row, :half]) / 2
+        return False
+
+    def values(self, formula: Expr, empty: Expr | None = None) -> Array:
+        """At each example point, with one compartment emptied; 0/0 there is taken as a limit."""
+        evaluator = Evaluator([formula])
+        exact, nearly = (
+            evaluator.stacked(self.points | ({empty: size} if empty else {}), (_EXAMPLES,))[0]
+            for size in (0.0, 1e-200)
+        )
+        return np.where(np.isnan(exact), np.where(np.abs(nearly) < 1e-30, 0, nearly), exact)
+
+    def negative_example(self, formula: Expr, empty: Expr | None = None) -> Example | None:
+        values = self.values(formula, empty)
+        finite = np.abs(values[np.isfinite(values)])
+        negative = values < -_ROUNDING * (np.median(finite) if len(finite) else 0)
+        if not negative.any():
+            return None
+        # The first points are the tamest, and the first of all is the model as it stands.
+        index = int(negative.argmax())
+        used = [n for n in map(name, names_in(formula)) if n is not empty and n in self.points]
+        varying = [n for n in used if self.box[n].low < self.box[n].high]
+        return Example(values[index], {n.value: self.points[n][index] for n in varying})
+
+    def _scatter(self, rng: np.random.Generator) -> dict[Expr, Array]:
+        """The model's own values, then points inside the box and at its corners."""
+        points = {}
+        starts = Evaluator(self.system.initial).stacked(self.system.values, ())
+        own = {**self.system.values, TIME: self.system.spec.time.start}
+        own |= zip(self.system.states, starts, strict=True)
+        for node, (low, high) in self.box.items():
+            shares = rng.random(_EXAMPLES)
+            if node in self.system.states:
+                # Up to the whole population: beyond it, 1 - I and the like mean nothing.
+                spread = np.where(rng.random(_EXAMPLES) < 0.7, shares, 10 ** (-8 * shares))
+                points[node] = (starts.sum() or 1) * spread
+            else:
+                corners = np.arange(_EXAMPLES) % 2 == 1
+                reach = high - low if np.isfinite(high) else 100
+                points[node] = low + reach * np.where(corners, shares.round(), shares)
+            points[node][0] = own[node]
+        return points

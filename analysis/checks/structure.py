@@ -1,0 +1,104 @@
+"""What is conserved, what is out of reach, and what is declared to no purpose."""
+
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+
+from ...specs.errors import listing
+from ...specs.formulas.evaluate import evaluate
+from ...specs.formulas.parser import parse
+from ...specs.formulas.tree import COMPARISONS, Expr, names_in, postorder, total
+from ...specs.graph import FlowGraph
+from ...specs.spec import Spec
+from ...specs.system import dependency_graph, system_of
+from .finding import Finding
+from .region import Region
+
+_BRANCHING = (*COMPARISONS, "if", "min", "max", "abs", "steps")
+
+
+def totals(region: Region, graph: FlowGraph) -> Iterator[Finding]:
+    system = region.system
+    sized = list(zip(system.spec.flows, system.flows, strict=True))
+    starts = dict(zip(graph, (evaluate(s, system.values) for s in system.initial), strict=True))
+    for group in nx.weakly_connected_components(graph):
+        members = [key for key in graph if key in group]
+        entries = [(f, size) for f, size in sized if f.source is None and f.target in group]
+        exits = [(f, size) for f, size in sized if f.target is None and f.source in group]
+        whole, size = " + ".join(members), sum(starts[key] for key in members)
+        if not entries and not exits:
+            message = f"{whole} is conserved, at {size:.6g}: nobody enters or leaves."
+        elif _balance(region, total(s for _, s in entries), total(s for _, s in exits)):
+            message = f"{whole} is conserved, at {size:.6g}: entries and exits cancel."
+        else:
+            message = f"{whole} is not conserved." if entries and exits else f"{whole} only "
+            message += "" if entries and exits else "grows." if entries else "shrinks."
+        yield Finding("totals", "note", message)
+        for verb, flows in (("enter", entries), ("leave", exits)):
+            places: dict[str, list[str]] = {}
+            for flow, _ in flows:
+                places.setdefault(flow.name, []).append(str(flow.source or flow.target))
+            if places:
+                routes = listing(f"{key} ({', '.join(ends)})" for key, ends in places.items())
+                yield Finding("totals", "note", f"People {verb} by {routes}.")
+
+
+def _balance(region: Region, entering: Expr, leaving: Expr) -> bool:
+    """Smooth formulas that agree at thousands of scattered points are the same formula."""
+    shared = set(postorder([entering])) & set(postorder([leaving]))
+    if any(n.op in _BRANCHING and n not in shared for n in postorder([entering, leaving])):
+        return False
+    return bool(np.allclose(region.values(entering), region.values(leaving), rtol=1e-12, atol=0))
+
+
+def reach(region: Region, graph: FlowGraph) -> Iterator[Finding]:
+    system = region.system
+    seeded = {
+        key
+        for key, start in zip(graph, system.initial, strict=True)
+        if graph.nodes[key]["entries"] or region.values(start).any()
+    }
+    reached = seeded.union(*(nx.descendants(graph, key) for key in seeded))
+    touched = {end for f in system.spec.flows if f.moves_people for end in (f.source, f.target)}
+    for key in graph:
+        if key not in reached:
+            message = f"{key} is unreachable: it starts empty, and no flow brings anybody to it."
+            yield Finding("unreachable", "warning", message)
+        elif key not in touched:
+            yield Finding("unreachable", "warning", f"No flow enters or leaves {key}.")
+
+
+def unused(spec: Spec) -> Iterator[Finding]:
+    formulas = [
+        entry.formula for entry in (*spec.compartments.values(), *spec.observations.values())
+    ]
+    formulas += [entry.window.width for entry in spec.observations.values() if entry.window]
+    formulas += [flow.formula for flow in spec.flows] + list(map(parse, spec.fit.constraints))
+    for scenario in spec.scenarios.values():
+        formulas += [*scenario.set.values(), *scenario.scale.values()]
+        formulas += filter(None, (scenario.at, scenario.until))
+    graph = dependency_graph({key: entry.formula for key, entry in spec.named_formulas.items()})
+    used = set(names_in(*formulas)) & set(graph)
+    used = used.union(*(nx.ancestors(graph, key) for key in used))
+    for kind, entries in (
+        ("parameter", spec.parameters),
+        ("definition", spec.definitions),
+        ("series", spec.series),
+    ):
+        for key in entries:
+            if key not in used:
+                message = (
+                    f"The {kind} {key} is unused: no flow, start or observation depends on it."
+                )
+                yield Finding("unused", "warning", message)
+
+
+def outside_ranges(spec: Spec) -> Iterator[Finding]:
+    for key, entry in spec.inputs.items():
+        value = system_of(spec).declared_value(key)
+        if entry.range and not entry.range[0] <= value <= entry.range[1]:
+            message = "{} = {:g} is outside its range, {:g} to {:g}.".format(
+                key, value, *entry.range
+            )
+            yield Finding("range", "warning", message)

@@ -1,0 +1,114 @@
+"""Scenarios or variants side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..compile.program import Tolerances
+from ..specs.errors import ModelError, SolverError
+from ..specs.formulas.printer import TEXT
+from ..specs.reader import read_variant
+from ..specs.spec import Spec
+from . import arguments
+from .arguments import Names
+from .results import Result
+from .simulate import reported_outputs, round_times, simulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A difference between two runs keeps fewer digits than either run has.
+_TOLERANCES = Tolerances(rtol=1e-10)
+_NOISE = 1e-9
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Result):
+    """`runs` holds each case's trajectories. The first case is the baseline."""
+
+    _spec: Spec
+    _table: pd.DataFrame
+    runs: dict[str, pd.DataFrame]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each case and quantity: `baseline`, `value`, `difference` and `percent`."""
+        return self._table
+
+    @property
+    def headline(self) -> str:
+        return f"Differences from {next(iter(self.runs))}"
+
+    def plot(self) -> "Figure":
+        from .plots.trajectories import plot_runs
+
+        return plot_runs(self._spec, self.runs)
+
+
+def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: float | None) -> Comparison:
+    if len(cases) < 2:
+        raise ModelError("There is nothing to compare. Give two models, or one with a scenario.")
+    (baseline_name, baseline), *_ = cases.items()
+    if len(units := {spec.time.unit for spec in cases.values()} - {""}) > 1:
+        raise ModelError(f"The models count time in different units: {', '.join(sorted(units))}.")
+    start = max(spec.time.start for spec in cases.values())
+    end = baseline.time.end_or_ask("give 'at'") if at is None else arguments.finite_number(at, "at")
+    if end <= start:
+        raise ModelError(f"The comparison ends at {end:g}, before all the models have started.")
+
+    runs, finals = {}, {}
+    for case, spec in cases.items():
+        try:
+            columns = reported_outputs(spec, outputs)
+            runs[case] = simulate(spec, round_times(start, end), columns, _TOLERANCES).table
+            finals[case] = pd.concat([runs[case].iloc[-1], _totals(spec, start, end)])
+        except SolverError as error:
+            raise SolverError(f"In {case}: {error}") from None
+    base = finals.pop(baseline_name)
+    table = pd.concat({case: _differences(base, final) for case, final in finals.items()})
+    note = (
+        f"Outputs are at t = {end:g}. A total counts the people who passed through a flow from "
+        f"t = {start:g} to {end:g}; a negative difference is that many averted."
+    )
+    return Comparison(baseline, table.rename_axis(["case", "quantity"]), runs, (note,))
+
+
+def case_names(specs: Sequence[Spec]) -> dict[str, Spec]:
+    """Names that tell the cases apart: a scenario's own, else the model's, else a number."""
+    cases: dict[str, Spec] = {}
+    for index, spec in enumerate(specs):
+        added = [key for key in spec.applied if index == 0 or key not in specs[0].applied]
+        is_baseline_model = index > 0 and spec.name == specs[0].name
+        case = " + ".join(added if added and is_baseline_model else [spec.name, *added])
+        cases[f"{case} ({index + 1})" if case in cases else case] = spec
+    return cases
+
+
+def _totals(spec: Spec, start: float, end: float) -> "pd.Series[float]":
+    """Each flow's count over the whole span, and that of each observation that is a count."""
+    counts = {f"total of {flow.name}": f"count({flow.name})" for flow in spec.flows}
+    for key, entry in spec.observations.items():
+        if entry.formula.op == "count":
+            counts.setdefault(f"total of {key}", TEXT.show(entry.formula))
+    if not counts:
+        return pd.Series(dtype=float)
+    taken = (*spec.compartments, *spec.named_formulas, *spec.observations)
+    prefix = "_" * (1 + max(map(len, taken)))  # longer than any name, and so unlike them all
+    observe = {
+        f"{prefix}{index}": {"formula": formula, "window": end - start}
+        for index, formula in enumerate(counts.values())
+    }
+    run = simulate(read_variant(spec, {"observe": observe}), [start], list(observe), _TOLERANCES)
+    return pd.Series(run.table.iloc[0].to_numpy(), list(counts))
+
+
+def _differences(base: "pd.Series[float]", other: "pd.Series[float]") -> pd.DataFrame:
+    table = pd.concat({"baseline": base, "value": other}, axis=1, sort=False)
+    difference = table["value"] - table["baseline"]
+    table["difference"] = difference.mask(difference.abs() <= _NOISE * table["baseline"].abs(), 0.0)
+    table["percent"] = 100 * table["difference"] / table["baseline"].abs().replace(0, np.nan)
+    return table

@@ -1,0 +1,114 @@
+"""The addiction-free state: where the model settles when nobody is infected."""
+
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Evaluator, Flags, Values
+from ...specs.formulas.tree import ZERO, Expr, names_in
+from ...specs.spec import Flow
+from ...specs.system import System
+from ..steady import Dynamics, Jacobian, settle
+
+_OUTSIDE = ""
+
+
+class FreeStates(NamedTuple):
+    state: Array  # (run, compartment)
+    at_rest: Flags  # (run, compartment)
+
+
+class FreeStateFinder:
+    def __init__(self, system: System) -> None:
+        self.system, spec = system, system.spec
+        self.infected = np.array([entry.infected for entry in spec.compartments.values()])
+        self.among_healthy = [{f.source, f.target}.isdisjoint(spec.infected) for f in spec.flows]
+        sizes = [
+            s if kept else ZERO for s, kept in zip(system.flows, self.among_healthy, strict=True)
+        ]
+        rates = system.net_change(tuple(sizes))
+        self._rates = Evaluator(rates)
+        self._turnover = Evaluator(system.turnover(tuple(sizes)))
+        self._jacobian = Jacobian(rates, system.states)
+        self._flows = Evaluator(system.flows)
+        self._initial = Evaluator(system.initial)
+        # A compartment that no flow depends on may go on filling without harm.
+        influential = set(names_in(*system.flows))
+        self.watched = np.array([key in influential for key in spec.compartments])
+
+    def find(self, values: Values, count: int) -> FreeStates:
+        initial = self._initial.stacked(values, (count,)).T
+        found = FreeStates(np.empty_like(initial), np.empty(initial.shape, dtype=np.bool_))
+        patterns, pattern_of_run = np.unique(
+            self.active(values, count), axis=0, return_inverse=True
+        )
+        for index, active in enumerate(patterns):
+            runs = pattern_of_run == index
+            own = {n: v[runs] if isinstance(v, np.ndarray) else v for n, v in values.items()}
+            found.state[runs], found.at_rest[runs] = self._settle(own, initial[runs], active)
+        return found
+
+    def active(self, values: Values, count: int) -> Flags:
+        """(run, flow): whether the flow moves anybody when all compartments are occupied."""
+        initial = self._initial.stacked(values, (count,))
+        size = np.where(initial.any(axis=0), initial.mean(axis=0), 1.0)
+        moving = np.zeros((len(self.system.flows), count), dtype=np.bool_)
+        for share in (1e-9, 0.37, 1e3):
+            crowded = self.with_state(values, (initial + share * size).T)
+            moving |= self._flows.stacked(crowded, (count,)) != 0
+        return moving.T
+
+    def with_state(self, values: Values, state: Array) -> dict[Expr, Array | float]:
+        return {**values, **dict(zip(self.system.states, state.T, strict=True))}
+
+    def _settle(self, values: Values, initial: Array, active: Flags) -> tuple[Array, Flags]:
+        def dynamics(state: Array) -> Dynamics:
+            here, shape = self.with_state(values, state), (len(state),)
+            rates, turnover = self._rates.stacked(here, shape), self._turnover.stacked(here, shape)
+            slopes = np.where(self.infected, 0.0, self._jacobian(here, len(state)))
+            return Dynamics(rates.T, turnover.T, slopes)
+
+        spec = self.system.spec
+        flows = [f for f, moves in zip(spec.flows, active, strict=True) if moves and f.moves_people]
+        start = self._before_infection(initial, flows)
+        return settle(dynamics, start, self.watched, self._closed_groups(flows))
+
+    def _before_infection(self, initial: Array, flows: list[Flow]) -> Array:
+        """Send the infected and the removed back to where new cases come from.
+
+        That is how a closed population's total reaches the free state.
+        """
+        spec = self.system.spec
+        column = {key: index for index, key in enumerate(spec.compartments)}
+        graph = self._graph([flow for flow in flows if flow.source and flow.target])
+        infected = set(spec.infected)
+        at_risk = {f.source for f in flows if f.source and f.target in infected} - infected
+        healthy = graph.subgraph(column.keys() - infected)
+        returning = at_risk.union(*(nx.ancestors(healthy, key) for key in at_risk))
+        reached = infected.union(*(nx.descendants(graph, key) for key in infected))
+        start = initial.copy()
+        for key in [key for key in column if key in reached - returning]:
+            homes = sorted(column[home] for home in nx.ancestors(graph, key) & at_risk)
+            if homes or key in infected:
+                weights = initial[:, homes] + ~initial[:, homes].any(axis=1, keepdims=True)
+                start[:, homes] += (
+                    initial[:, [column[key]]] * weights / weights.sum(1, keepdims=True)
+                )
+                start[:, column[key]] = 0
+        return start
+
+    def _closed_groups(self, flows: list[Flow]) -> list[Flags]:
+        infected = self.system.spec.infected
+        graph = self._graph([f for f in flows if {f.source, f.target}.isdisjoint(infected)])
+        return [
+            np.array([key in group for key in self.system.spec.compartments])
+            for group in nx.weakly_connected_components(graph)
+            if _OUTSIDE not in group and len(group) > 1
+        ]
+
+    def _graph(self, flows: list[Flow]) -> "nx.DiGraph[str]":
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_nodes_from(self.system.spec.compartments)
+        graph.add_edges_from((f.source or _OUTSIDE, f.target or _OUTSIDE) for f in flows)
+        return graph

@@ -1,0 +1,82 @@
+"""The flows to first order, just beside the addiction-free state.
+
+Derivatives are taken a hair's breadth into the infected region, not at zero itself, so that
+`max(I, 0)` and `if(I > 0, ...)` give the slope that an introduction meets.
+
+A `share` whose whole is zero at the free state, as in proportional relapse, has no derivative:
+it depends on the mix of the infected, however few they are. It is held at its value for a
+given mix.
+"""
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Evaluator, Flags, Values
+from ...specs.formulas.tree import Expr, apply, name, names_in, postorder, rewrite
+from ...specs.system import System
+from ..steady import Jacobian
+
+_HAIR = 1e-140
+# What the hair itself contributes to a flow or a slope lies far below this.
+_FROM_THE_HAIR = 1e-40
+
+
+class Linearisation:
+    def __init__(self, system: System) -> None:
+        self.system, spec = system, system.spec
+        self.infected = np.flatnonzero([entry.infected for entry in spec.compartments.values()])
+        self.shares = [
+            node
+            for node in postorder(system.flows)
+            if node.op == "share" and not set(spec.infected).isdisjoint(names_in(node.args[1]))
+        ]
+        # A space keeps these apart from any name of the user's.
+        self._is_held = [name(f"held {index}") for index in range(len(self.shares))]
+        self._held_at = [name(f"share {index}") for index in range(len(self.shares))]
+        held = {
+            share: apply("if", is_held, held_at, share)
+            for share, is_held, held_at in zip(
+                self.shares, self._is_held, self._held_at, strict=True
+            )
+        }
+        sizes = [rewrite(size, lambda node: held.get(node, node)) for size in system.flows]
+        self._slopes = Jacobian(sizes, system.states)
+        self._flows = Evaluator(system.flows)
+        self._shares = Evaluator(self.shares)
+        self._wholes = Evaluator([share.args[1] for share in self.shares])
+
+        keys = np.array(list(spec.compartments), dtype=object)[:, None]
+        self.gains = (keys == np.array([f.target for f in spec.flows], dtype=object)) * 1.0
+        losses = (keys == np.array([f.source for f in spec.flows], dtype=object)) * 1.0
+        self.stoichiometry = self.gains - losses
+        self.new_cases = self.gains * [flow.new_case and flow.moves_people for flow in spec.flows]
+
+    def singular(self, values: Values, state: Array) -> Flags:
+        """(share, run): whether the share is 0/0 at the free state."""
+        return np.asarray(self._wholes.stacked(self._at(values, state), (len(state),)) == 0)
+
+    def shares_for(self, values: Values, state: Array, mix: Array) -> Array:
+        return self._shares.stacked(self._beside(values, state, mix), (len(state),))
+
+    def flows(self, values: Values, state: Array) -> Array:
+        """(run, flow): the flows as the number infected goes to zero."""
+        beside = self._beside(values, state, np.ones(len(self.infected)))
+        return _flushed(self._flows.stacked(beside, (len(state),)).T)
+
+    def slopes(self, values: Values, state: Array, shares: Array, mix: Array) -> Array:
+        """(run, flow, compartment): each flow's derivatives, approached along `mix`."""
+        here = self._beside(values, state, mix)
+        here |= zip(self._is_held, self.singular(values, state) * 1.0, strict=True)
+        here |= zip(self._held_at, shares, strict=True)
+        return _flushed(self._slopes(here, len(state)))
+
+    def _beside(self, values: Values, state: Array, mix: Array) -> dict[Expr, Array | float]:
+        moved = state.copy()
+        moved[:, self.infected] = _HAIR * mix
+        return self._at(values, moved)
+
+    def _at(self, values: Values, state: Array) -> dict[Expr, Array | float]:
+        return {**values, **dict(zip(self.system.states, state.T, strict=True))}
+
+
+def _flushed(values: Array) -> Array:
+    return np.where(np.abs(values) < _FROM_THE_HAIR, 0.0, values)

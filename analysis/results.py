@@ -1,0 +1,47 @@
+"""What every result has: a table, notes, and a readable form in a terminal and a notebook."""
+
+from abc import ABC, abstractmethod
+from html import escape
+
+import pandas as pd
+
+from ..specs.errors import printable
+
+
+class Result(ABC):
+    notes: tuple[str, ...] = ()
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame: ...
+
+    @property
+    @abstractmethod
+    def headline(self) -> str:
+        """The result in one line."""
+
+    def in_full(self) -> str:
+        """As text, with every row."""
+        return self._as_text(most_rows=None)
+
+    def __repr__(self) -> str:
+        return self._as_text(most_rows=40)
+
+    def _as_text(self, most_rows: int | None) -> str:
+        table = self.table
+        labelled = any(table.index.names)
+        shown = table.to_string(max_rows=most_rows, float_format=figure, index=labelled)
+        return "\n".join([printable(self.headline), *[shown] * (len(table) > 0), *self.notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        shown = self.table.to_html(max_rows=40, float_format=figure, border=0)
+        return f"<p><b>{escape(self.headline)}</b></p>{shown}{notes}"
+
+
+def figure(value: float) -> str:
+    return f"{value:.6g}" if not 1e6 <= abs(value) < 1e12 else f"{value:.0f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,164 @@
+"""Chosen outputs of a model at chosen times, for any number of sets of values."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ...compile.lanes import LANES
+from ...compile.program import Program, Tolerances
+from ...compile.solver.job import FINISHED, Results
+from ...compile.threads import Progress, cancel_flag, run_tasks
+from ...specs.errors import ModelError, Problems
+from ...specs.formulas.evaluate import Array, Evaluator, Flags, Values
+from ...specs.formulas.tree import TIME, Expr, name, names_in, postorder
+from ...specs.observations import WINDOW_NODES, resolve_observations, resolve_outputs
+from ...specs.reader import freed
+from ...specs.spec import Spec
+from ...specs.system import System, system_of
+from ..reproduction.next_generation import next_generation
+from .failures import explain_failure
+from .windows import Windows
+
+_R0 = Expr("r0")
+_MOST_RUNS_A_CHUNK = 8192
+_NUMBERS_A_CHUNK = 2_000_000
+_MOST_NUMBERS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    values: Array  # (run, time, output); NaN throughout a failed run
+    failed: Flags
+    first_failure: str | None
+    notes: tuple[str, ...]
+
+
+class Runner:
+    """`varied` names the inputs whose values the caller gives for each run."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        outputs: Sequence[str],
+        times: Array,
+        tolerances: Tolerances,
+        varied: Sequence[str] = (),
+    ) -> None:
+        self.system = system_of(freed(spec, tuple(varied)))
+        self.program = _program(self.system)
+        self.times, self.tolerances = times, tolerances
+        self.varied = [name(key) for key in varied]
+        formulas = resolve_outputs(self.system, list(outputs))
+        nodes = postorder(formulas)
+        window_nodes = [node for node in nodes if node.op in WINDOW_NODES]
+        if widths := set(varied).intersection(names_in(*(n.args[1] for n in window_nodes))):
+            raise ModelError(f"'{min(widths)}' sets the length of a window, so it cannot vary.")
+        self._windows = Windows(self.program, window_nodes, times)
+        self._subjects = Evaluator([node.args[0] for node in window_nodes if node.op == "peak"])
+        self._outputs = Evaluator(formulas, given=[*window_nodes, _R0])
+        self._threshold = next_generation(self.system) if _R0 in nodes else None
+        self._moments = np.searchsorted(self._windows.schedule.times, times)
+        self._chunk = self._chunk_size()
+        self.program.load()
+
+    def run(self, samples: Array, threads: int = 1, progress: Progress | None = None) -> Batch:
+        """`samples` has shape (varied input, run)."""
+        return self.stream(samples.shape[1], lambda runs: samples[:, runs], threads, progress)
+
+    def stream(
+        self,
+        count: int,
+        samples_of: Callable[[slice], Array],
+        threads: int = 1,
+        progress: Progress | None = None,
+    ) -> Batch:
+        """Asks for the samples a chunk at a time, so that only the outputs are ever held whole."""
+        shape = (count, len(self.times), len(self._outputs.roots))
+        if count * shape[1] * shape[2] > _MOST_NUMBERS:
+            raise ModelError(
+                f"{count:,} runs, {shape[1]:,} times and {shape[2]} outputs come to more than "
+                f"{_MOST_NUMBERS:,} numbers. Ask for fewer, or split the work into several calls."
+            )
+        values, failed = np.empty(shape), np.empty(count, dtype=np.bool_)
+
+        def run_chunk(runs: slice) -> tuple[str | None, dict[str, str]]:
+            return self._run_chunk(samples_of(runs), values[runs], failed[runs])
+
+        size = min(self._chunk, LANES * max(1, -(-count // (LANES * threads))))
+        chunks = [slice(first, min(first + size, count)) for first in range(0, count, size)]
+        remarks = run_tasks(run_chunk, chunks, threads, progress)
+        first_failure = next((failure for failure, _ in remarks if failure), None)
+        notes = {topic: note for _, found in reversed(remarks) for topic, note in found.items()}
+        return Batch(values, failed, first_failure, tuple(notes[key] for key in sorted(notes)))
+
+    def _run_chunk(
+        self, samples: Array, outputs: Array, failed: Flags
+    ) -> tuple[str | None, dict[str, str]]:
+        """Fills `outputs` and `failed`. Returns the first failure, and notes by topic."""
+        count = len(failed)
+        values = {**self.system.values, **dict(zip(self.varied, samples, strict=True))}
+        schedule = self._windows.schedule
+        results = self.program.solve(values, count, schedule, self.tolerances, cancel_flag())
+        cancel_flag()
+        np.not_equal(results.outcome, FINISHED, out=failed)
+        results.recorded[..., failed] = np.nan
+        states = results.recorded[:, self._moments]
+        known = values | dict(zip(self.system.states, states, strict=True))
+        known[TIME] = self.times[:, None]
+        notes = self._doubts(results, states)
+        with np.errstate(all="ignore"):
+            subjects = dict(zip(self._subjects.roots, self._subjects(known), strict=True))
+            for node in self._windows.nodes:
+                now = subjects.get(node.args[0], np.empty(0))
+                known[node] = self._windows.value(node, results.recorded, results.cells, now)
+        if self._threshold:
+            known[_R0], fault = self._threshold.over_time(values, count, self.times)
+            notes |= {"r0": f"r0() is missing where R0 is undefined. {fault}"} if fault else {}
+        for column, output in enumerate(self._outputs(known)):
+            outputs[:, :, column] = np.broadcast_to(output, (len(self.times), count)).T
+        outputs[failed] = np.nan
+        return self._explain(values, results, int(failed.argmax())) if failed.any() else None, notes
+
+    def _doubts(self, results: Results, states: Array) -> dict[str, str]:
+        notes = {}
+        noise = max(100 * self.tolerances.rtol, 1e-9) * np.abs(states).max(axis=(0, 1))
+        negative = states < -np.maximum(noise, 100 * (self.tolerances.atol or 0))
+        if negative.any():
+            _, moment, row = np.argwhere(negative.T)[0]
+            notes["negative"] = (
+                f"{self.system.states[row].value} goes negative, by t = {self.times[moment]:g}. "
+                "A flow out of it does not stop when it is empty, or a rate is negative."
+            )
+        if self.tolerances.atol is None and results.rebounded.any():
+            notes["rebound"] = (
+                "A compartment fell to nearly zero and grew back, and the trough could not be "
+                "resolved. What follows it may be mistimed: compare with a smaller 'atol'."
+            )
+        return notes
+
+    def _explain(self, values: Values, results: Results, run: int) -> str:
+        own = {
+            node: float(v[run] if isinstance(v, np.ndarray) else v) for node, v in values.items()
+        }
+        outcome, failure = int(results.outcome[run]), results.failure[:, run]
+        return explain_failure(self.program, own, outcome, failure, self.tolerances.most_steps)
+
+    def _chunk_size(self) -> int:
+        schedule, program = self._windows.schedule, self.program
+        pieces = program.switches.edges(self.system.values, 1, *schedule.edges[[0, -1]])
+        numbers_a_run = (
+            len(schedule.times) * (len(self.system.states) + len(self._outputs.roots))
+            + len(schedule.edges) * 4 * len(program.integrands)
+            + len(pieces) * (1 + len(schedule.stepwise_rows))
+        )
+        return LANES * max(1, min(_MOST_RUNS_A_CHUNK, _NUMBERS_A_CHUNK // numbers_a_run) // LANES)
+
+
+@lru_cache(maxsize=32)
+def _program(system: System) -> Program:
+    """It holds the integrands of every observation, so the outputs asked for change no code."""
+    observed = postorder(resolve_observations(system, Problems()).values())
+    subjects = [node.args[0] for node in observed if node.op in ("integral", "variance", "peak")]
+    return Program(system, list(dict.fromkeys(subjects)))
