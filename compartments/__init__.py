@@ -1,0 +1,49 @@
+"""Compartment models from a spec file.
+
+import compartments as cm
+
+model = cm.load("sir")
+model.simulate().table
+model.r0().value
+"""
+
+from pathlib import Path as _Path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+# In a checkout the other layers lie beside this folder; once installed, they lie inside it.
+if not (_Path(__file__).parent / "specs").is_dir():
+    __path__.append(str(_Path(__file__).parent.parent))
+
+from .model import Model, compare, from_dict, load, loads
+from .specs.errors import DataError, ModelError, ModelWarning, SolverError, SpecError
+from .specs.kinds import FlowKind, register_flow_kind
+
+if _TYPE_CHECKING:
+    from .data.reading import read_data
+else:
+
+    def __getattr__(name: str) -> object:
+        """`read_data` needs pandas, which is slow to import."""
+        if name != "read_data":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from .data.reading import read_data
+
+        return read_data
+
+
+__version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "FlowKind",
+    "Model",
+    "ModelError",
+    "ModelWarning",
+    "SolverError",
+    "SpecError",
+    "compare",
+    "from_dict",
+    "load",
+    "loads",
+    "read_data",
+    "register_flow_kind",
+]

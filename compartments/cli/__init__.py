@@ -1,0 +1,62 @@
+"""The command line. A user's mistake exits with 2 and a message, never a traceback."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+
+import typer
+
+from .. import __version__
+from ..specs.errors import ModelError, ModelWarning
+from . import analyses, authoring
+from .terminal import say, show_compiling
+
+app = typer.Typer(
+    help="Compartment models from a spec file. MODEL is a bundled name or the path of a spec.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "list": authoring.list_models,
+    "new": authoring.new,
+    "check": authoring.check,
+    "show": authoring.show,
+    "equations": authoring.equations,
+    "diagram": authoring.diagram,
+    "schema": authoring.schema,
+    "simulate": analyses.simulate,
+    "compare": analyses.compare,
+    "r0": analyses.r0,
+    "fit": analyses.fit,
+    "sensitivity": analyses.sensitivity,
+    "report": analyses.report,
+}
+for name, command in _COMMANDS.items():
+    app.command(name)(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        print(f"compartments {__version__}")
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> None:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    with suppress(AttributeError):
+        # Greek names must not fail on a terminal or a pipe that has a narrower encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    with warnings.catch_warnings(), show_compiling():
+        warnings.simplefilter("default", ModelWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        try:
+            app(arguments, prog_name="compartments")
+        except ModelError as error:
+            say(f"Error: {error}")
+            sys.exit(2)

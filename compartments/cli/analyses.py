@@ -1,0 +1,238 @@
+"""The commands that compute."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..model import Model
+from .options import (
+    BasePoints,
+    Json,
+    ModelName,
+    Output,
+    Outputs,
+    Scenarios,
+    Seed,
+    Settings,
+    Starts,
+    Threads,
+    items,
+    number,
+    pairs,
+    prepared,
+    time_list,
+)
+from .output import PLOTS, TABLES, check_destination, deliver, json_text, write
+from .terminal import progress_of, say
+
+DataFile = Annotated[
+    Path | None, Option("--data", metavar="FILE", help="The data. Default: the spec's.")
+]
+
+
+def simulate(
+    model: ModelName,
+    times: Annotated[
+        list[str] | None, Option(metavar="LIST", help="Times to report: 0,5,10 or 0:10:0.5.")
+    ] = None,
+    outputs: Outputs = None,
+    rtol: Annotated[float, Option(help="Relative tolerance.")] = 1e-8,
+    atol: Annotated[float | None, Option(help="Absolute tolerance. Default: follows rtol.")] = None,
+    max_steps: Annotated[int, Option(help="When to give up.")] = 1_000_000,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Run a model. -o takes a table or a plot."""
+    check_destination(output, *TABLES, *PLOTS)
+    run = prepared(model, settings, scenarios).simulate(
+        time_list(times, "--times"),
+        outputs=items(outputs),
+        rtol=rtol,
+        atol=atol,
+        max_steps=max_steps,
+    )
+    deliver(run, output, as_json)
+
+
+def compare(
+    models: Annotated[
+        list[str], Argument(metavar="MODEL...", help="The baseline, then models to set beside it.")
+    ],
+    scenarios: Annotated[
+        list[str] | None,
+        Option(
+            "--scenario", metavar="NAME", help="A scenario of the baseline. Default: all, if alone."
+        ),
+    ] = None,
+    outputs: Outputs = None,
+    at: Annotated[float | None, Option(help="When to compare. Default: the end.")] = None,
+    settings: Settings = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Run scenarios or variants side by side, and give their differences."""
+    check_destination(output, *TABLES, *PLOTS)
+    baseline, *others = (prepared(name, settings) for name in models)
+    cases: list[Model | str] = [*(items(scenarios) or []), *others]
+    deliver(baseline.compare(cases or None, outputs=items(outputs), at=at), output, as_json)
+
+
+def r0(
+    model: ModelName,
+    at: Annotated[
+        float | None, Option(help="Freeze rates at this time. Default: the start.")
+    ] = None,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Compute R0 and the addiction-free state."""
+    check_destination(output, *TABLES)
+    found = prepared(model, settings, scenarios).r0(at)
+    details = {
+        "value": found.value,
+        "at": found.at,
+        "by_target": found.by_target,
+        "state": found.state,
+    }
+    matrices = {"F": found.F.to_dict("index"), "V": found.V.to_dict("index")}
+    deliver(found, output, as_json, details | matrices)
+
+
+def fit(
+    model: ModelName,
+    data: DataFile = None,
+    estimate: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="Default: the spec's.")
+    ] = None,
+    loss: Annotated[str | None, Option(help="least_squares or relative_norm.")] = None,
+    constraints: Annotated[
+        list[str] | None,
+        Option("--constraint", metavar="FORMULA", help="Such as 'a > 2*b'. Repeatable."),
+    ] = None,
+    time: Annotated[str | None, Option(metavar="HEADER", help="The column of times.")] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option("--column", metavar="NAME=HEADER", help="An output's column. Repeatable."),
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="HEADER=VALUE", help="Keep only such rows. Repeatable.")
+    ] = None,
+    combine: Annotated[str | None, Option(help="sum or mean, for rows that share a time.")] = None,
+    per: Annotated[str | None, Option(metavar="HEADER", help="A column to divide by.")] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    starts: Starts = 20,
+    seed: Seed = 0,
+    threads: Threads = None,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a model to data. -o takes a table, a plot, or FILE.yaml for the fitted model."""
+    from ..data.for_fit import data_for
+
+    check_destination(output, *TABLES, *PLOTS, ".yaml", ".yml")
+    subject = prepared(model, settings, scenarios)
+    reading: dict[str, Any] = {"time": time, "combine": combine, "per": per, "decimal": decimal}
+    reading["columns"] = pairs(columns or [], "--column")
+    for text in where or []:
+        for header, value in pairs([text], "--where").items():
+            reading.setdefault("where", {}).setdefault(header, []).append(value)
+    table = data_for(subject._spec, data, {key: value for key, value in reading.items() if value})
+    estimated = items(estimate)
+    if fixed := set(pairs(settings or [], "--set")) & set(
+        estimated or subject._spec.fit.estimate or subject.ranges
+    ):
+        say(
+            f"Note: --set gives only a first guess for {', '.join(sorted(fixed))}. "
+            "To fix a value, leave it out of --estimate."
+        )
+    with progress_of("Fitting") as progress:
+        found = subject.fit(
+            table,
+            estimate=estimated,
+            loss=loss,
+            constraints=constraints,
+            starts=starts,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    details = {"loss": found.loss, "loss_name": found.loss_name, "values": found.values}
+    deliver(found, output, as_json, details, dict.fromkeys((".yaml", ".yml"), found.model.save))
+
+
+def sensitivity(
+    model: ModelName,
+    n: BasePoints = 1024,
+    outputs: Outputs = None,
+    at: Annotated[list[str] | None, Option(metavar="TIMES", help="Default: the end.")] = None,
+    second_order: Annotated[bool, Option("--second-order", help="Also for pairs.")] = False,
+    ranges: Annotated[
+        list[str] | None,
+        Option("--range", metavar="NAME=LOW:HIGH", help="Vary only these. Repeatable."),
+    ] = None,
+    spread: Annotated[
+        float | None, Option(help="Vary every value by this share, such as 0.1.")
+    ] = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Compute Sobol indices. -o takes a table or a plot."""
+    check_destination(output, *TABLES, *PLOTS)
+    subject = prepared(model, settings, scenarios)
+    varied = {
+        key: [number(end, "--range") for end in re.split("[:,]", ends)]
+        for key, ends in pairs(ranges or [], "--range").items()
+    }
+    if overridden := set(pairs(settings or [], "--set")) & set(varied or subject.ranges):
+        say(
+            f"Note: the study varies {', '.join(sorted(overridden))} in spite of --set. "
+            "Choose what varies with --range."
+        )
+    with progress_of("Running") as progress:
+        study = subject.sobol(
+            n,
+            outputs=items(outputs),
+            at=time_list(at, "--at"),
+            second_order=second_order,
+            ranges=varied or None,
+            spread=spread,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    deliver(study, output, as_json, {"runs": study.runs, "second_order": study.second_order})
+
+
+def report(
+    model: ModelName,
+    data: DataFile = None,
+    starts: Starts = 20,
+    n: BasePoints = 1024,
+    seed: Seed = 0,
+    threads: Threads = None,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Write one self-contained HTML page. Default: NAME-report.html."""
+    from ..report.page import Request, write_page
+
+    check_destination(output, ".html", ".htm")
+    subject = prepared(model, settings, scenarios)
+    path = output or Path(re.sub(r"[^\w-]", "_", subject.name)[:100] + "-report.html")
+    page, omitted = write_page(Request(subject, data, starts, n, seed, threads, progress_of))
+    write(path, page)
+    print(json_text({"report": str(path), "omitted": omitted}) if as_json else f"{path}\n", end="")

@@ -1,0 +1,117 @@
+"""Where results go: to stdout, or to a file whose suffix gives its format."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..specs.errors import ModelError, listing, printable
+from ..specs.files import write_whole
+from .terminal import say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..analysis.results import Result
+
+TABLES = (".csv", ".tsv", ".json", ".txt")
+PLOTS = (".png", ".svg", ".pdf")
+
+
+def check_destination(path: Path | None, *suffixes: str) -> None:
+    """Called before the work, so that a slip in the name does not cost the result."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise ModelError(
+            f"Cannot tell the format of '{path}'. End its name in {listing(suffixes, 'or')}."
+        )
+    if not path.parent.is_dir():
+        raise ModelError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+
+
+def deliver_text(text: str, path: Path | None) -> None:
+    if path is None:
+        print(*map(printable, text.rstrip("\n").split("\n")), sep="\n")
+    else:
+        write(path, text)
+
+
+def deliver(
+    result: Result,
+    path: Path | None,
+    as_json: bool,
+    details: Mapping[str, Any] | None = None,
+    writers: Mapping[str, Callable[[Path], None]] | None = None,
+) -> None:
+    """`details` go into the JSON beside the table. `writers` add formats of the command's own."""
+    content = {**(details or {}), "table": _flat(result.table), "notes": result.notes}
+    suffix = path.suffix.lower() if path else ""
+    if path is None:
+        pass
+    elif writers and suffix in writers:
+        writers[suffix](path)
+        say(f"Wrote {path}")
+    elif suffix in PLOTS:
+        write(path, _picture(result, suffix))
+    elif suffix in (".csv", ".tsv"):
+        write(path, _delimited(_flat(result.table), "," if suffix == ".csv" else "\t"))
+    else:
+        write(path, json_text(content) if suffix == ".json" else result.in_full() + "\n")
+    if as_json:
+        print(json_text(content), end="")
+    elif path is None or suffix not in TABLES:
+        deliver_text(result.in_full() if path is None else repr(result), None)
+
+
+def write(path: Path, content: str | bytes) -> None:
+    write_whole(path, content)
+    say(f"Wrote {path}")
+
+
+def json_text(content: Any) -> str:
+    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, so what is missing is null."""
+    if hasattr(value, "columns"):
+        return _plain(value.to_dict("records"))
+    if hasattr(value, "items"):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    if not any(table.index.names):
+        return table
+    names = [f"{name}_" if name in table.columns else name for name in table.index.names]
+    return table.rename_axis(names).reset_index()
+
+
+def _delimited(table: pd.DataFrame, separator: str) -> str:
+    def inert(cell: Any) -> Any:
+        """A spreadsheet would run text that begins like a formula."""
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    return (
+        table.map(inert)
+        .rename(columns=inert)
+        .to_csv(sep=separator, index=False, lineterminator="\n")
+    )
+
+
+def _picture(result: Any, suffix: str) -> bytes:
+    import matplotlib.pyplot as plt
+
+    figure, stream = result.plot(), io.BytesIO()
+    with plt.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(stream, format=suffix.lstrip("."), dpi=200)
+    plt.close(figure)
+    return stream.getvalue()

@@ -1,0 +1,103 @@
+"""A model's flow diagram, in any format."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from ..analysis.arguments import finite_number
+from ..specs.errors import ModelError, listing, suggest
+from ..specs.files import write_whole
+from ..specs.spec import Spec
+from .graph_languages import dot_of, mermaid_of
+from .layered import lay_out_in_layers
+from .layout import Layout
+from .routing import lay_out_on_grid
+from .scene import Scene, scene_of
+from .sketch import LABEL_CHOICES, sketch_of
+from .svg import svg_of
+from .tikz import tikz_of
+
+TEXT_FORMATS = ("svg", "dot", "mmd", "tex")
+FORMATS = (*TEXT_FORMATS, "png", "pdf")
+# The grid search takes time as the square of these.
+_MOST_ON_GRID, _MOST_ARROWS_ON_GRID, _MOST_ARROWS = 12, 45, 1500
+_FARTHEST_PIN = 50
+
+
+class Diagram:
+    def __init__(
+        self,
+        spec: Spec,
+        labels: str | None,
+        influences: bool,
+        base: Spec | None,
+        positions: Mapping[str, Sequence[float]] | None,
+    ) -> None:
+        labels = labels or "none"
+        if labels not in LABEL_CHOICES:
+            raise ModelError(f"Unknown labels '{labels}'. {suggest(str(labels), LABEL_CHOICES)}")
+        pins = _checked_pins(spec, {**spec.diagram.positions, **(positions or {})})
+        self._sketch = sketch_of(spec, labels, influences, base, pins)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write svg, png, pdf, dot, mmd (Mermaid) or tex (TikZ), as the suffix says."""
+        format = Path(path).suffix.lower().lstrip(".")
+        if format not in FORMATS:
+            suffixes = listing((f".{known}" for known in FORMATS), "or")
+            raise ModelError(f"Cannot tell the format of '{path}'. End its name in {suffixes}.")
+        write_whole(
+            Path(path), self.text(format) if format in TEXT_FORMATS else self._picture(format)
+        )
+
+    def text(self, format: str = "svg") -> str:
+        """The source of the diagram, as svg, dot, mmd or tex."""
+        if format not in TEXT_FORMATS:
+            raise ModelError(f"'{format}' is not a text format. {suggest(format, TEXT_FORMATS)}")
+        if format in ("dot", "mmd"):
+            return (dot_of if format == "dot" else mermaid_of)(self._sketch)
+        return (svg_of if format == "svg" else tikz_of)(self._scene)
+
+    def __repr__(self) -> str:
+        return f"<Diagram of {self._sketch.title!r}; save it with .save('flows.svg')>"
+
+    def _repr_svg_(self) -> str:
+        return self.text("svg")
+
+    def _picture(self, format: str) -> bytes:
+        from .printed import picture_of
+
+        return picture_of(self._scene, format)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        sketch = self._sketch
+        if len(sketch.arrows) > _MOST_ARROWS:
+            raise ModelError(
+                f"A diagram can hold at most {_MOST_ARROWS:,} arrows, and this has "
+                f"{len(sketch.arrows):,}. Save it as .dot, and lay that out with Graphviz."
+            )
+        is_small = len(sketch.nodes) <= _MOST_ON_GRID and len(sketch.arrows) <= _MOST_ARROWS_ON_GRID
+        return lay_out_on_grid(sketch) if is_small or sketch.pins else lay_out_in_layers(sketch)
+
+    @cached_property
+    def _scene(self) -> Scene:
+        return scene_of(self._sketch, self._layout)
+
+
+def _checked_pins(spec: Spec, given: Mapping[str, object]) -> dict[str, tuple[float, float]]:
+    pins: dict[str, tuple[float, float]] = {}
+    for key, place in given.items():
+        if key not in spec.compartments:
+            raise ModelError(f"Cannot pin '{key}'. {suggest(str(key), spec.compartments)}")
+        pair = [finite_number(x, "positions") for x in place] if isinstance(place, Iterable) else []
+        if len(pair) != 2 or max(map(abs, pair)) > _FARTHEST_PIN:
+            raise ModelError(
+                f"The position of '{key}' must be a column and a row, such as [2, 0.5], "
+                f"each within {_FARTHEST_PIN} of zero."
+            )
+        for other, (column, row) in pins.items():
+            if abs(column - pair[0]) < 0.6 and abs(row - pair[1]) < 0.6:
+                raise ModelError(f"'{key}' is pinned on top of '{other}'. Put them 1 apart.")
+        pins[key] = (pair[0], pair[1])
+    return pins

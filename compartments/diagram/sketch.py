@@ -1,0 +1,173 @@
+"""What a diagram shows, before anything has a place."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from ..specs.formulas.tree import Expr, names_in
+from ..specs.spec import Flow, Spec
+from ..specs.system import system_of
+from ..typeset.latex import INLINE_LATEX
+from ..typeset.markup import INLINE
+from ..typeset.terms import Term, gathered, printed_terms
+from .text import Label, Line, words
+
+Change: TypeAlias = Literal["", "added", "changed", "removed"]
+
+LABEL_CHOICES = ("rate", "name", "none")
+NAME_SIZE, CAPTION_SIZE, RATE_SIZE = 18, 9.5, 12
+_WIDEST_LINE = 7.5  # in units of the font size
+# A flow that gathers this many compartments into one is taken for death, and drawn as stubs.
+_MANY_SOURCES = 3
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    symbol: Label
+    caption: Label
+    infected: bool
+    change: Change
+
+
+@dataclass(frozen=True, eq=False)
+class Arrow:
+    """The flows of one kind between one pair. A stub touches one compartment only."""
+
+    source: str | None
+    target: str | None
+    kind: str
+    label: Label
+    names: tuple[str, ...]
+    influences: tuple[str, ...]
+    change: Change
+
+    @property
+    def is_stub(self) -> bool:
+        return self.source is None or self.target is None
+
+
+@dataclass(frozen=True)
+class Sketch:
+    title: str
+    nodes: tuple[Node, ...]
+    arrows: tuple[Arrow, ...]
+    pins: Mapping[str, tuple[float, float]]
+
+
+def sketch_of(
+    spec: Spec,
+    labels: str,
+    influences: bool,
+    base: Spec | None,
+    pins: Mapping[str, tuple[float, float]],
+) -> Sketch:
+    compartments = dict(spec.compartments)
+    for key, entry in base.compartments.items() if base else ():
+        compartments.setdefault(key, entry)
+    nodes = tuple(
+        Node(
+            key,
+            Label((Line(INLINE.name(key), f"${INLINE_LATEX.name(key)}$"),), NAME_SIZE),
+            Label(words(entry.label, 16)[:4], CAPTION_SIZE),
+            entry.infected,
+            _presence(key in spec.compartments, not base or key in base.compartments),
+        )
+        for key, entry in compartments.items()
+    )
+    groups: dict[tuple[str | None, str | None, bool, str, Change], list[Flow]] = {}
+    for owner, flow, change in _flows_with_changes(spec, base):
+        if flow.moves_people:
+            is_stub = flow.name in _stub_names(owner)
+            groups.setdefault((flow.source, flow.target, is_stub, flow.kind, change), []).append(
+                flow
+            )
+    arrows = []
+    senders: dict[str, dict[str, None]] = {}
+    for (source, target, is_stub, kind, change), flows in groups.items():
+        lines = _label_lines(flows, labels)
+        if is_stub and source and target:
+            lines += (Line(f"to {INLINE.name(target)}", f"to ${INLINE_LATEX.name(target)}$"),)
+            if change != "removed":
+                senders.setdefault(target, {})[source] = None
+        arrows.append(
+            Arrow(
+                source,
+                None if is_stub and source else target,
+                kind,
+                Label(lines, RATE_SIZE),
+                tuple(flow.name for flow in flows),
+                _influences(spec, flows) if influences and change != "removed" else (),
+                change,
+            )
+        )
+    for target, sources in senders.items():
+        arrows.append(Arrow(None, target, "linear", _arrivals(list(sources)), (), (), ""))
+    return Sketch(spec.title or spec.name, nodes, tuple(arrows), pins)
+
+
+def _arrivals(sources: list[str]) -> Label:
+    """The far end of the stubs that lead to one compartment."""
+    rows = [sources[first : first + 5] for first in range(0, len(sources), 5)]
+    listed = [
+        Line(", ".join(map(INLINE.name, row)), f"${', '.join(map(INLINE_LATEX.name, row))}$")
+        for row in rows
+    ]
+    return Label((*words("from"), *listed), RATE_SIZE)
+
+
+def _presence(in_variant: bool, in_base: bool) -> Change:
+    return "removed" if not in_variant else "" if in_base else "added"
+
+
+def _flows_with_changes(spec: Spec, base: Spec | None) -> list[tuple[Spec, Flow, Change]]:
+    """A flow has changed if its formula has, or that of anything it uses. Values do not count."""
+    if base is None:
+        return [(spec, flow, "") for flow in spec.flows]
+    old, new = _sizes(base), _sizes(spec)
+    marked: list[tuple[Spec, Flow, Change]] = [
+        (spec, flow, "added" if key not in old else "" if old[key] is size else "changed")
+        for flow, (key, size) in zip(spec.flows, new.items(), strict=True)
+    ]
+    gone = [flow for flow, key in zip(base.flows, old, strict=True) if key not in new]
+    return marked + [(base, flow, "removed") for flow in gone]
+
+
+def _sizes(spec: Spec) -> dict[tuple[str, str | None, str | None], Expr]:
+    keys = [(flow.name, flow.source, flow.target) for flow in spec.flows]
+    return dict(zip(keys, system_of(spec).flows, strict=True))
+
+
+def _stub_names(spec: Spec) -> Sequence[str]:
+    if spec.diagram.stubs is not None:
+        return spec.diagram.stubs
+    return [
+        key
+        for key, flow in spec.document.get("flows", {}).items()
+        if len(flow.get("from", [])) >= _MANY_SOURCES and len(flow.get("to", [])) == 1
+    ]
+
+
+def _label_lines(flows: Sequence[Flow], labels: str) -> tuple[Line, ...]:
+    if labels == "name":
+        return tuple(line for f in flows for line in words(f.label or f.name.replace("_", " "), 20))
+    if labels == "none":
+        return ()
+    terms = [Term("+", size) for size in gathered(flows)]
+    lines: list[tuple[str, str]] = []
+    for markup, latex in zip(
+        printed_terms(terms, INLINE), printed_terms(terms, INLINE_LATEX), strict=True
+    ):
+        if lines and Line(lines[-1][0] + markup, "").width <= _WIDEST_LINE:
+            lines[-1] = (lines[-1][0] + markup, lines[-1][1] + latex)
+        else:
+            lines.append((markup.strip(), "{}" * bool(lines) + latex))
+    return tuple(Line(markup, f"${latex}$") for markup, latex in lines)
+
+
+def _influences(spec: Spec, flows: Sequence[Flow]) -> tuple[str, ...]:
+    """The compartments in a flow's `with` or `by`, or named in its `total`."""
+    resolve = system_of(spec).resolve
+    formulas = [resolve(f.keys[key]) for f in flows for key in ("with", "by") if key in f.keys]
+    formulas += [flow.formula for flow in flows if flow.kind == "total"]
+    return tuple(n for n in names_in(*formulas) if n in spec.compartments and n != flows[0].source)

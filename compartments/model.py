@@ -1,0 +1,309 @@
+"""`Model`: the front door to everything that can be done with a spec.
+
+Each method imports its analysis when called, so that reading a spec never waits for Numba.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .specs import reader, writer
+from .specs.errors import ModelError
+from .specs.files import write_whole
+from .specs.graph import FlowGraph, flow_graph
+from .specs.spec import Spec
+from .specs.system import system_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+    from .analysis.arguments import Names, Ranges
+    from .analysis.checks.check import Check
+    from .analysis.comparison import Comparison
+    from .analysis.fitting.fit import Fit
+    from .analysis.reproduction.r0 import Reproduction
+    from .analysis.sensitivity.sobol import Sobol
+    from .analysis.simulate import Runs, Samples, Simulation
+    from .compile.threads import Progress
+    from .diagram.diagram import Diagram
+    from .specs.formulas.evaluate import Array
+
+
+class Model:
+    """An immutable model. Make one with `load`, `loads` or `from_dict`."""
+
+    __slots__ = ("_spec",)
+    _spec: Spec
+
+    def __init__(self, spec: Spec) -> None:
+        if not isinstance(spec, Spec):
+            raise ModelError("Make a model with load(), loads() or from_dict().")
+        object.__setattr__(self, "_spec", spec)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A model cannot be changed. Use with_values() or variant().")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.to_dict(),)
+
+    def __eq__(self, other: object) -> bool:
+        ours = (self.compartments, self.to_dict())
+        return isinstance(other, Model) and ours == (other.compartments, other.to_dict())
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.compartments))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
+
+    def _repr_svg_(self) -> str:
+        return self.diagram().text("svg")
+
+    @property
+    def name(self) -> str:
+        return self._spec.name
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return tuple(self._spec.compartments)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each parameter's value, and each initial value as `I(0)`, before any scenario."""
+        return {key: system_of(self._spec).declared_value(key) for key in self._spec.inputs}
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return {key: entry.range for key, entry in self._spec.inputs.items() if entry.range}
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return tuple(self._spec.scenarios)
+
+    @property
+    def graph(self) -> FlowGraph:
+        """A fresh `networkx.MultiDiGraph` of the compartments and the flows between them."""
+        return flow_graph(self._spec)
+
+    def with_values(self, values: Mapping[str, float | str] | pd.Series[float]) -> Model:
+        """With new parameters or initial values (`I(0)`). A definition or series is pinned."""
+        return Model(reader.with_values(self._spec, values))
+
+    def with_scenario(self, name: str) -> Model:
+        """With a declared scenario in force, on top of any that already are."""
+        return Model(reader.with_scenario(self._spec, name))
+
+    def variant(self, changes: Mapping[str, Any]) -> Model:
+        """With `changes` merged in, by the same rules as `extends`."""
+        return Model(reader.read_variant(self._spec, changes))
+
+    def restarted(self, at: float) -> Model:
+        """The same model, starting at `at` from the state that it has reached by then."""
+        from .analysis.simulate import restarted
+
+        return Model(restarted(self._spec, at))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The resolved spec, as `from_dict` takes it."""
+        return writer.as_dict(self._spec)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the resolved spec as YAML that needs no base."""
+        target = Path(path)
+        if target.suffix.lower() not in (".yaml", ".yml"):
+            raise ModelError(f"Cannot tell the format of '{path}'. End its name in .yaml.")
+        write_whole(target, writer.as_yaml(writer.as_dict(self._spec, target.parent)))
+
+    def check(self) -> Check:
+        """What the graph and its formulas show: conserved totals, non-negativity, loose ends."""
+        from .analysis.checks.check import check
+
+        return check(self._spec)
+
+    def equations(self, format: str = "text") -> str:
+        """The equations and a table of parameters, as text, latex or markdown."""
+        from .typeset.equations import equations
+
+        return equations(self._spec, format)
+
+    def diagram(
+        self,
+        *,
+        labels: str | None = "rate",
+        influences: bool = False,
+        against: Model | str | os.PathLike[str] | None = None,
+        positions: Mapping[str, Sequence[float]] | None = None,
+    ) -> Diagram:
+        """The flow diagram. `labels` is rate, name or none; `against` highlights the changes."""
+        from .diagram.diagram import Diagram
+
+        base = None if against is None else as_model(against)._spec
+        return Diagram(self._spec, labels, influences, base, positions)
+
+    def rhs(self) -> Callable[[float, Array], Array]:
+        """A jitted `f(t, y)`, for `solve_ivp` and for your own Numba code."""
+        from .compile.scalar import scalar_rhs
+
+        return scalar_rhs(system_of(self._spec))
+
+    def simulate(
+        self,
+        times: ArrayLike | None = None,
+        *,
+        outputs: Names | None = None,
+        rtol: float = 1e-8,
+        atol: float | None = None,
+        max_steps: int = 1_000_000,
+    ) -> Simulation:
+        """One run from the spec's start, reported at `times`. Outputs are names or formulas."""
+        from .analysis.simulate import simulate, tolerances_of
+
+        return simulate(self._spec, times, outputs, tolerances_of(rtol, atol, max_steps))
+
+    def simulate_many(
+        self,
+        samples: Samples,
+        times: ArrayLike | None = None,
+        *,
+        outputs: Names | None = None,
+        rtol: float = 1e-6,
+        atol: float | None = None,
+        max_steps: int = 1_000_000,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Runs:
+        """A run for each row of `samples`, whose columns are parameters or initial values."""
+        from .analysis.simulate import simulate_many, tolerances_of
+
+        tolerances = tolerances_of(rtol, atol, max_steps)
+        return simulate_many(self._spec, samples, times, outputs, tolerances, threads, progress)
+
+    def compare(
+        self,
+        others: Sequence[Model | str] | Model | str | None = None,
+        *,
+        outputs: Names | None = None,
+        at: float | None = None,
+    ) -> Comparison:
+        """This model beside other models or its own scenarios; by default, all of those."""
+        if others is None:
+            others = [key for key in self.scenarios if key not in self._spec.applied]
+        listed = [others] if isinstance(others, Model | str) else others
+        cases = [self.with_scenario(case) if isinstance(case, str) else case for case in listed]
+        return compare([self, *cases], outputs=outputs, at=at)
+
+    def r0(self, at: float | None = None) -> Reproduction:
+        """R0 by the next-generation matrix, with the rates frozen at `at` (default: the start)."""
+        from .analysis.reproduction.r0 import reproduction
+
+        return reproduction(self._spec, at)
+
+    def fit(
+        self,
+        data: pd.DataFrame | str | os.PathLike[str] | None = None,
+        *,
+        estimate: Names | None = None,
+        loss: str | None = None,
+        constraints: Names | None = None,
+        starts: int = 20,
+        seed: int = 0,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Fit[Model]:
+        """Estimate values within their ranges, from many starts. Defaults come from the spec."""
+        from .analysis.fitting.fit import fit
+        from .data.for_fit import data_for
+
+        return fit(
+            self._spec,
+            data_for(self._spec, data),
+            estimate=estimate,
+            loss=loss,
+            constraints=constraints,
+            starts=starts,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+            as_model=Model,
+        )
+
+    def sobol(
+        self,
+        n: int = 1024,
+        *,
+        outputs: Names | None = None,
+        at: ArrayLike | None = None,
+        second_order: bool = False,
+        ranges: Ranges | None = None,
+        spread: float | None = None,
+        seed: int = 0,
+        rtol: float = 1e-7,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Sobol:
+        """Sobol indices of the outputs (default: the compartments) at `at` (default: the end)."""
+        from .analysis.sensitivity.sobol import sobol
+
+        return sobol(
+            self._spec,
+            n=n,
+            outputs=outputs,
+            at=at,
+            second_order=second_order,
+            ranges=ranges,
+            spread=spread,
+            seed=seed,
+            rtol=rtol,
+            threads=threads,
+            progress=progress,
+        )
+
+
+def load(source: str | os.PathLike[str]) -> Model:
+    """The bundled model with this name, or the model in this spec file."""
+    if not isinstance(source, str | os.PathLike):
+        raise ModelError(f"load() takes a name or a path, not a {type(source).__name__}.")
+    if "\n" in os.fspath(source):
+        raise ModelError("load() takes a name or a path. For the text of a spec, use loads().")
+    return Model(reader.read_file(os.fspath(source)))
+
+
+def loads(text: str) -> Model:
+    """The model in the text of a spec."""
+    if not isinstance(text, str):
+        raise ModelError(f"loads() takes the text of a spec, not a {type(text).__name__}.")
+    return Model(reader.read_text(text))
+
+
+def from_dict(content: Mapping[str, Any]) -> Model:
+    """The model in a mapping laid out as a spec is."""
+    return Model(reader.read_mapping(content))
+
+
+def compare(
+    models: Sequence[Model] | Mapping[str, Model],
+    *,
+    outputs: Names | None = None,
+    at: float | None = None,
+) -> Comparison:
+    """Run models side by side, and give their differences from the first. A mapping names them."""
+    from .analysis.comparison import case_names, compare_runs
+
+    if isinstance(models, Mapping):
+        cases = {str(key): as_model(model)._spec for key, model in models.items()}
+    else:
+        listed = [models] if isinstance(models, Model | str) else models
+        cases = case_names([as_model(model)._spec for model in listed])
+    return compare_runs(cases, outputs, at)
+
+
+def as_model(model: Model | str | os.PathLike[str]) -> Model:
+    return model if isinstance(model, Model) else load(model)
+
+
+def _unpickled(content: Mapping[str, Any]) -> Model:
+    return Model(reader.read_mapping(content, quiet=True))

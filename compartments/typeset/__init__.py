@@ -1,0 +1,1 @@
+"""Formulas and equations as they would be printed in a paper."""

@@ -1,0 +1,86 @@
+"""LaTeX, needing no package but amsmath."""
+
+import unicodedata
+
+from ..specs.errors import printable
+from ..specs.formulas.printer import Binding, Printed
+from .notation import OneLine, Typeset
+from .symbols import GREEK, symbol_of
+
+_COMMANDS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {"ε": r"\varepsilon"}
+_SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
+_OPERATORS = ("exp", "log", "sin", "cos", "tanh", "min", "max")
+_MATH_IN_TEXT = {"<": "<", ">": ">", "|": "|", "≤": r"\le", "≥": r"\ge", "−": "-", "≈": r"\approx"}
+_ESCAPES = {
+    **{c: f"\\{c}" for c in "&%$#_{}"},
+    **{c: f"{{{c}}}" for c in "[]*"},  # after \\ these would be taken for its argument
+    **{c: rf"\ensuremath{{{math}}}" for c, math in (_COMMANDS | _MATH_IN_TEXT).items()},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+}
+
+
+def escape(text: str) -> str:
+    """`text` as LaTeX that prints it and does nothing else."""
+    composed = unicodedata.normalize("NFC", printable(text))
+    return "".join(_ESCAPES.get(character, character) for character in composed)
+
+
+class Latex(Typeset):
+    def name(self, text: str) -> str:
+        symbol = symbol_of(text)
+        subscript = ",".join(map(self._letters, symbol.subscripts))
+        return self._letters(symbol.base) + (f"_{{{subscript}}}" if subscript else "")
+
+    def _letters(self, text: str) -> str:
+        if text in _COMMANDS or (text.isascii() and (len(text) == 1 or text.isdigit())):
+            return _COMMANDS.get(text, text)
+        return rf"\mathit{{{escape(text)}}}" if text.isascii() else self.words(text)
+
+    def words(self, text: str) -> str:
+        return rf"\text{{{escape(text)}}}"
+
+    def digits(self, text: str) -> str:
+        return text
+
+    def sign(self, op: str) -> str:
+        return f" {_SIGNS.get(op, op)} "
+
+    def leading_sign(self, op: str) -> str:
+        return "-" if op == "neg" else r"\lnot "
+
+    def times(self, visible: bool) -> str:
+        return r" \cdot " if visible else r"\,"
+
+    def brackets(self, text: str) -> str:
+        return rf"\left({text}\right)" if r"\frac" in text or r"\begin" in text else f"({text})"
+
+    def quotient(self, top: Printed, bottom: Printed) -> Printed:
+        return Printed(rf"\frac{{{top.text}}}{{{bottom.text}}}", Binding.POWER)
+
+    def power(self, base: Printed, exponent: Printed) -> Printed:
+        return Printed(f"{self.at_least(Binding.ATOM, base)}^{{{exponent.text}}}", Binding.POWER)
+
+    def function(self, op: str, args: list[Printed]) -> Printed:
+        texts = [arg.text for arg in args]
+        forms = {
+            "sqrt": r"\sqrt{{{0}}}",
+            "abs": r"\left|{0}\right|",
+            "if": r"\begin{{cases}} {1} & \text{{if }} {0} "
+            r"\\ {2} & \text{{otherwise}} \end{{cases}}",
+        }
+        if op not in forms:
+            return self.call(op, texts)
+        return Printed(forms[op].format(*texts), Binding.OR if op == "if" else Binding.ATOM)
+
+    def call(self, op: str, args: list[str]) -> Printed:
+        function = f"\\{op}" if op in _OPERATORS else rf"\operatorname{{{op}}}"
+        return Printed(function + self.brackets(", ".join(args)), Binding.ATOM)
+
+
+class InlineLatex(OneLine, Latex):
+    pass
+
+
+LATEX, INLINE_LATEX = Latex(), InlineLatex()

@@ -1,0 +1,68 @@
+"""A model's equations, with their terms in the order that a person would write them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..specs.formulas.printer import Binding, Printed, Printer
+from ..specs.formulas.tree import ZERO, Expr, fold, name, total
+from ..specs.spec import Flow, Scenario, Spec
+
+
+class Term(NamedTuple):
+    sign: str
+    size: Expr
+
+
+def terms_of(spec: Spec, compartment: str) -> list[Term]:
+    """Gains, with entries from outside first; then losses, with the linear ones last, as one."""
+    moving = [flow for flow in spec.flows if flow.moves_people]
+    gains = sorted((f for f in moving if f.target == compartment), key=lambda f: bool(f.source))
+    losses = sorted(
+        (f for f in moving if f.source == compartment), key=lambda f: f.kind == "linear"
+    )
+    return [
+        *(Term("+", size) for size in gathered(gains)),
+        *(Term("-", size) for size in gathered(losses)),
+    ] or [Term("+", ZERO)]
+
+
+def gathered(flows: Sequence[Flow]) -> list[Expr]:
+    """The flows' sizes, with the linear flows from each source as one: (a + b) S."""
+    groups: dict[object, list[Flow]] = {}
+    for index, flow in enumerate(flows):
+        groups.setdefault(flow.source if flow.kind == "linear" else index, []).append(flow)
+    return [
+        total(part for flow in group for part in _summands(flow.keys["rate"]))
+        * name(str(first.source))
+        if len(group) > 1
+        else first.formula
+        for group in groups.values()
+        for first in group[:1]
+    ]
+
+
+def printed_terms(terms: Sequence[Term], printer: Printer) -> list[str]:
+    """Each term with its sign, ready to be joined or broken into lines."""
+    printed = []
+    for index, (sign, size) in enumerate(terms):
+        part: Printed = fold([size], printer.node)[size]
+        lead = printer.sign(sign) if index else printer.leading_sign("neg") * (sign == "-")
+        loosest = Binding.PRODUCT if lead else Binding.SUM
+        printed.append(lead + printer.at_least(loosest, part))
+    return printed
+
+
+def scenario_in_words(scenario: Scenario, printer: Printer) -> str:
+    changes = [f"{key} is {printer.show(value)}" for key, value in scenario.set.items()]
+    changes += [f"{key} is multiplied by {printer.show(by)}" for key, by in scenario.scale.items()]
+    ends = (("from", scenario.at), ("until", scenario.until))
+    when = " ".join(f"{word} t = {printer.show(time)}" for word, time in ends if time)
+    return f"Scenario {scenario.name}, {when or 'throughout'}: {'; '.join(changes) or 'no change'}."
+
+
+def _summands(formula: Expr) -> list[Expr]:
+    later = []
+    while formula.op == "+":
+        formula, last = formula.args
+        later.append(last)
+    return [formula, *reversed(later)]
