@@ -84,7 +84,9 @@ class TimeFunction:
         undefined = np.isnan(first) & np.isnan(middle) & np.isnan(last)
         possible = height.holds_zero() & ~(np.abs(middle) > reach) & ~undefined
         monotone = ((slope.low >= 0) | (slope.high <= 0)) & np.isfinite(reach)
-        return possible, monotone, np.sign(first) != np.sign(last)
+        # The bounds round differently from the values, which must have the last word.
+        crosses = (np.sign(first) != np.sign(last)) & ~undefined
+        return possible | crosses, monotone, crosses
 
     def _bisect(self, spans: Spans, values: Values) -> Array:
         first, last = (np.sign(self._at(end, spans, values)[0]) for end in (spans.low, spans.high))

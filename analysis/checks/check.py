@@ -61,6 +61,7 @@ def check(spec: Spec) -> Check:
     region, graph = Region(spec), flow_graph(spec)
     findings = (
         *structure.totals(region, graph),
+        *structure.short_sums(spec, graph),
         *signs.nonnegativity(region),
         *signs.directions(region),
         *signs.starts(region),

@@ -4,7 +4,6 @@ A claim is proved with interval arithmetic, or refuted by an example. What yield
 is undecided.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +46,11 @@ class Region:
         self.box |= dict.fromkeys(self.system.states, Interval(0.0, np.inf))
         self.points = self._scatter(np.random.default_rng(0))
 
-    def proves_nonnegative(self, formula: Expr, fixed: Mapping[Expr, Interval]) -> bool:
+    def proves_nonnegative(self, formula: Expr, empty: Expr | None = None) -> bool:
         """Boxes that the bounds leave in doubt are halved, a variable at a time."""
-        box = self.box | dict(fixed)
+        if self.negative_example(formula, empty):
+            return False
+        box = self.box | ({empty: Interval(0.0, 0.0)} if empty else {})
         splittable = [
             n for n in map(name, names_in(formula)) if 0 < box[n].high - box[n].low < np.inf
         ]

@@ -15,21 +15,21 @@ from ...specs.spec import Flow
 from .finding import Finding, Verdict
 from .region import Region
 
-_EMPTY, _OCCUPIED = Interval(0.0, 0.0), Interval(1e-100, 1e100)
+_OCCUPIED = Interval(1e-100, 1e100)
 
 
 def nonnegativity(region: Region) -> Iterator[Finding]:
     """A compartment stays non-negative if it cannot be falling when it is empty."""
     system, problems = region.system, []
     for state, derivative in zip(system.states, system.derivatives, strict=True):
-        if region.proves_nonnegative(derivative, {state: _EMPTY}):
+        if region.proves_nonnegative(derivative, state):
             continue
         suspects = [
             (flow, gain)
             for flow, size in zip(system.spec.flows, system.flows, strict=True)
             if flow.moves_people and state.value in (flow.source, flow.target)
             for gain in [size if flow.target == state.value else -size]
-            if not region.proves_nonnegative(gain, {state: _EMPTY})
+            if not region.proves_nonnegative(gain, state)
         ]
         if suspects:
             problems.append(_draining(region, state, derivative, suspects))

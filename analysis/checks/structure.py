@@ -8,7 +8,7 @@ import numpy as np
 from ...specs.errors import listing
 from ...specs.formulas.evaluate import evaluate
 from ...specs.formulas.parser import parse
-from ...specs.formulas.tree import COMPARISONS, Expr, names_in, postorder, total
+from ...specs.formulas.tree import COMPARISONS, Expr, name, names_in, postorder, total
 from ...specs.graph import FlowGraph
 from ...specs.spec import Spec
 from ...specs.system import dependency_graph, system_of
@@ -67,6 +67,28 @@ def reach(region: Region, graph: FlowGraph) -> Iterator[Finding]:
             yield Finding("unreachable", "warning", message)
         elif key not in touched:
             yield Finding("unreachable", "warning", f"No flow enters or leaves {key}.")
+
+
+def short_sums(spec: Spec, graph: FlowGraph) -> Iterator[Finding]:
+    """Adding a compartment in a variant and forgetting it in N is an easy slip to make."""
+    divisors = {n.args[1] for n in postorder(flow.formula for flow in spec.flows) if n.op == "/"}
+    for key, entry in spec.definitions.items():
+        terms = names_in(entry.formula)
+        is_sum = all(node.op in ("+", "name") for node in postorder([entry.formula]))
+        if (
+            name(key) in divisors
+            and is_sum
+            and {*terms} <= {*graph}
+            and {*terms} - {*spec.infected}
+        ):
+            # Those who never flow back, such as the dead, are rightly left out.
+            feeding = set().union(*(nx.ancestors(graph, term) for term in terms))
+            fed = set().union(*(nx.descendants(graph, term) for term in terms))
+            if missing := [other for other in graph if other in (feeding & fed) - {*terms}]:
+                message = (
+                    f"{key} = {' + '.join(terms)} leaves out {listing(missing)}. Is that meant?"
+                )
+                yield Finding("totals", "warning", message)
 
 
 def unused(spec: Spec) -> Iterator[Finding]:

@@ -182,5 +182,5 @@ def _notes(
     if (points := int(observed.present.sum())) < len(ranges):
         yield (
             f"{counted(points, 'data point')} cannot determine {len(ranges)} unknowns: "
-            "many other values fit as well as these."
+            "these values owe as much to the ranges and the starts as to the data."
         )

@@ -78,7 +78,7 @@ class Space:
                 "every start non-negative. Loosen the constraints, or set the parameters' "
                 "values to a point that meets them."
             )
-        return (usable if len(usable) else allowed)[:count]
+        return np.asarray(usable if len(usable) else allowed)[:count]
 
     def _warped(self, values: Array) -> Array:
         return np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1)), values)

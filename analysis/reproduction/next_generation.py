@@ -164,7 +164,7 @@ class NextGeneration:
             restless.any(axis=1),
             lambda run: (
                 "There is no addiction-free state, and so no R0: with nobody infected, "
-                f"{listing(self._names[restless[run]])} never comes to rest at a size of zero or more. "
+                f"{listing(self._names[restless[run]])} never comes to rest at zero or above. "
                 "Check that entries and exits can balance, and that no flow is undefined there."
             ),
         )
@@ -202,8 +202,7 @@ class NextGeneration:
             lambda run: (
                 "R0 would be wrong: the infected pass into "
                 f"{listing(self._names[relays[run]])}, from where cases arise without anybody else "
-                "being infected. "
-                "Mark it 'infected: true', as is usual for treatment with relapse."
+                "being infected. Mark it 'infected: true', as is usual for treatment with relapse."
             ),
         )
 

@@ -60,6 +60,7 @@ extends: {base}
 
 # Say only what changes. Entries merge into the base by name, field by field.
 # Uncomment and edit the lines below; 'compartments show FILE --against BASE' lists the changes.
+# A new compartment also belongs in any total that the base defines, such as N.
 #
 {inventory}
 

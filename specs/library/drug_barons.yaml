@@ -54,4 +54,5 @@ scenarios:
     set: {k1: 0}
 
 diagram:
+  positions: {S: [0, 0], L: [1, 0], H: [2, 0], T: [1.5, 1], D: [1.5, -1], R: [3, 0]}
   stubs: [death, removal_H, removal_T, removal_D]

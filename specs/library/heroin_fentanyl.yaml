@@ -2,7 +2,7 @@ name: heroin_fentanyl
 title: Opioids, heroin and fentanyl, with stable recovery
 description: >-
   Compartments are fractions of Tennessee's population aged 12 and over, and those who die are
-  replaced by susceptibles. The draft published no fitted values. Those here are one of many fits
+  replaced by susceptibles. The draft published no fitted values. Those here are a least-squares fit
   to its seven data points, which cannot determine fifteen unknowns: they only illustrate.
 source: Phillips, Lenhart and Strickland, draft, 2019.
 time: {unit: year, start: 2013, end: 2018}

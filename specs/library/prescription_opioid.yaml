@@ -44,4 +44,5 @@ scenarios:
     set: {gamma: 0, beta_P: 0}
 
 diagram:
+  positions: {S: [0, 0], P: [1, -1], A: [2, 0], R: [1, 1]}
   stubs: [death, death_A]

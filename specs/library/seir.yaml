@@ -13,6 +13,9 @@ compartments:
 parameters:
   sigma: {value: 0.2, range: [0.1, 0.5], label: End of latency, unit: 1/day, source: assumed}
 
+define:
+  N: S + E + I + R
+
 flows:
   infection: {to: E}
   onset: {from: E, to: I, rate: sigma}

@@ -1,0 +1,114 @@
+import platform
+import random
+import re
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from compartments.compile.derivatives import differentiate
+from compartments.compile.kernel import Kernel
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import parse
+from compartments.specs.system import System
+from helpers import SIR, python
+from random_formulas import random_formula
+
+import compartments as cm
+
+
+def kernel_of(model):
+    system = System(model._spec)
+    return Kernel(system.derivatives, system.states)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+def test_the_kernel_is_packed_vector_instructions():
+    assembly = kernel_of(cm.load("tennessee")).assembly()
+    assert len(re.findall(r"\bv?(?:mul|add|sub|div|fn?m\w+)pd\b", assembly)) > 50
+    assert not re.findall(r"\bv?(?:mul|add|sub|div|fn?m\w+)sd\b", assembly)
+
+
+def test_values_and_scenarios_change_no_code():
+    model = cm.load("tennessee")
+    timed = model.variant({"scenarios": {"x": {"at": 2015, "set": {"zeta": 1, "nu": 1}}}})
+    others = [
+        model.with_values({"gamma": 0, "beta_P": 0, "sigma": 1, "mu": "1/80", "A(0)": 0.1}),
+        model.with_scenario("no_prescription_addiction"),
+        timed.with_scenario("x"),
+    ]
+    assert {kernel_of(other).source for other in others} == {kernel_of(model).source}
+
+
+def test_no_name_of_the_users_reaches_the_code():
+    source = kernel_of(cm.loads(SIR.replace("beta", "__import__"))).source
+    assert set(re.findall(r"[^\W\d]+", source)) == {"def", "kernel", "t", "y", "c", "out", "v"}
+
+
+def test_both_compiled_forms_agree_with_numpy_on_every_operator():
+    rng = random.Random(0)
+    formulas = [random_formula(rng, ["x", "y"], depth=2) for _ in range(120)]
+    point = {parse("x"): 0.7, parse("y"): 1.9}
+    formulas = [text for text in formulas if np.isfinite(evaluate(parse(text), point))]
+    expected = [evaluate(parse(text), point) for text in formulas]
+    model = cm.from_dict(
+        {
+            "compartments": {"x": 0.7, "y": 1.9} | {f"X{i}": 1000 for i in range(len(formulas))},
+            "flows": {f"f{i}": {"to": f"X{i}", "total": text} for i, text in enumerate(formulas)},
+        }
+    )
+    start = model.simulate([0, 1]).table.to_numpy()
+    np.testing.assert_allclose((start[1] - start[0])[2:], expected, atol=1e-11)
+    np.testing.assert_allclose(model.rhs()(0.0, start[0])[2:], expected, atol=1e-13)
+
+
+def test_rhs_can_be_called_from_numba():
+    rhs = cm.load("sir").rhs()
+    euler = numba.njit(lambda y: y + rhs(0.0, y))
+    np.testing.assert_allclose(euler(np.array([990.0, 10, 0])), [987.03, 11.97, 1])
+
+
+def test_derivatives_agree_with_differences():
+    rng, x, y = random.Random(2), parse("x"), parse("y")
+    compared = 0
+    for _ in range(400):
+        tree = parse(random_formula(rng, ["x", "y"], depth=3))
+        up, down = (evaluate(tree, {x: 0.713 + h, y: -1.27}) for h in (1e-6, -1e-6))
+        slope = evaluate(differentiate([tree], x)[0], {x: 0.713, y: -1.27})
+        if np.isfinite([up, slope]).all():
+            assert slope == pytest.approx((up - down) / 2e-6, rel=1e-5, abs=1e-6)
+            compared += 1
+    assert compared > 300
+
+
+RUN = """
+import logging, compartments as cm
+logging.basicConfig(level=logging.INFO, format="%(message)s")
+print(cm.load("sir").simulate([50]).table["I"].iloc[0])
+"""
+
+
+def runs(cache, count=1):
+    """Each process's answer, and how many things they compiled in all."""
+    processes = [python(RUN, COMPARTMENTS_CACHE=str(cache)) for _ in range(count)]
+    outputs = [process.communicate() for process in processes]
+    assert all(process.returncode == 0 for process in processes), outputs
+    return {float(out) for out, _ in outputs}, sum(err.count("Compiling") for _, err in outputs)
+
+
+def test_a_damaged_or_contended_cache_costs_a_recompile_and_nothing_else():
+    expected = {cm.load("sir").simulate([50]).table["I"].iloc[0]}
+    assert runs("cache", count=2)[0] == expected
+    assert runs("cache") == (expected, 0)
+    kernel, solver = sorted(Path("cache").glob("*.bin"))
+    kernel.write_bytes(kernel.read_bytes()[:100])
+    damaged = bytearray(solver.read_bytes())
+    damaged[len(damaged) // 3] ^= 0xFF
+    solver.write_bytes(damaged)
+    assert runs("cache") == (expected, 2)
+    assert runs("cache") == (expected, 0)
+
+
+def test_a_cache_that_cannot_be_written_is_no_obstacle():
+    Path("file").touch()
+    assert runs("file/cache") == ({cm.load("sir").simulate([50]).table["I"].iloc[0]}, 2)

@@ -1,0 +1,163 @@
+import math
+import signal
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from compartments.compile.jit import njit
+from compartments.compile.kernel import Kernel
+from compartments.compile.lanes import everywhere
+from compartments.compile.solver import tableau
+from compartments.compile.solver.explicit import attempt_step, interpolate
+from compartments.compile.solver.job import NOW, Settings, evaluate, lay_out, new_memory
+from compartments.specs.formulas.parser import parse
+from helpers import SIR, decay, filling, final, python
+from scipy.integrate import RK45, solve_ivp
+
+import compartments as cm
+
+
+@njit()
+def equal_steps(settings, memory, count, span):
+    """From y(0) = 1. Returns y at the end, and dense output 30% into the last step."""
+    work, step = lay_out(settings, memory), everywhere(span / count)
+    work.y[0] = 1.0
+    for index in range(count):
+        work.lane[NOW] = index * step
+        evaluate(work, work.lane[NOW], work.y, work.slopes)
+        attempt_step(work, 1, step)
+        interpolate(work, step, everywhere(0.3), work.probe)
+        work.y[0] = work.trial[0]
+    return work.y[0, 0], work.probe[0, 0]
+
+
+def test_the_measured_order_of_convergence_is_the_stated_order():
+    kernel = Kernel([parse("y * cos(t)")], [parse("y")])
+    settings = Settings(kernel.address, 1, 0, 0, 1.0, 1)
+
+    def errors(count, span):
+        exact = np.exp(np.sin([span, span * (1 - 0.7 / count)]))
+        return np.abs(np.array(equal_steps(settings, new_memory(settings), count, span)) - exact)
+
+    assert np.log2(errors(64, 4.0) / errors(128, 4.0))[0] == pytest.approx(tableau.ORDER, abs=0.15)
+    # Dense output of order four has a local error of order five.
+    assert np.log2(errors(1, 0.02) / errors(1, 0.01))[1] == pytest.approx(5, abs=0.15)
+
+
+def test_the_coefficients_equal_scipys():
+    np.testing.assert_array_equal(tableau.COUPLING[:6, :5], RK45.A)
+    np.testing.assert_array_equal(tableau.ERROR, -RK45.E)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("rtol", [1e-5, 1e-8, 1e-11])
+def test_the_error_follows_rtol_at_any_scale(scale, rtol):
+    table = decay(compartments={"X": scale}).simulate(rtol=rtol).table
+    np.testing.assert_allclose(table["X"], scale * np.exp(-0.5 * table.index), rtol=5 * rtol)
+
+
+def test_one_case_in_a_nation_is_resolved():
+    model = cm.loads(SIR).with_values({"S(0)": 3e8, "I(0)": 1})
+    assert model.simulate([10]).table["I"][10] == pytest.approx(math.exp(2), rel=1e-6)
+
+
+def test_a_second_wave_from_a_very_deep_trough_comes_on_time():
+    beta, gamma, mu = 390, 26, 1 / 70
+    flows = {
+        "birth": {"to": "S", "total": mu * 1000},
+        "death": {"from": ["S", "I", "R"], "rate": mu},
+    }
+    model = cm.loads(SIR).variant({"parameters": {"beta": beta, "gamma": gamma}, "flows": flows})
+
+    def in_logs(t, y):
+        return [
+            mu * (1000 - y[0]) - beta * y[0] * math.exp(min(y[1], 10)) / 1000,
+            beta * y[0] / 1000 - gamma - mu,
+        ]
+
+    times = np.linspace(0, 12, 25)
+    exact = solve_ivp(
+        in_logs, (0, 12), [990, math.log(10)], "DOP853", times, rtol=1e-12, atol=1e-13
+    )
+    assert exact.y[1].min() < math.log(1e-20)
+    np.testing.assert_allclose(np.log(model.simulate(times).table["I"]), exact.y[1], atol=1e-4)
+
+
+def test_times_come_back_as_asked_and_the_run_begins_at_the_start():
+    table = decay().simulate([7, 2, 2, 0, 20]).table
+    assert list(table.index) == [7, 2, 2, 0, 20]
+    np.testing.assert_allclose(table["X"], 100 * np.exp(-0.5 * table.index), rtol=1e-7)
+    assert decay().simulate([0]).table["X"][0] == 100
+
+
+def test_a_flow_that_jumps_on_into_an_empty_compartment():
+    flows = {"clock": {"to": "T", "total": 1}, "fill": {"to": "X", "total": "if(T > 3, 50, 0)"}}
+    spec = {"time": {"start": 2000, "end": 2010}, "compartments": {"T": 0, "X": 0}, "flows": flows}
+    assert final(cm.from_dict(spec)) == pytest.approx(350, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("total", "start", "said"),
+    [
+        ("X^2", 1, r"blew up at t = (1|0\.99999).*X reached"),
+        ("50 * X", 1, r"blew up at t = 14\..*X reached"),
+        ("sqrt(5 - t)", 1, r"t = (5|4\.99999).*X"),
+        ("log(X - 2)", 1, r"t = 0: the flow fill \(outside -> X\) is not finite"),
+        ("1 / (t - 5)^2", 1, r"t = (5|4\.99999).*X"),
+        ("if(X > 1, -1, 1)", 0.5, r"stalled at t = .*compartment X.*switching"),
+    ],
+)
+def test_a_failing_run_says_when_and_where(total, start, said):
+    with pytest.raises(cm.SolverError, match=said):
+        filling(total).with_values({"X(0)": start}).simulate()
+
+
+def test_failed_runs_are_flagged_and_leave_their_neighbours_untouched():
+    model = filling("k * X^2", end=1, parameters={"k": 0}, compartments={"X": 1})
+    samples = pd.DataFrame({"k": np.linspace(-1, 0.9, 100), "X(0)": 1.0})
+    clean = model.simulate_many(samples, [1], rtol=1e-9).values
+    samples.loc[[3, 40, 41], "k"], samples.loc[70, "X(0)"] = [5, np.nan, np.inf], -1
+    with pytest.warns(cm.ModelWarning, match="4 of 100 runs failed.*run 3.*blew up at t = 0.2"):
+        runs = model.simulate_many(samples, [1], rtol=1e-9)
+    assert list(np.flatnonzero(runs.failed)) == [3, 40, 41, 70]
+    assert np.isnan(runs.values[runs.failed]).all()
+    np.testing.assert_array_equal(runs.values[~runs.failed], clean[~runs.failed])
+    np.testing.assert_allclose(clean[:, 0, 0], 1 / (1 - np.linspace(-1, 0.9, 100)), rtol=1e-7)
+
+
+def test_a_run_does_not_depend_on_its_batch_or_the_threads():
+    model = cm.load("tennessee")
+    rng = np.random.default_rng(0)
+    samples = pd.DataFrame(
+        {"theta_1": rng.uniform(0.05, 0.3, 333), "mu_A": rng.uniform(0, 0.1, 333)}
+    )
+    one, three = (model.simulate_many(samples, [2015, 2018], threads=n).values for n in (1, 3))
+    np.testing.assert_array_equal(one, three)
+    alone = model.with_values(samples.iloc[200]).simulate([2015, 2018], rtol=1e-6).table
+    np.testing.assert_array_equal(one[200], alone)
+
+
+def test_a_compartment_that_goes_negative_earns_a_warning():
+    with pytest.warns(cm.ModelWarning, match="X goes negative"):
+        decay(flows={"drain": {"total": 50}}).simulate()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_ends_work_that_would_otherwise_never_end():
+    process = python("""
+import signal, compartments as cm
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = cm.load("sir").with_values({"gamma": 1e9})
+model.simulate([0], outputs="I")
+print(flush=True)
+model.simulate([1e6], max_steps=10**15)
+""")
+    try:
+        process.stdout.readline()
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+    finally:
+        process.kill()

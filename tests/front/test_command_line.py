@@ -1,0 +1,161 @@
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import LIBRARY, SIR
+
+import compartments as cm
+
+
+def test_list_names_every_bundled_model(command):
+    assert [entry["name"] for entry in json.loads(command("list", "--json")[1])] == LIBRARY
+
+
+def test_a_new_spec_is_sound_and_is_never_overwritten(command):
+    assert command("new", "mine")[0] == 0
+    assert cm.load("mine.yaml").check().ok
+    Path("mine.yaml").write_text("my work")
+    assert command("new", "mine")[0] == 2
+    assert Path("mine.yaml").read_text() == "my work"
+
+
+@pytest.mark.parametrize("base", LIBRARY)
+def test_a_variant_starter_works_as_written_and_uncommented(command, base):
+    command("new", "mine", "--extends", base)
+    assert "no difference" in command("show", "mine.yaml", "--against", base)[1]
+    head, examples = Path("mine.yaml").read_text().split("# parameters:")
+    Path("mine.yaml").write_text(head + re.sub("(?m)^# ", "", "parameters:" + examples))
+    assert "+ flow new_flow" in command("show", "mine.yaml", "--against", base)[1]
+
+
+def test_show_prints_a_spec_that_stands_alone(command):
+    assert cm.loads(command("show", "tennessee")[1]) == cm.load("tennessee")
+    changes = command("show", "seir", "--against", "sir", "--set", "beta=0.4")[1]
+    assert "~ flow infection: to I -> E" in changes
+    assert "~ parameter beta: value 0.3 -> 0.4" in changes
+
+
+def test_simulate_writes_every_digit(command):
+    command(
+        "simulate",
+        "sir",
+        "--times",
+        "0:10:5",
+        "--outputs",
+        "I,max(S, R)",
+        "--set",
+        "I(0)=5",
+        "-o",
+        "run.csv",
+    )
+    expected = (
+        cm.load("sir").with_values({"I(0)": 5}).simulate([0, 5, 10], outputs=["I", "max(S, R)"])
+    )
+    written = pd.read_csv("run.csv", index_col="time")
+    pd.testing.assert_frame_equal(written, expected.table, rtol=1e-14)
+
+
+def test_text_in_a_csv_is_not_a_spreadsheet_formula(command):
+    command("simulate", "sir", "--times", "0", "--outputs=-I", "-o", "run.csv")
+    assert Path("run.csv").read_text() == "time,'-I\n0.0,-10.0\n"
+
+
+def test_json_is_all_that_stdout_holds(command):
+    code, out, _ = command("r0", "drug_barons", "--scenario", "sellers_only", "--json")
+    found = json.loads(out)
+    assert (code, round(found["value"], 7), found["state"]["R"]) == (0, 2.1053335, None)
+
+
+def test_fit_reads_a_file_and_saves_the_fitted_model(command):
+    cases = cm.load("sir").with_values({"beta": 0.45}).simulate(range(0, 60, 5)).table["I"]
+    cases.rename("Ill").rename_axis("Day").to_csv("cases.csv", sep=";", decimal=",")
+    code, out, _ = command(
+        "fit", "sir", "--data", "cases.csv", "--column", "I=ill", "--starts", 2, "-o", "fitted.yaml"
+    )
+    assert (code, "least_squares loss" in out) == (0, True)
+    assert cm.load("fitted.yaml").values["beta"] == pytest.approx(0.45, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("simulate", "sir"),
+        ("sensitivity", "sir", "-n", 32),
+        ("compare", "sir", "seir"),
+        ("diagram", "sir"),
+    ],
+)
+def test_pictures(command, arguments):
+    assert command(*arguments, "-o", "picture.png")[0] == 0
+    assert Path("picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (("check", "tenessee"), "Did you mean 'tennessee'?"),
+        (("check", "absent.yaml"), "no such file"),
+        (("check", "."), "not a file"),
+        (("simulate", "sir", "--set", "beta"), "NAME=VALUE"),
+        (("simulate", "sir", "--set", "betta=1"), "Did you mean 'beta'?"),
+        (("simulate", "sir", "--scenario", "x"), "no scenario 'x'"),
+        (("simulate", "sir", "--times", "soon"), "takes numbers"),
+        (("simulate", "sir", "--times=-1"), "before the model's start"),
+        (("simulate", "sir", "--rtol", "0"), "'rtol'"),
+        (("simulate", "sir", "-o", "run.docx"), ".csv"),
+        (("simulate", "sir", "-o", "absent/run.csv"), "no folder"),
+        (("sensitivity", "sir", "--range", "beta=1:0"), "lower end"),
+        (("diagram", "sir", "--labels", "rates"), "Did you mean 'rate'?"),
+        (("report", "sir", "--data", "absent.csv"), "no such file"),
+        (("r0", "heroin_treatment"), "no addiction-free state"),
+    ],
+)
+def test_a_mistake_exits_2_with_a_message_and_leaves_no_file(command, arguments, said):
+    code, out, err = command(*arguments)
+    assert (code, out) == (2, "")
+    assert said in err
+    assert not list(Path().iterdir())
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for key, value in attrs if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_stands_alone_and_says_why_a_section_is_missing(command):
+    assert command("report", "tennessee", "--starts", 2, "-n", 64)[0] == 0
+    page = Page("tennessee-report.html")
+    assert all(address.startswith(("#", "data:")) for address in page.addresses)
+    assert {"svg", "math", "img"} <= page.tags
+    for words in (
+        "relative_norm loss 0.326",
+        "authors' fit",
+        "prescribed_addiction (P -> A)",
+        "Sobol",
+    ):
+        assert words in page.text
+
+
+def test_markup_in_a_spec_stays_text_in_the_report(command):
+    markup = "<script>alert(1)</script> {{ 7*7 }} $\\frac$"
+    entry = {"label": markup, "source": markup, "unit": markup}
+    changes = {"title": markup, "name": "../x", "description": markup, "time": {"unit": markup}}
+    changes |= {"compartments": {"S": entry}, "parameters": {"beta": entry}, "define": {"N": entry}}
+    cm.loads(SIR).variant(changes).save("hostile.yaml")
+    assert command("report", "hostile.yaml", "-n", 16)[0] == 0
+    page = Page("___x-report.html")
+    assert "script" not in page.tags
+    assert page.text.count(markup) >= 8
+    assert "There are no data" in page.text

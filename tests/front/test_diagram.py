@@ -1,0 +1,126 @@
+import shutil
+import subprocess
+from itertools import combinations
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pygraphviz
+import pytest
+from helpers import LIBRARY, SIR
+
+import compartments as cm
+
+HOSTILE = r'<script>alert("x")</script> & \input{/etc/passwd} $x$ %] | `a` \N #1;'
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+
+def hostile():
+    entry = {"label": HOSTILE, "source": HOSTILE, "unit": HOSTILE}
+    changes = {"title": HOSTILE, "compartments": {"S": entry}, "parameters": {"beta": entry}}
+    return cm.loads(SIR).variant(changes | {"flows": {"recovery": {"label": HOSTILE}}})
+
+
+def chain(length):
+    names = [f"X{i}" for i in range(length)]
+    flows = {
+        f"f{i}": {"from": names[i], "to": names[i + 1], "rate": "k"} for i in range(length - 1)
+    }
+    flows |= {
+        "back": {"from": names[-1], "to": "X0", "rate": "k"},
+        "out": {"from": names, "rate": "k"},
+    }
+    return cm.from_dict(
+        {"compartments": dict.fromkeys(names, 1), "parameters": {"k": 1}, "flows": flows}
+    )
+
+
+def compile_latex(body):
+    preamble = r"\documentclass{article}\usepackage{tikz, amsmath}\begin{document}"
+    Path("paper.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}", encoding="utf-8")
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "paper.tex"],
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stdout.decode(errors="replace")[-2000:]
+    return done.stdout.decode(errors="replace")
+
+
+@pytest.mark.parametrize("name", [*LIBRARY, 20])
+def test_nothing_overlaps_nothing_is_clipped_and_the_first_compartment_is_on_the_left(name):
+    diagram = (chain(name) if name == 20 else cm.load(name)).diagram()
+    layout, page = diagram._layout, diagram._scene.page
+    rectangles = [*layout.boxes.values(), *layout.labels.values()]
+    assert all(a.gap_to(b) > 0 for a, b in combinations(rectangles, 2))
+    for curve in layout.curves.values():
+        assert all(r.distances(curve.points[2:-2]).min() > 0 for r in rectangles)
+        assert not page.distances(curve.points).any()
+    assert not any(page.distances(r.corners).any() for r in rectangles)
+    first, *others = layout.boxes.values()
+    assert all(first.centre.real < other.centre.real for other in others)
+
+
+def test_pinned_positions_are_kept():
+    boxes = cm.load("sir").diagram(positions={"S": (0, 0), "I": (0, 1), "R": (1, 1)})._layout.boxes
+    down, right = boxes["I"].centre - boxes["S"].centre, boxes["R"].centre - boxes["I"].centre
+    assert down.real == right.imag == 0
+    assert down.imag < 0 < right.real
+
+
+@pytest.mark.parametrize(
+    ("labels", "shown", "hidden"),
+    [("rate", "β", "recovery"), ("name", "recovery", "β"), ("none", "S", "β")],
+)
+def test_what_arrows_show(labels, shown, hidden):
+    text = "".join(ElementTree.fromstring(cm.load("sir").diagram(labels=labels).text()).itertext())
+    assert shown in text
+    assert hidden not in text
+
+
+def test_influences_are_optional_and_dashed():
+    assert "dasharray" not in cm.load("sir").diagram().text()
+    assert len(cm.load("seir").diagram(influences=True)._layout.influences) == 1
+    assert "dasharray" in cm.load("sir").diagram(influences=True).text()
+
+
+def test_a_variants_changes_are_marked():
+    changes = {"flows": {"waning": {"from": "R", "to": "S", "rate": 1}, "infection": {"over": 1}}}
+    variant = cm.load("sir").variant(changes | {"remove": {"flows": ["recovery"]}})
+    marked = {arrow.names: arrow.change for arrow in variant.diagram(against="sir")._sketch.arrows}
+    assert marked == {("infection",): "changed", ("waning",): "added", ("recovery",): "removed"}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"),
+    [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<svg"), ("mmd", b"flowchart LR")],
+)
+def test_formats(suffix, start):
+    hostile().diagram(labels="name").save(f"flows.{suffix}")
+    assert Path(f"flows.{suffix}").read_bytes().startswith(start)
+
+
+def test_labels_stay_text_in_svg_dot_and_mermaid():
+    diagram = hostile().diagram(labels="name")
+    drawn_by_graphviz = pygraphviz.AGraph(diagram.text("dot")).draw(format="svg", prog="dot")
+    for svg in (diagram.text("svg"), drawn_by_graphviz):
+        root = ElementTree.fromstring(svg)
+        assert not any("script" in element.tag for element in root.iter())
+        assert "<script>" in "".join(root.itertext())
+    assert "<script" not in diagram.text("mmd")
+    assert "`" not in diagram.text("mmd")
+
+
+@needs_latex
+def test_the_latex_and_the_tikz_of_every_model_compile():
+    models = [cm.load(name) for name in LIBRARY]
+    drawn = cm.load("seir").diagram(against="sir", influences=True).text("tex")
+    parts = [part for m in models for part in (m.equations("latex"), m.diagram().text("tex"))]
+    assert "Output written" in compile_latex("\n\\clearpage\n".join([*parts, drawn]))
+
+
+@needs_latex
+def test_labels_stay_text_in_latex():
+    model = hostile().variant(
+        {"define": {"β_max_x": "if(t > 1e-5, abs(-β2)^2, 2 * 3)", "β2": 1, "a_b_": 1}}
+    )
+    log = compile_latex(model.equations("latex") + model.diagram(labels="name").text("tex"))
+    assert "passwd" not in log
