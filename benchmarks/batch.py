@@ -16,7 +16,10 @@ CHECKED_RUNS, BATCH_RUNS = 256, 200_000
 START = [0.6068, 0.38, 0.0062, 0.0026, 0.0044]
 
 
-def by_hand(t, y, alpha, beta, xi, th1, th2, th3, eps, gamma, delta, sig_a, sig_h, zeta, nu, mu, mu_a, mu_h):  # fmt: skip
+def by_hand(t, y, *values):
+    alpha, beta, xi, th1, th2, th3, eps, gamma, delta, sig_a, sig_h, zeta, nu, mu, mu_a, mu_h = (
+        values
+    )
     s, p, a, h, r = y
     illicit = beta * s * ((1 - xi) * a + xi * p)
     dp = alpha * s - (eps + gamma + mu + th2 * h) * p

@@ -14,7 +14,7 @@ from .placement import Places, placements
 from .sketch import Arrow, Sketch
 
 COLLISION = 1000.0
-_BENDS = (0, 0.1, -0.1, 0.17, -0.17, 0.25, -0.25, 0.34, -0.34, 0.45, -0.45)
+_BENDS = (0, 0.1, -0.1, 0.17, -0.17, 0.25, -0.25, 0.34, -0.34, 0.45, -0.45, 0.58, -0.58)
 _FRACTIONS = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 _SPREADS = (1, 1.15, 1.35, 1.6, 2)
 _PLACEMENTS_TRIED = 5
@@ -36,7 +36,13 @@ def lay_out_on_grid(sketch: Sketch) -> Layout:
 
 def _boxes(sketch: Sketch, places: Places, spread: float) -> dict[str, Rectangle]:
     width, height = box_size(sketch)
-    widest = max((arrow.label.width for arrow in sketch.arrows if not arrow.is_stub), default=0)
+    # A label must fit between the boxes of a level arrow; a sloping one leaves it more room.
+    needs = [
+        arrow.label.width * (1 if places[arrow.source].imag == places[arrow.target].imag else 0.6)
+        for arrow in sketch.arrows
+        if arrow.source and arrow.target
+    ]
+    widest = max(needs, default=0)
     column, row = width + spread * max(76, widest + 24), height + spread * 72
     return {
         key: Rectangle(complex(place.real * column, place.imag * row), width, height)
@@ -119,7 +125,7 @@ class _Router:
     def _influence(self, key: str, arrow: Arrow) -> float:
         box, onto = self.layout.boxes[key], self.layout.curves[arrow]
         options = []
-        for fraction, bend in product((0.5, 0.65, 0.35), (*_BENDS, 0.6, -0.6)):
+        for fraction, bend in product((0.5, 0.65, 0.35), _BENDS):
             tip = complex(onto.at(fraction))
             curve = Curve.arc(box.centre, tip, bend).between(box, Rectangle(tip, 0, 0), _BOX_GAP)
             alongside = curve.closeness(onto, within=9)[0]

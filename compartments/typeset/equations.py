@@ -12,7 +12,7 @@ from .latex import LATEX, escape
 from .terms import printed_terms, scenario_in_words, terms_of
 
 HEADINGS = ("Name", "Value", "Range", "Unit", "Meaning", "Source")
-_LINE_WIDTH = 80
+_LINE_WIDTH = 66
 
 
 class ValueRow(NamedTuple):
@@ -91,7 +91,7 @@ def _text(spec: Spec) -> str:
 
 def _latex(spec: Spec) -> str:
     head, *rows = _filled_columns([(_symbol(r), *map(escape, r.cells)) for r in value_rows(spec)])
-    wrapped = {"Value": "p{2.2cm}", "Meaning": "p{3.4cm}", "Source": "p{2.4cm}"}
+    wrapped = {"Value": "p{1.9cm}", "Meaning": "p{2.9cm}", "Source": "p{1.9cm}"}
     columns = "".join(wrapped.get(heading, "l") for heading in head)
 
     def line(cells: Sequence[str]) -> str:
@@ -99,7 +99,8 @@ def _latex(spec: Spec) -> str:
         return "  " + " & ".join(ragged) + r" \tabularnewline"
 
     table = [
-        rf"\noindent{{\footnotesize\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
+        rf"\noindent{{\footnotesize\setlength{{\tabcolsep}}{{3pt}}"
+        rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
         *(r"  \hline", line(head), r"  \hline", *map(line, rows), r"  \hline"),
         r"\end{tabular}}",
     ]

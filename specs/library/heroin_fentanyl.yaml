@@ -68,4 +68,5 @@ fit:
   loss: least_squares
 
 diagram:
+  positions: {S: [0, 0], P: [1.2, 0], A: [2, -1.2], H: [2, 1.2], R: [3, 0]}
   stubs: [death, overdose_A, overdose_H]

@@ -55,4 +55,5 @@ scenarios:
     set: {gamma: 0, xi: 0}
 
 diagram:
+  positions: {S: [0, 0], P: [1.2, 0], A: [2, -1], H: [2, 1], R: [3, 0]}
   stubs: [death, overdose_A, overdose_H]
