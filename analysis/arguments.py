@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..compile.threads import core_count
 from ..specs.errors import ModelError
 from ..specs.formulas.evaluate import Array
-from ..specs.spec import Range
+from ..specs.spec import Range, Spec
 
 Names: TypeAlias = str | Sequence[str]
 Ranges: TypeAlias = Mapping[str, Sequence[float]]
@@ -41,6 +41,10 @@ def relative_tolerance(value: object) -> float:
     if not _TIGHTEST_RTOL <= (rtol := finite_number(value, "rtol")) <= 0.1:
         raise ModelError(f"'rtol' must lie between {_TIGHTEST_RTOL} and 0.1, not {value!r}.")
     return rtol
+
+
+def frozen_time(spec: Spec, at: object) -> float:
+    return spec.time.start if at is None else finite_number(at, "at")
 
 
 def thread_count(value: object) -> int:

@@ -74,6 +74,10 @@ def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: float | N
         f"Outputs are at t = {end:g}. A total counts the people who passed through a flow from "
         f"t = {start:g} to {end:g}; a negative difference is that many averted."
     )
+    if len({spec.time.start for spec in cases.values()}) > 1:
+        note += (
+            " The models start at different times, so a since_start output covers different spans."
+        )
     return Comparison(baseline, table.rename_axis(["case", "quantity"]), runs, (note,))
 
 

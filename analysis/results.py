@@ -2,10 +2,14 @@
 
 from abc import ABC, abstractmethod
 from html import escape
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..specs.errors import printable
+from ..specs.errors import ModelError, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result(ABC):
@@ -19,6 +23,9 @@ class Result(ABC):
     @abstractmethod
     def headline(self) -> str:
         """The result in one line."""
+
+    def plot(self) -> "Figure":
+        raise ModelError("This result has no picture. Use its table.")
 
     def in_full(self) -> str:
         """As text, with every row."""

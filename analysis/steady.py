@@ -14,6 +14,9 @@ from ..compile.derivatives import jacobian
 from ..specs.formulas.evaluate import Array, Evaluator, Flags, Values
 from ..specs.formulas.tree import Expr
 
+# So few people that they change nothing, yet not none; its square does not underflow.
+HAIR = 1e-140
+
 _MOST_ITERATIONS = 120
 _LONGEST_STEP = 1e12  # in units of the fastest time scale
 _ROUNDING = 16 * np.finfo(float).eps
@@ -70,6 +73,11 @@ def settle(
         step = np.where(accepted, np.minimum(3 * step, _LONGEST_STEP * unit), step / 5)
         here = dynamics(state)
     return state, _at_rest(state, here)
+
+
+def flushed(values: Array) -> Array:
+    """Without what a `HAIR` contributes to flows and slopes, which lies far below this."""
+    return np.where(np.abs(values) < 1e-40, 0.0, values)
 
 
 def solve_each(matrices: Array, right: Array) -> Array:

@@ -15,7 +15,14 @@ if not (_Path(__file__).parent / "specs").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
 from .model import Model, compare, from_dict, load, loads
-from .specs.errors import DataError, ModelError, ModelWarning, SolverError, SpecError
+from .specs.errors import (
+    DataError,
+    ModelError,
+    ModelWarning,
+    NoFreeStateError,
+    SolverError,
+    SpecError,
+)
 from .specs.kinds import FlowKind, register_flow_kind
 
 if _TYPE_CHECKING:
@@ -38,6 +45,7 @@ __all__ = [
     "Model",
     "ModelError",
     "ModelWarning",
+    "NoFreeStateError",
     "SolverError",
     "SpecError",
     "compare",

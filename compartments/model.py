@@ -22,8 +22,11 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .analysis.arguments import Names, Ranges
+    from .analysis.bifurcation.diagram import Bifurcation
+    from .analysis.bifurcation.regions import Regions
     from .analysis.checks.check import Check
     from .analysis.comparison import Comparison
+    from .analysis.equilibria.equilibria import Equilibria
     from .analysis.fitting.fit import Fit
     from .analysis.reproduction.r0 import Reproduction
     from .analysis.sensitivity.sobol import Sobol
@@ -78,7 +81,8 @@ class Model:
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        return {key: entry.range for key, entry in self._spec.inputs.items() if entry.range}
+        """Of the parameters and initial values that have one, and that no scenario sets."""
+        return self._spec.ranges
 
     @property
     def scenarios(self) -> tuple[str, ...]:
@@ -196,11 +200,33 @@ class Model:
         cases = [self.with_scenario(case) if isinstance(case, str) else case for case in listed]
         return compare([self, *cases], outputs=outputs, at=at)
 
-    def r0(self, at: float | None = None) -> Reproduction:
-        """R0 by the next-generation matrix, with the rates frozen at `at` (default: the start)."""
+    def r0(self, at: float | None = None, *, time_limit: float = 10) -> Reproduction:
+        """R0, with the rates frozen at `at`. Its formula may take `time_limit` seconds."""
         from .analysis.reproduction.r0 import reproduction
 
-        return reproduction(self._spec, at)
+        return reproduction(self._spec, at, time_limit)
+
+    def equilibria(self, at: float | None = None, *, starts: int = 256) -> Equilibria:
+        """The non-negative equilibria, stable or not, with the rates frozen at `at`."""
+        from .analysis.equilibria.equilibria import equilibria
+
+        return equilibria(self._spec, at, starts)
+
+    def bifurcation(
+        self, parameter: str, bounds: Sequence[float] | None = None, *, at: float | None = None
+    ) -> Bifurcation:
+        """The equilibria as a parameter, a definition or `t` moves. Default bounds: its range."""
+        from .analysis.bifurcation.diagram import Bifurcation
+
+        return Bifurcation(self._spec, parameter, bounds, at)
+
+    def regions(
+        self, ranges: Mapping[str, Sequence[float] | None], *, at: float | None = None
+    ) -> Regions:
+        """Where, in the plane of two parameters, the model is free, bistable or endemic."""
+        from .analysis.bifurcation.regions import Regions
+
+        return Regions(self._spec, ranges, at)
 
     def fit(
         self,

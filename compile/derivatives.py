@@ -1,6 +1,6 @@
 """Exact derivatives of expressions. At a kink, the derivative is that of the branch in force."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..specs.formulas.tree import COMPARISONS, ONE, ZERO, Expr, apply, fold, number
 
@@ -9,10 +9,15 @@ _FLAT = (*COMPARISONS, "and", "or", "not", "steps")
 
 def differentiate(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
     """The derivative of each root with respect to a name. Structural zeros are `ZERO`."""
+    return along(roots, {variable: ONE})
+
+
+def along(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
+    """The derivative of each root as each name in `direction` changes at the rate given."""
 
     def derivative(node: Expr, slopes: list[Expr]) -> Expr:
-        if node is variable:
-            return ONE
+        if node in direction:
+            return direction[node]
         if node.op in _FLAT or all(slope is ZERO for slope in slopes):
             return ZERO
         return _chain_rule(node, slopes)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..specs.errors import ModelError
 from ..specs.formulas.evaluate import Array, Evaluator
 from ..specs.formulas.tree import TIME, postorder
 from ..specs.system import System
@@ -34,7 +35,7 @@ def scalar_rhs(system: System) -> Callable[[float, Array], Array]:
     @njit()
     def rhs(t: float, y: Array) -> Array:
         if len(y) != size:
-            raise ValueError(wrong_size)
+            raise ModelError(wrong_size)
         out = np.empty(size)
         fill(float(t), y, constants, out)
         return out

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 from compartments.specs.library import bundled
-from scipy.optimize import brentq
 
 import compartments as cm
 from compartments.typeset.equations import markdown_text
@@ -66,8 +65,34 @@ def illicit_opioid(model):
         (2032, "0.0577", 5e-5),
     ):
         yield number(f"delta in {year}", published, delta[year], within)
-    crossing = brentq(lambda year: model.r0(at=year).value - 1, 2020, 2040)
-    yield number("The year that R0 reaches 1", "about 2029", crossing, 0.5)
+    years = model.bifurcation("t", (2002, 2050)).points.set_index("kind")["value"]
+    yield number("The year that R0 reaches 1", "about 2029", years["transcritical"], 0.5)
+    yield (
+        "The endemic state vanishes at a fold",
+        "by 2038",
+        f"{years['fold']:.3f}",
+        2037 < years["fold"] <= 2038,
+    )
+    stable = sum(state.stable for state in model.equilibria(at=2030))
+    yield claim("The model in 2030", "bistable", "bistable" if stable == 2 else "not bistable")
+    for year in (2030, 2032):
+        (least,) = model.bifurcation("epsilon", (0, 0.1), at=year).points["value"]
+        yield f"The least epsilon for bistability in {year}", "exists", f"{least:.4g}", least > 0
+    simplified = model.with_values({"epsilon": 0, "eta_2": 0, "delta": 0.06})
+    (relapse,) = simplified.bifurcation("alpha_2", (0, 3000)).points["value"]
+    yield number(
+        "alpha_2 for two endemic states (epsilon = eta_2 = 0, delta 0.06)",
+        "about 1200",
+        relapse,
+        50,
+    )
+
+
+def illicit_opioid_pictures(model):
+    diagram = model.bifurcation("beta", (0.05, 0.12), at=2030)
+    yield "beta", "Equilibria against beta, in 2030.", diagram.plot("I")
+    regions = model.regions({"delta": (0.03, 0.09), "epsilon": (1e-5, 0.1)})
+    yield "regions", "The regions in the plane of delta and epsilon.", regions.plot()
 
 
 def doubling_order(model):
@@ -109,6 +134,9 @@ PUBLISHED = {
 }
 
 
+PICTURES = {"illicit_opioid": illicit_opioid_pictures}
+
+
 def section(name):
     model = cm.load(name)
     content = model.to_dict()
@@ -125,6 +153,9 @@ def section(name):
         for *cells, agrees in PUBLISHED[name](model):
             yield f"| {' | '.join(cells)} | {'agrees' if agrees else '**mismatch**'} |"
         yield ""
+    for key, caption, figure in PICTURES[name](model) if name in PICTURES else ():
+        figure.savefig(HERE / f"gallery/{name}_{key}.png", dpi=110, metadata={"Software": None})
+        yield f"{caption}\n\n![{caption}](gallery/{name}_{key}.png)\n"
 
 
 def main():

@@ -42,7 +42,7 @@ class Text(str):
 
 def key_of(mapping: Mapping[Any, Any], key: str) -> Text:
     """The key as it stands in `mapping`, with its place."""
-    return next(found for found in mapping if found == key)  # type: ignore[no-any-return]
+    return next(found for found in mapping if found == key)
 
 
 def from_python(content: object, problems: Problems) -> Any:

@@ -23,6 +23,14 @@ class SolverError(ModelError):
     """A run blew up or stalled."""
 
 
+class NoFreeStateError(ModelError):
+    """Some flows make cases with nobody infected. Each of `zero_sets` would switch them all off."""
+
+    def __init__(self, message: str, zero_sets: Sequence[tuple[str, ...]] = ()) -> None:
+        super().__init__(message)
+        self.zero_sets = tuple(zero_sets)
+
+
 class ModelWarning(UserWarning):
     """The work went on, but the result may not be what was meant."""
 

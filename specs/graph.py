@@ -3,7 +3,9 @@
 from typing import TYPE_CHECKING, TypeAlias
 
 import networkx as nx
+import numpy as np
 
+from .formulas.evaluate import Array, Flags
 from .formulas.printer import TEXT
 from .spec import Spec
 
@@ -35,3 +37,25 @@ def flow_graph(spec: Spec) -> FlowGraph:
         elif flow.target:
             graph.nodes[flow.target]["entries"][flow.name] = details
     return graph
+
+
+def stoichiometry(spec: Spec) -> Array:
+    """(compartment, flow): 1 where the flow enters, -1 where it leaves."""
+    row = {key: index for index, key in enumerate(spec.compartments)}
+    matrix = np.zeros((len(row), len(spec.flows)))
+    for column, flow in enumerate(spec.flows):
+        for end, sign in ((flow.source, -1), (flow.target, 1)):
+            if end:
+                matrix[row[end], column] += sign
+    return matrix
+
+
+def strong_components(links: Flags) -> list[list[int]]:
+    """The groups whose members all reach each other, where `links[i, j]` says that j affects i.
+
+    A group comes after all those that affect it.
+    """
+    condensed = nx.condensation(nx.from_numpy_array(links.T * 1, create_using=nx.DiGraph))
+    members = {node: sorted(condensed.nodes[node]["members"]) for node in condensed}
+    order = nx.lexicographical_topological_sort(condensed, key=lambda node: members[node][0])
+    return [members[node] for node in order]

@@ -9,7 +9,7 @@ import networkx as nx
 
 from .document import Text
 from .errors import Place, Problems, suggest
-from .formulas.parser import WINDOW_FUNCTIONS, Selection
+from .formulas.parser import OBSERVING_FUNCTIONS, WINDOW_FUNCTIONS, Selection
 from .formulas.tree import (
     ONE,
     TIME,
@@ -86,8 +86,8 @@ class _Binder:
                 "Declare it under 'observe' with one, as in {formula: ..., window: 1}; "
                 "'window: since_start' covers the run so far.",
             )
-        if any(inner.op in (*WINDOW_NODES, "r0") for inner in postorder(args)):
-            cause = f"{node.op}() cannot hold r0() or another function of a window"
+        if any(inner.op in (*WINDOW_NODES, *OBSERVING_FUNCTIONS) for inner in postorder(args)):
+            cause = f"{node.op}() cannot hold r0(), r_eff() or another function of a window"
             return self.slip(cause, "Give it a formula of compartments, parameters and t.")
         if node.op == "count":
             return window_node("integral", self.selected(node.value), self.window)

@@ -61,6 +61,8 @@ def with_values(spec: Spec, values: Any, source: str | None = None) -> Spec:
         check_settable(spec, key)
         if value is None:
             raise ModelError(f"The value given for '{key}' is None. Give a number or a formula.")
+        if scenario := spec.overridden.get(key):
+            warn(f"The value given for '{key}' has no effect while scenario {scenario} sets it.")
         if key in starts:
             changes["compartments"][starts[key]] = {"initial": value, **cited}
         else:
@@ -79,10 +81,19 @@ def with_scenario(spec: Spec, scenario: object) -> Spec:
 def freed(spec: Spec, varied: tuple[str, ...]) -> Spec:
     """`spec` with each varied name a plain number, so that a run can give it another."""
     for key in varied:
-        check_settable(spec, key)
+        check_variable(spec, key)
     system = system_of(spec)
     bound = {key: system.declared_value(key) for key in varied if name(key) not in system.values}
     return with_values(spec, bound) if bound else spec
+
+
+def check_variable(spec: Spec, key: str) -> None:
+    check_settable(spec, key)
+    if scenario := spec.overridden.get(key):
+        raise ModelError(
+            f"'{key}' cannot vary: the scenario {scenario} sets it for the whole run. "
+            "Leave out one or the other."
+        )
 
 
 def check_settable(spec: Spec, key: object) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from .document import Document, Text
 from .errors import Place, Problems, closest
 from .formulas.evaluate import evaluate
-from .formulas.parser import KEYWORDS, WINDOW_FUNCTIONS, FormulaError, is_name, parse
+from .formulas.parser import KEYWORDS, OBSERVING_FUNCTIONS, FormulaError, is_name, parse
 from .formulas.tree import Expr, name, names_in, number, postorder, substitute
 from .schema import NAMED_SECTIONS
 
@@ -86,10 +86,10 @@ class Scope:
         return False
 
     def _report_observing(self, tree: Expr, text: Text) -> bool:
-        used = [node.op for node in postorder([tree]) if node.op in (*WINDOW_FUNCTIONS, "r0")]
+        used = [node.op for node in postorder([tree]) if node.op in OBSERVING_FUNCTIONS]
         for function in used:
             cause = f"{function}() can be used only in an observation"
-            self.problems.add(place_of_word(text, function), cause, "Move it to 'observe'.")
+            self.problems.add(place_of_word(text, function), cause, "It is known only after a run.")
         return bool(used)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 from .document import Document
 from .errors import ModelError, Place
-from .formulas.tree import Expr
+from .formulas.tree import Expr, names_in
 
 Range: TypeAlias = tuple[float, float]
 Anchor: TypeAlias = Literal["starting", "ending", "since_start"]
@@ -140,6 +140,23 @@ class Spec:
     def named_formulas(self) -> dict[str, Quantity]:
         """Everything that a flow can name, apart from the compartments."""
         return {**self.parameters, **self.definitions, **self.series}
+
+    @property
+    def overridden(self) -> dict[str, str]:
+        """The names whose own values go unused, each with the scenario in force that sets it."""
+        return {
+            key: scenario.name
+            for scenario in (self.scenarios[name] for name in self.applied)
+            if scenario.at is None and scenario.until is None
+            for key, formula in scenario.set.items()
+            if key not in names_in(formula)
+        }
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        """Of the inputs that a study can usefully vary."""
+        idle = self.overridden
+        return {key: e.range for key, e in self.inputs.items() if e.range and key not in idle}
 
     @property
     def inputs(self) -> dict[str, Quantity]:

@@ -33,8 +33,9 @@ class Example(NamedTuple):
 
 
 class Region:
-    def __init__(self, spec: Spec) -> None:
-        ranges = {key: entry.range for key, entry in spec.inputs.items() if entry.range}
+    def __init__(self, spec: Spec, at: float | None = None) -> None:
+        """Given a time `at`, only the state varies."""
+        ranges = spec.ranges if at is None else {}
         self.system = system_of(freed(spec, tuple(ranges)))
         self.box = {node: Interval(value, value) for node, value in self.system.values.items()}
         for key, (low, high) in ranges.items():
@@ -43,6 +44,8 @@ class Region:
         self.box[TIME] = Interval(
             spec.time.start, np.inf if spec.time.end is None else spec.time.end
         )
+        if at is not None:
+            self.box[TIME] = Interval(at, at)
         self.box |= dict.fromkeys(self.system.states, Interval(0.0, np.inf))
         self.points = self._scatter(np.random.default_rng(0))
 
@@ -92,7 +95,7 @@ class Region:
         """The model's own values, then points inside the box and at its corners."""
         points = {}
         starts = Evaluator(self.system.initial).stacked(self.system.values, ())
-        own = {**self.system.values, TIME: self.system.spec.time.start}
+        own = {**self.system.values, TIME: self.box[TIME].low}
         own |= zip(self.system.states, starts, strict=True)
         for node, (low, high) in self.box.items():
             shares = rng.random(_EXAMPLES)

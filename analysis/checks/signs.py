@@ -7,7 +7,7 @@ import numpy as np
 
 from ...specs.errors import listing
 from ...specs.formulas.intervals import Interval, bounds
-from ...specs.formulas.parser import WINDOW_FUNCTIONS
+from ...specs.formulas.parser import OBSERVING_FUNCTIONS
 from ...specs.formulas.printer import TEXT
 from ...specs.formulas.tree import Expr, name, names_in, postorder
 from ...specs.graph import FlowGraph
@@ -93,7 +93,7 @@ def denominators(region: Region, graph: FlowGraph) -> Iterator[Finding]:
     for written, found_in in users.items():
         denominator = region.system.resolve(written)
         if not all(name(word) in region.box for word in names_in(denominator)) or any(
-            node.op in (*WINDOW_FUNCTIONS, "r0") for node in postorder([written])
+            node.op in OBSERVING_FUNCTIONS for node in postorder([written])
         ):
             continue
         if risk := _risk_of_zero(region, graph, denominator):

@@ -12,7 +12,7 @@ from ...compile.program import Tolerances
 from ...compile.threads import Progress, run_tasks
 from ...specs.errors import DataError, ModelError, SolverError, listing
 from ...specs.formulas.evaluate import Array
-from ...specs.reader import check_settable, with_values
+from ...specs.reader import check_variable, with_values
 from ...specs.spec import Range, Spec
 from .. import arguments
 from ..arguments import Names
@@ -126,7 +126,7 @@ def fit(
 
 
 def _estimated_ranges(spec: Spec, estimate: Names | None) -> dict[str, Range]:
-    ranged = {key: entry.range for key, entry in spec.inputs.items() if entry.range}
+    ranged = spec.ranges
     if estimate is None and not (spec.fit.estimate or ranged):
         raise ModelError(
             "There is nothing to estimate. Give each parameter to be fitted a range, "
@@ -136,7 +136,7 @@ def _estimated_ranges(spec: Spec, estimate: Names | None) -> dict[str, Range]:
         (spec.fit.estimate or ranged) if estimate is None else estimate, "estimate"
     )
     for key in names:
-        check_settable(spec, key)
+        check_variable(spec, key)
         if key not in ranged:
             raise ModelError(
                 f"'{key}' has no range, so it cannot be estimated. "

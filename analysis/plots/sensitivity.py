@@ -37,3 +37,14 @@ def plot_sobol(spec: Spec, table: pd.DataFrame) -> Figure:
         set_title(panel, spec, str(output))
     legend(figure, handles, ["total (ST)", "alone (S1)"])
     return figure
+
+
+def plot_signed_bars(values: "pd.Series[float]", label: str) -> Figure:
+    shown = values[values.abs() > 0].sort_values(key=abs, ascending=False).head(2 * _MOST_BARS)
+    figure, (panel,) = panels(1, height=1.0 + 0.22 * len(shown))
+    panel.barh(range(len(shown)), shown, color=[COLOURS[int(value > 0)] for value in shown])
+    panel.set_yticks(range(len(shown)), map(literal, shown.index))
+    panel.invert_yaxis()
+    panel.axvline(0, color="black", linewidth=0.8)
+    panel.set_xlabel(label)
+    return figure

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...specs.errors import printable
+from ...specs.formulas.latex import LATEX
+from ...specs.formulas.symbols import symbol_of
 from ...specs.spec import Spec
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -53,6 +55,12 @@ def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> 
     figure.legend(
         handles, shown, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )
+
+
+def axis_name(key: str) -> str:
+    """Typeset if it is a symbol, and as it stands if it is a word."""
+    is_symbol = key.isascii() and key.isidentifier() and len(symbol_of(key).base) == 1
+    return f"${LATEX.name(key)}$" if is_symbol else literal(key)
 
 
 def literal(text: str) -> str:

@@ -17,6 +17,7 @@ _OUTSIDE = ""
 class FreeStates(NamedTuple):
     state: Array  # (run, compartment)
     at_rest: Flags  # (run, compartment)
+    guessed: Array  # the share of people whose place in it rests on a guess
 
 
 class FreeStateFinder:
@@ -27,7 +28,7 @@ class FreeStateFinder:
         sizes = [
             s if kept else ZERO for s, kept in zip(system.flows, self.among_healthy, strict=True)
         ]
-        rates = system.net_change(tuple(sizes))
+        self.rates = rates = system.net_change(tuple(sizes))
         self._rates = Evaluator(rates)
         self._turnover = Evaluator(system.turnover(tuple(sizes)))
         self._jacobian = Jacobian(rates, system.states)
@@ -39,14 +40,17 @@ class FreeStateFinder:
 
     def find(self, values: Values, count: int) -> FreeStates:
         initial = self._initial.stacked(values, (count,)).T
-        found = FreeStates(np.empty_like(initial), np.empty(initial.shape, dtype=np.bool_))
+        found = FreeStates(
+            np.empty_like(initial), np.empty(initial.shape, dtype=np.bool_), np.empty(count)
+        )
         patterns, pattern_of_run = np.unique(
             self.active(values, count), axis=0, return_inverse=True
         )
         for index, active in enumerate(patterns):
             runs = pattern_of_run == index
             own = {n: v[runs] if isinstance(v, np.ndarray) else v for n, v in values.items()}
-            found.state[runs], found.at_rest[runs] = self._settle(own, initial[runs], active)
+            for whole, part in zip(found, self._settle(own, initial[runs], active), strict=True):
+                whole[runs] = part
         return found
 
     def active(self, values: Values, count: int) -> Flags:
@@ -62,7 +66,7 @@ class FreeStateFinder:
     def with_state(self, values: Values, state: Array) -> dict[Expr, Array | float]:
         return {**values, **dict(zip(self.system.states, state.T, strict=True))}
 
-    def _settle(self, values: Values, initial: Array, active: Flags) -> tuple[Array, Flags]:
+    def _settle(self, values: Values, initial: Array, active: Flags) -> FreeStates:
         def dynamics(state: Array) -> Dynamics:
             here, shape = self.with_state(values, state), (len(state),)
             rates, turnover = self._rates.stacked(here, shape), self._turnover.stacked(here, shape)
@@ -71,13 +75,19 @@ class FreeStateFinder:
 
         spec = self.system.spec
         flows = [f for f, moves in zip(spec.flows, active, strict=True) if moves and f.moves_people]
-        start = self._before_infection(initial, flows)
-        return settle(dynamics, start, self.watched, self._closed_groups(flows))
+        closed = self._closed_groups(flows)
+        start, guessed = self._before_infection(initial, flows, closed)
+        return FreeStates(
+            *settle(dynamics, start, self.watched, [g for g in closed if g.sum() > 1]), guessed
+        )
 
-    def _before_infection(self, initial: Array, flows: list[Flow]) -> Array:
+    def _before_infection(
+        self, initial: Array, flows: list[Flow], closed: list[Flags]
+    ) -> tuple[Array, Array]:
         """Send the infected and the removed back to where new cases come from.
 
-        That is how a closed population's total reaches the free state.
+        That is how a closed population's total reaches the free state. Also gives the share of
+        people who had several closed groups to choose from.
         """
         spec = self.system.spec
         column = {key: index for index, key in enumerate(spec.compartments)}
@@ -85,18 +95,25 @@ class FreeStateFinder:
         infected = set(spec.infected)
         at_risk = {f.source for f in flows if f.source and f.target in infected} - infected
         healthy = graph.subgraph(column.keys() - infected)
-        returning = at_risk.union(*(nx.ancestors(healthy, key) for key in at_risk))
         reached = infected.union(*(nx.descendants(graph, key) for key in infected))
-        start = initial.copy()
+        # Open to reinfection is still removed, if one comes to it only by way of an earlier group.
+        at_risk -= {
+            key
+            for key in at_risk & reached
+            if any(column[a] < column[key] for a in nx.ancestors(graph, key) & (at_risk - reached))
+            and nx.ancestors(healthy, key) <= reached
+        }
+        returning = at_risk.union(*(nx.ancestors(healthy, key) for key in at_risk))
+        start, guessed = initial.copy(), np.zeros(len(initial))
         for key in [key for key in column if key in reached - returning]:
             homes = sorted(column[home] for home in nx.ancestors(graph, key) & at_risk)
             if homes or key in infected:
+                people = initial[:, column[key]]
                 weights = initial[:, homes] + ~initial[:, homes].any(axis=1, keepdims=True)
-                start[:, homes] += (
-                    initial[:, [column[key]]] * weights / weights.sum(1, keepdims=True)
-                )
+                start[:, homes] += people[:, None] * weights / weights.sum(1, keepdims=True)
                 start[:, column[key]] = 0
-        return start
+                guessed += people * (sum(group[homes].any() for group in closed) > 1)
+        return start, guessed / np.maximum(initial.sum(axis=1), 1e-300)
 
     def _closed_groups(self, flows: list[Flow]) -> list[Flags]:
         infected = self.system.spec.infected
@@ -104,7 +121,7 @@ class FreeStateFinder:
         return [
             np.array([key in group for key in self.system.spec.compartments])
             for group in nx.weakly_connected_components(graph)
-            if _OUTSIDE not in group and len(group) > 1
+            if _OUTSIDE not in group
         ]
 
     def _graph(self, flows: list[Flow]) -> "nx.DiGraph[str]":

@@ -8,16 +8,15 @@ it depends on the mix of the infected, however few they are. It is held at its v
 given mix.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...specs.formulas.evaluate import Array, Evaluator, Flags, Values
 from ...specs.formulas.tree import Expr, apply, name, names_in, postorder, rewrite
+from ...specs.graph import stoichiometry
 from ...specs.system import System
-from ..steady import Jacobian
-
-_HAIR = 1e-140
-# What the hair itself contributes to a flow or a slope lies far below this.
-_FROM_THE_HAIR = 1e-40
+from ..steady import HAIR, Jacobian, flushed
 
 
 class Linearisation:
@@ -44,11 +43,9 @@ class Linearisation:
         self._shares = Evaluator(self.shares)
         self._wholes = Evaluator([share.args[1] for share in self.shares])
 
-        keys = np.array(list(spec.compartments), dtype=object)[:, None]
-        self.gains = (keys == np.array([f.target for f in spec.flows], dtype=object)) * 1.0
-        losses = (keys == np.array([f.source for f in spec.flows], dtype=object)) * 1.0
-        self.stoichiometry = self.gains - losses
-        self.new_cases = self.gains * [flow.new_case and flow.moves_people for flow in spec.flows]
+        self.stoichiometry = stoichiometry(spec)
+        self.crossing: Any = self.stoichiometry[self.infected].any(axis=0)
+        self.new_cases = (self.stoichiometry > 0) * [1.0 * flow.new_case for flow in spec.flows]
 
     def singular(self, values: Values, state: Array) -> Flags:
         """(share, run): whether the share is 0/0 at the free state."""
@@ -57,26 +54,32 @@ class Linearisation:
     def shares_for(self, values: Values, state: Array, mix: Array) -> Array:
         return self._shares.stacked(self._beside(values, state, mix), (len(state),))
 
-    def flows(self, values: Values, state: Array) -> Array:
-        """(run, flow): the flows as the number infected goes to zero."""
-        beside = self._beside(values, state, np.ones(len(self.infected)))
-        return _flushed(self._flows.stacked(beside, (len(state),)).T)
+    def sizes(self, values: Values, state: Array) -> Array:
+        """(run, flow): people per unit time."""
+        return self._flows.stacked(self._at(values, state), (len(state),)).T
+
+    def with_a_hair(self, state: Array) -> Array:
+        moved = state.copy()
+        moved[:, self.infected] += HAIR
+        return moved
+
+    def unprompted(self, values: Values, state: Array) -> Flags:
+        """(run, flow): whether it moves infected people even as their number goes to zero."""
+        return np.asarray(
+            self.crossing & (np.abs(flushed(self.sizes(values, self.with_a_hair(state)))) > 0)
+        )
 
     def slopes(self, values: Values, state: Array, shares: Array, mix: Array) -> Array:
         """(run, flow, compartment): each flow's derivatives, approached along `mix`."""
         here = self._beside(values, state, mix)
         here |= zip(self._is_held, self.singular(values, state) * 1.0, strict=True)
         here |= zip(self._held_at, shares, strict=True)
-        return _flushed(self._slopes(here, len(state)))
+        return flushed(self._slopes(here, len(state)))
 
     def _beside(self, values: Values, state: Array, mix: Array) -> dict[Expr, Array | float]:
         moved = state.copy()
-        moved[:, self.infected] = _HAIR * mix
+        moved[:, self.infected] = HAIR * mix
         return self._at(values, moved)
 
     def _at(self, values: Values, state: Array) -> dict[Expr, Array | float]:
         return {**values, **dict(zip(self.system.states, state.T, strict=True))}
-
-
-def _flushed(values: Array) -> Array:
-    return np.where(np.abs(values) < _FROM_THE_HAIR, 0.0, values)

@@ -1,44 +1,120 @@
 """R0 of one model, with what went into it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ...specs.errors import ModelError, listing
+from ...specs.errors import ModelError, NoFreeStateError, listing, warn
 from ...specs.formulas.tree import TIME, names_in
+from ...specs.graph import strong_components
 from ...specs.spec import Spec
 from ...specs.system import system_of
 from .. import arguments
 from ..results import Result, figure
+from .conditions import conditions
+from .elasticities import elasticities
 from .next_generation import NextGeneration, Thresholds, next_generation
+from .zero_sets import zero_sets
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .formulas import Formulas
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Reproduction(Result):
     """R0, the matrices F and V over the infected compartments, and the addiction-free `state`.
 
-    With proportional relapse, `by_target` holds the number of each target introduced alone.
+    What takes longer, such as the formula, is worked out when first asked for.
     """
 
-    value: float
-    at: float
-    F: pd.DataFrame
-    V: pd.DataFrame
-    state: "pd.Series[float]"
-    by_target: dict[str, float]
-    notes: tuple[str, ...] = ()
+    def __init__(
+        self, method: NextGeneration, found: Thresholds, at: float, seconds: float
+    ) -> None:
+        self._method, self._found, self._seconds = method, found, seconds
+        self._leading = max(found.introductions.values(), key=lambda each: each.value[0])
+        spec = method.spec
+        self.value, self.at = float(found.value[0]), at
+        self.F = pd.DataFrame(self._leading.new[0], spec.infected, spec.infected)
+        self.V = pd.DataFrame(self._leading.transfers[0] + 0.0, spec.infected, spec.infected)
+        sizes = np.where(found.at_rest[0], found.state[0], np.nan)
+        self.state = pd.Series(sizes, list(spec.compartments))
+        self.notes = tuple(self._notes())
 
     def __float__(self) -> float:
         return self.value
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reproduction, (self._method.spec, self.at, self._seconds)
+
+    @property
+    def by_target(self) -> dict[str, float]:
+        """With proportional relapse, the number of each target introduced alone."""
+        targets = names_in(*(share.args[0] for share in self._method.linear.shares))
+        introductions = self._found.introductions.items()
+        return {key: float(each.value[0]) for key, each in introductions if key and key in targets}
+
+    @property
+    def by_strain(self) -> dict[str, float]:
+        """The number of each group of compartments that reproduces itself, if several do."""
+        if self.by_target:
+            return self.by_target
+        new, transfers = self.F.to_numpy(), self.V.to_numpy()
+        numbers = {}
+        for block in strong_components((new != 0) | (transfers != 0)):
+            own = np.ix_(block, block)
+            if new[own].any():
+                eigenvalues = np.linalg.eigvals(np.linalg.solve(transfers[own], new[own]))
+                numbers[" + ".join(self.F.index[block])] = float(np.abs(eigenvalues).max())
+        return numbers if len(numbers) > 1 else {}
+
+    @property
+    def eigenvector(self) -> "pd.Series[float]":
+        """The dominant eigenvector of F V^-1: each compartment's share of the new cases."""
+        cases = self.F @ self._leading.mix[0]
+        return cases / cases.sum()
+
+    @cached_property
+    def elasticities(self) -> "pd.Series[float]":
+        return elasticities(self._method.spec, self.at)
+
+    @cached_property
+    def conditions(self) -> pd.DataFrame:
+        """A1 to A5 of van den Driessche and Watmough: each holds, fails or is undecided."""
+        found = conditions(self._method, self._found, self.at)
+        return pd.DataFrame(found, columns=["condition", "verdict", "message"]).set_index(
+            "condition"
+        )
+
+    @cached_property
+    def symbolic(self) -> "Formulas | None":
+        """The state, F, V and R0 as formulas. None if there are none, and then `notes` says why."""
+        from .formulas import formulas_of
+
+        found = formulas_of(self._method, self._found, self.at, self._seconds)
+        if isinstance(found, str):
+            self.notes += (found,)
+            return None
+        return found
+
+    @property
+    def formula(self) -> Any:
+        """R0 as a sympy expression in the spec's names, or None."""
+        return self.symbolic and self.symbolic.formula
+
+    @property
+    def latex(self) -> str | None:
+        return self.symbolic.latex if self.symbolic else None
+
     @property
     def table(self) -> pd.DataFrame:
-        """R0, each target's number, and the addiction-free state."""
+        """R0, each strain's number, and the addiction-free state."""
         rows = {
             "R0": self.value,
-            **{f"R0 of {key} alone": value for key, value in self.by_target.items()},
+            **{f"R0 of {key} alone": value for key, value in self.by_strain.items()},
             **{f"{key}*": value for key, value in self.state.items()},
         }
         return pd.DataFrame({"value": rows}).rename_axis("quantity")
@@ -47,48 +123,99 @@ class Reproduction(Result):
     def headline(self) -> str:
         return f"R0 = {figure(self.value)}"
 
+    def plot(self) -> "Figure":
+        """The elasticities, as bars."""
+        from ..plots.sensitivity import plot_signed_bars
 
-def reproduction(spec: Spec, at: float | None) -> Reproduction:
-    time = spec.time.start if at is None else arguments.finite_number(at, "at")
+        return plot_signed_bars(self.elasticities, "elasticity of R0")
+
+    def in_full(self) -> str:
+        formulas = [repr(self.symbolic)] if self.symbolic else []
+        shifts = self.elasticities[self.elasticities != 0].sort_values(key=abs, ascending=False)
+        parts = [
+            super().in_full(),
+            *formulas,
+            *["Elasticities\n" + shifts.to_string(float_format=figure)] * bool(len(shifts)),
+            "\n".join(
+                f"{row.Index} {row.verdict:<10}{row.message}"
+                for row in self.conditions.itertuples()
+            ),
+        ]
+        return "\n\n".join(parts)
+
+    def _notes(self) -> Iterator[str]:
+        method, spec = self._method, self._method.spec
+        if "t" in names_in(*method.system.flows):
+            yield f"Rates change over time. They are frozen at t = {self.at:g}."
+        if None not in self._found.introductions:
+            yield (
+                "Proportional relapse has no derivative at the addiction-free state, so each "
+                "target has its own number, and R0 is the largest. Below 1, every small "
+                "introduction dies out. Above 1, that target invades when introduced alone, but "
+                "a mixed introduction can still die out."
+            )
+        elif method.linear.shares:
+            yield (
+                "With a floor above zero, proportional relapse is of second order and drops out "
+                "of R0. That holds only for prevalence below the floor: set it to 0 to "
+                "include relapse."
+            )
+        if len(filling := self.state.index[self.state.isna()]):
+            yield f"{listing(filling)} only accumulates, and has no addiction-free size."
+        if not any(flow.new_case for flow in spec.flows):
+            yield "No flow brings new cases. Mark one with 'new_case: true'."
+        if (self.V.to_numpy() - np.diag(np.diag(self.V)) > 0).any():
+            yield "A flow between the infected runs backwards, so R0 may be no threshold."
+        if self._found.guessed[0] > 0:
+            yield (
+                "There are many addiction-free states, and R0 is that of the one shown. The "
+                f"infected and removed ({self._found.guessed[0]:.2%} of the start) were returned "
+                "to the groups at risk in proportion to their sizes. To choose the state, start "
+                "with nobody removed."
+            )
+
+
+def reproduction(spec: Spec, at: float | None, seconds: float) -> Reproduction:
+    time = arguments.frozen_time(spec, at)
     method = next_generation(system_of(spec))
-    found = method.solve({**method.system.values, TIME: time}, 1)
-    if found.fault:
+    values = {**method.system.values, TIME: time}
+    found = method.solve(values, 1)
+    if found.fault is None:
+        result = Reproduction(method, found, time, arguments.positive_number(seconds, "time_limit"))
+        if found.guessed[0] > 0.05:
+            warn(result.notes[-1])
+        return result
+    if not method.linear.unprompted(values, found.state).any():
         raise ModelError(found.fault)
-    leading = max(found.introductions.values(), key=lambda generation: generation.value[0])
-    targets = names_in(*(share.args[0] for share in method.linear.shares))
-    state = np.where(found.at_rest[0], found.state[0], np.nan)
-    return Reproduction(
-        value=float(found.value[0]),
-        at=time,
-        F=pd.DataFrame(leading.new[0], spec.infected, spec.infected),
-        V=pd.DataFrame(leading.transfers[0] + 0.0, spec.infected, spec.infected),
-        state=pd.Series(state, list(spec.compartments)),
-        by_target={
-            k: float(g.value[0]) for k, g in found.introductions.items() if k in targets and k
-        },
-        notes=tuple(_notes(method, found, time)),
+    sets = zero_sets(method, values, found.state)
+    remedy = f"Set to zero {_alternatives(sets)}" if sets else "Remove what is responsible"
+    hint = "".join(f" If {key} holds cases, mark it 'infected: true'." for key in _unmarked(method))
+    raise NoFreeStateError(f"{found.fault} {remedy}, to get the R0 of what remains.{hint}", sets)
+
+
+def _unmarked(method: NextGeneration) -> list[str]:
+    """Uninfected compartments that are entered by contact and lead on to infected ones."""
+    spec, infected = method.spec, set(method.spec.infected)
+    leading_on = {flow.source for flow in spec.flows if flow.target in infected} - infected
+    return sorted(
+        {
+            flow.target
+            for flow in spec.flows
+            if flow.target
+            and flow.target in leading_on
+            and flow.source
+            and flow.source not in infected
+            if "with" in flow.keys
+            and infected & {*names_in(method.system.resolve(flow.keys["with"]))}
+        }
     )
 
 
-def _notes(method: NextGeneration, found: Thresholds, time: float) -> Iterator[str]:
-    spec = method.spec
-    if "t" in names_in(*method.system.flows):
-        yield f"Rates change over time. They are frozen at t = {time:g}."
-    if None not in found.introductions:
-        yield (
-            "Proportional relapse has no derivative at the addiction-free state, so each target "
-            "has its own number, and R0 is the largest. Below 1, every small introduction dies "
-            "out. Above 1, that target invades when introduced alone, but a mixed introduction "
-            "can still die out."
-        )
-    elif method.linear.shares:
-        yield (
-            "With a floor above zero, proportional relapse is of second order and drops out of R0. "
-            "That describes only prevalence below the floor: set it to 0 to include relapse."
-        )
-    if filling := [
-        k for k, rests in zip(spec.compartments, found.at_rest[0], strict=True) if not rests
-    ]:
-        yield f"{listing(filling)} only accumulates, and has no addiction-free size."
-    if not any(flow.new_case for flow in spec.flows):
-        yield "No flow brings new cases. Mark one with 'new_case: true'."
+def _alternatives(sets: list[tuple[str, ...]]) -> str:
+    """`gamma, and xi or beta`."""
+    common = [key for key in sets[0] if all(key in chosen for chosen in sets)]
+    rests = [[key for key in chosen if key not in common] for chosen in sets]
+    if len(sets) == 1:
+        return listing(common)
+    choices = listing((rest[0] if len(rest) == 1 else f"({listing(rest)})" for rest in rests), "or")
+    return f"{', '.join(common)}, and {choices}" if common else choices

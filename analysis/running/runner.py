@@ -21,7 +21,7 @@ from ..reproduction.next_generation import next_generation
 from .failures import explain_failure
 from .windows import Windows
 
-_R0 = Expr("r0")
+_R0, _R_EFF = Expr("r0"), Expr("r_eff")
 _MOST_RUNS_A_CHUNK = 8192
 _NUMBERS_A_CHUNK = 2_000_000
 _MOST_NUMBERS = 1_000_000_000
@@ -57,8 +57,9 @@ class Runner:
             raise ModelError(f"'{min(widths)}' sets the length of a window, so it cannot vary.")
         self._windows = Windows(self.program, window_nodes, times)
         self._subjects = Evaluator([node.args[0] for node in window_nodes if node.op == "peak"])
-        self._outputs = Evaluator(formulas, given=[*window_nodes, _R0])
-        self._threshold = next_generation(self.system) if _R0 in nodes else None
+        self._outputs = Evaluator(formulas, given=[*window_nodes, _R0, _R_EFF])
+        self._numbers = [node for node in (_R0, _R_EFF) if node in nodes]
+        self._threshold = next_generation(self.system) if self._numbers else None
         self._moments = np.searchsorted(self._windows.schedule.times, times)
         self._chunk = self._chunk_size()
         self.program.load()
@@ -114,8 +115,12 @@ class Runner:
                 now = subjects.get(node.args[0], np.empty(0))
                 known[node] = self._windows.value(node, results.recorded, results.cells, now)
         if self._threshold:
-            known[_R0], fault = self._threshold.over_time(values, count, self.times)
-            notes |= {"r0": f"r0() is missing where R0 is undefined. {fault}"} if fault else {}
+            reached = states if _R_EFF in self._numbers else None
+            known[_R0], known[_R_EFF], fault = self._threshold.over_time(
+                values, count, self.times, reached
+            )
+            if fault:
+                notes["r0"] = f"{self._numbers[0].op}() is missing where R0 is undefined. {fault}"
         for column, output in enumerate(self._outputs(known)):
             outputs[:, :, column] = np.broadcast_to(output, (len(self.times), count)).T
         outputs[failed] = np.nan

@@ -18,8 +18,7 @@ def varied_ranges(spec: Spec, ranges: Ranges | None, spread: float | None) -> di
     if spread is not None:
         ranges = _spread_out(spec, arguments.positive_number(spread, "spread"))
     elif ranges is None:
-        declared = {key: entry.range for key, entry in spec.inputs.items() if entry.range}
-        ranges = {key: ends for key, ends in declared.items() if ends[0] < ends[1]}
+        ranges = {key: ends for key, ends in spec.ranges.items() if ends[0] < ends[1]}
     if not isinstance(ranges, Mapping) or not ranges:
         raise ModelError(
             "There is nothing to vary. Give parameters a 'range' in the spec, "
@@ -36,5 +35,9 @@ def _spread_out(spec: Spec, spread: float) -> dict[str, Range]:
         raise ModelError(
             f"'spread' is a share of each value, at most 1, not {spread:g}. 10% is 0.1."
         )
-    values = {key: system_of(spec).values.get(name(key), 0.0) for key in spec.inputs}
+    values = {
+        key: system_of(spec).values.get(name(key), 0.0)
+        for key in spec.inputs
+        if key not in spec.overridden
+    }
     return {k: (v - spread * abs(v), v + spread * abs(v)) for k, v in values.items() if v != 0}

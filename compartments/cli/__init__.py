@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..specs.errors import ModelError, ModelWarning
-from . import analyses, authoring
+from . import analyses, authoring, thresholds
 from .terminal import say, show_compiling
 
 app = typer.Typer(
@@ -31,7 +31,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "schema": authoring.schema,
     "simulate": analyses.simulate,
     "compare": analyses.compare,
-    "r0": analyses.r0,
+    "r0": thresholds.r0,
+    "equilibria": thresholds.equilibria,
+    "bifurcation": thresholds.bifurcation,
     "fit": analyses.fit,
     "sensitivity": analyses.sensitivity,
     "report": analyses.report,

@@ -19,12 +19,12 @@ from .options import (
     Starts,
     Threads,
     items,
-    number,
     pairs,
     prepared,
+    span,
     time_list,
 )
-from .output import PLOTS, TABLES, check_destination, deliver, json_text, write
+from .output import PLOTS, TABLES, check_destination, check_not_an_input, deliver, json_text, write
 from .terminal import progress_of, say
 
 DataFile = Annotated[
@@ -81,29 +81,6 @@ def compare(
     deliver(baseline.compare(cases or None, outputs=items(outputs), at=at), output, as_json)
 
 
-def r0(
-    model: ModelName,
-    at: Annotated[
-        float | None, Option(help="Freeze rates at this time. Default: the start.")
-    ] = None,
-    settings: Settings = None,
-    scenarios: Scenarios = None,
-    output: Output = None,
-    as_json: Json = False,
-) -> None:
-    """Compute R0 and the addiction-free state."""
-    check_destination(output, *TABLES)
-    found = prepared(model, settings, scenarios).r0(at)
-    details = {
-        "value": found.value,
-        "at": found.at,
-        "by_target": found.by_target,
-        "state": found.state,
-    }
-    matrices = {"F": found.F.to_dict("index"), "V": found.V.to_dict("index")}
-    deliver(found, output, as_json, details | matrices)
-
-
 def fit(
     model: ModelName,
     data: DataFile = None,
@@ -139,6 +116,7 @@ def fit(
 
     check_destination(output, *TABLES, *PLOTS, ".yaml", ".yml")
     subject = prepared(model, settings, scenarios)
+    check_not_an_input(output, model, data, subject._spec.fit.data)
     reading: dict[str, Any] = {"time": time, "combine": combine, "per": per, "decimal": decimal}
     reading["columns"] = pairs(columns or [], "--column")
     for text in where or []:
@@ -165,7 +143,12 @@ def fit(
             progress=progress,
         )
     details = {"loss": found.loss, "loss_name": found.loss_name, "values": found.values}
-    deliver(found, output, as_json, details, dict.fromkeys((".yaml", ".yml"), found.model.save))
+
+    def save(path: Path) -> None:
+        found.model.save(path)
+        say(f"Wrote {path}")
+
+    deliver(found, output, as_json, details, dict.fromkeys((".yaml", ".yml"), save))
 
 
 def sensitivity(
@@ -191,10 +174,7 @@ def sensitivity(
     """Compute Sobol indices. -o takes a table or a plot."""
     check_destination(output, *TABLES, *PLOTS)
     subject = prepared(model, settings, scenarios)
-    varied = {
-        key: [number(end, "--range") for end in re.split("[:,]", ends)]
-        for key, ends in pairs(ranges or [], "--range").items()
-    }
+    varied = {key: span(ends, "--range") for key, ends in pairs(ranges or [], "--range").items()}
     if overridden := set(pairs(settings or [], "--set")) & set(varied or subject.ranges):
         say(
             f"Note: the study varies {', '.join(sorted(overridden))} in spite of --set. "

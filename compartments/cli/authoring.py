@@ -13,7 +13,15 @@ from ..specs.json_schema import json_schema
 from ..specs.library import bundled
 from ..specs.writer import as_dict, as_yaml
 from .options import Against, Json, ModelName, Output, Scenarios, Settings, prepared
-from .output import TABLES, check_destination, deliver, deliver_text, json_text, write
+from .output import (
+    TABLES,
+    check_destination,
+    check_not_an_input,
+    deliver,
+    deliver_text,
+    json_text,
+    write,
+)
 from .starters import starter, variant_starter
 from .terminal import say
 
@@ -72,6 +80,7 @@ def show(
 ) -> None:
     """Print the resolved spec, or how it differs from another."""
     check_destination(output, ".json", *([".txt"] if against else [".yaml", ".yml"]))
+    check_not_an_input(output, model, against)
     spec = prepared(model, settings, scenarios)._spec
     as_json = as_json or (output is not None and output.suffix.lower() == ".json")
     if against is None:

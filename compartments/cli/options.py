@@ -45,11 +45,9 @@ Against = Annotated[
 
 def prepared(name: str, settings: list[str] | None, scenarios: list[str] | None = None) -> Model:
     model = load(name)
-    if settings:
-        model = model.with_values(pairs(settings, "--set"))
     for scenario in items(scenarios) or []:
         model = model.with_scenario(scenario)
-    return model
+    return model.with_values(pairs(settings, "--set")) if settings else model
 
 
 def pairs(texts: list[str], flag: str) -> dict[str, str]:
@@ -80,6 +78,11 @@ def number(text: str, flag: str) -> float:
         return evaluate(parse(text), {})
     except (FormulaError, KeyError, IndexError):
         raise ModelError(f"{flag} takes numbers, not '{text}'.") from None
+
+
+def span(text: str, flag: str) -> list[float]:
+    """LOW:HIGH."""
+    return [number(end, flag) for end in text.replace(",", ":").split(":")]
 
 
 def time_list(texts: list[str] | None, flag: str) -> list[float] | None:

@@ -15,6 +15,7 @@ from .terminal import say
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from ..analysis.results import Result
 
@@ -32,6 +33,12 @@ def check_destination(path: Path | None, *suffixes: str) -> None:
         )
     if not path.parent.is_dir():
         raise ModelError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+
+
+def check_not_an_input(path: Path | None, *inputs: str | Path | None) -> None:
+    for source in filter(None, inputs):
+        if path and path.exists() and Path(source).exists() and path.samefile(source):
+            raise ModelError(f"{path} is read by this command, and would be lost. Write elsewhere.")
 
 
 def deliver_text(text: str, path: Path | None) -> None:
@@ -55,9 +62,8 @@ def deliver(
         pass
     elif writers and suffix in writers:
         writers[suffix](path)
-        say(f"Wrote {path}")
     elif suffix in PLOTS:
-        write(path, _picture(result, suffix))
+        write(path, picture(result.plot(), suffix))
     elif suffix in (".csv", ".tsv"):
         write(path, _delimited(_flat(result.table), "," if suffix == ".csv" else "\t"))
     else:
@@ -107,10 +113,10 @@ def _delimited(table: pd.DataFrame, separator: str) -> str:
     )
 
 
-def _picture(result: Any, suffix: str) -> bytes:
+def picture(figure: Figure, suffix: str) -> bytes:
     import matplotlib.pyplot as plt
 
-    figure, stream = result.plot(), io.BytesIO()
+    stream = io.BytesIO()
     with plt.rc_context({"pdf.fonttype": 42}):
         figure.savefig(stream, format=suffix.lstrip("."), dpi=200)
     plt.close(figure)

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from ..specs.formulas.latex import INLINE_LATEX
 from ..specs.formulas.tree import Expr, names_in
 from ..specs.spec import Flow, Spec
 from ..specs.system import system_of
-from ..typeset.latex import INLINE_LATEX
 from ..typeset.markup import INLINE
 from ..typeset.terms import Term, gathered, printed_terms
 from .text import Label, Line, words

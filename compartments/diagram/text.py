@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..specs.errors import printable
-from ..typeset.latex import escape
+from ..specs.formulas.latex import escape
 
 if TYPE_CHECKING:
     from matplotlib.font_manager import FontProperties
@@ -90,7 +90,9 @@ def font(italic: bool) -> "FontProperties":
     """STIX ships with Matplotlib and has the widths of Times, which viewers of an SVG have."""
     from matplotlib.font_manager import FontProperties
 
-    return FontProperties(["STIXGeneral", "DejaVu Sans"], "italic" if italic else "normal", size=1)
+    return FontProperties(
+        family=["STIXGeneral", "DejaVu Sans"], style="italic" if italic else "normal", size=1
+    )
 
 
 @cache

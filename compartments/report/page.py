@@ -24,6 +24,7 @@ from ..specs.formulas.printer import TEXT
 from ..typeset.equations import remarks, value_rows
 from ..typeset.markup import INLINE, MATHML
 from ..typeset.terms import printed_terms, scenario_in_words, terms_of
+from .thresholds import bifurcation_of, threshold_of
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ def write_page(request: Request) -> tuple[str, dict[str, str]]:
     threads = arguments.thread_count(request.threads)
     # Data that were asked for by name must be readable; a section cannot excuse that.
     data = data_for(model._spec, request.data) if request.data else None
+    results: dict[str, Any] = {}
+    omitted = {}
     work: dict[str, tuple[str, Callable[[Progress], Any]]] = {
         "diagram": ("Drawing", lambda _: Markup(model.diagram().text("svg"))),
         "check": ("Checking", lambda _: model.check()),
@@ -60,7 +63,9 @@ def write_page(request: Request) -> tuple[str, dict[str, str]]:
                 data, starts=request.starts, seed=request.seed, threads=threads, progress=progress
             ),
         ),
-        "r0": ("R0", lambda _: model.r0()),
+        "r0": ("R0", lambda _: threshold_of(model)),
+        "equilibria": ("Equilibria", lambda _: model.equilibria()),
+        "bifurcation": ("Bifurcations", lambda _: bifurcation_of(results.get("r0"))),
         "sobol": (
             "Sensitivity",
             lambda progress: model.sobol(
@@ -70,7 +75,6 @@ def write_page(request: Request) -> tuple[str, dict[str, str]]:
     }
     if not set(model.scenarios) - set(model._spec.applied):
         del work["comparison"]
-    results, omitted = {}, {}
     for section, (activity, compute) in work.items():
         # Each result's warnings are among its notes, which the page shows.
         with request.progress_of(activity) as progress, warnings.catch_warnings():

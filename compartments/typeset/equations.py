@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..specs.errors import ModelError, printable, suggest
+from ..specs.formulas.latex import LATEX, escape
 from ..specs.formulas.printer import TEXT
 from ..specs.spec import Spec, initial_name
 from ..specs.system import system_of
-from .latex import LATEX, escape
 from .terms import printed_terms, scenario_in_words, terms_of
 
 HEADINGS = ("Name", "Value", "Range", "Unit", "Meaning", "Source")

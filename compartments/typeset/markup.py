@@ -2,9 +2,9 @@
 
 from html import escape
 
+from ..specs.formulas.notation import SIGNS, OneLine, Typeset
 from ..specs.formulas.printer import Binding, Printed
-from .notation import SIGNS, OneLine, Typeset
-from .symbols import symbol_of
+from ..specs.formulas.symbols import symbol_of
 
 
 class MathML(Typeset):
@@ -14,7 +14,9 @@ class MathML(Typeset):
         parts = [
             self.digits(p) if p.isdigit() else f"<mi>{escape(p)}</mi>" for p in symbol.subscripts
         ]
-        return f"<msub>{base}<mrow>{'<mo>,</mo>'.join(parts)}</mrow></msub>" if parts else base
+        if parts:
+            base = f"<msub>{base}<mrow>{'<mo>,</mo>'.join(parts)}</mrow></msub>"
+        return f"<msup>{base}<mo>∗</mo></msup>" if symbol.starred else base
 
     def words(self, text: str) -> str:
         return f"<mtext>{escape(text)}</mtext>"
@@ -57,7 +59,8 @@ class Inline(OneLine):
     def name(self, text: str) -> str:
         symbol = symbol_of(text)
         parts = [self._letters(part) for part in symbol.subscripts]
-        return self._letters(symbol.base) + (f"<sub>{','.join(parts)}</sub>" if parts else "")
+        subscript = f"<sub>{','.join(parts)}</sub>" if parts else ""
+        return self._letters(symbol.base) + subscript + "*" * symbol.starred
 
     def _letters(self, text: str) -> str:
         return escape(text) if text.isdigit() else f"<i>{escape(text)}</i>"

@@ -1,5 +1,6 @@
 """Evaluating expressions with NumPy, for one run or for many at once."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -13,35 +14,42 @@ Indices: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = Mapping[Expr, Array | float]
 
-
-def _truth(test: np.ufunc) -> Callable[..., Any]:
-    return lambda *args: test(*args) * 1.0
+_ZERO, _ONE = np.float64(0), np.float64(1)
 
 
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args: test(*args) * _ONE
+
+
+def _choose(test: Any, then: Any, otherwise: Any) -> Any:
+    return np.where(test != 0, then, otherwise) if test.ndim else then if test else otherwise
+
+
+# Operators, not ufuncs, because on NumPy's scalars they are twenty times as fast.
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
     "^": np.power,
-    "neg": np.negative,
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
     "sin": np.sin,
     "cos": np.cos,
     "tanh": np.tanh,
-    "abs": np.abs,
+    "abs": abs,
     "min": np.minimum,
     "max": np.maximum,
-    "share": lambda part, whole: np.where(whole == 0, 0.0, np.divide(part, whole)),
-    "if": lambda test, then, otherwise: np.where(test != 0, then, otherwise),
-    "<": _truth(np.less),
-    "<=": _truth(np.less_equal),
-    ">": _truth(np.greater),
-    ">=": _truth(np.greater_equal),
-    "==": _truth(np.equal),
-    "!=": _truth(np.not_equal),
+    "share": lambda part, whole: _choose(whole, part / whole, _ZERO),
+    "if": _choose,
+    "<": _truth(operator.lt),
+    "<=": _truth(operator.le),
+    ">": _truth(operator.gt),
+    ">=": _truth(operator.ge),
+    "==": _truth(operator.eq),
+    "!=": _truth(operator.ne),
     "and": _truth(np.logical_and),
     "or": _truth(np.logical_or),
     "not": _truth(np.logical_not),
@@ -60,17 +68,23 @@ class Evaluator:
         leaves = set(given)
         nodes = postorder(roots, leaves)
         self.needs = [node for node in nodes if node.op == "name" or node in leaves]
-        self._numbers = {node: node.value for node in nodes if node.op == "number"}
-        self._steps = [
-            (node, _operation(node)) for node in nodes if node.args and node not in leaves
-        ]
+        numbers = [node for node in nodes if node.op == "number" and node not in leaves]
+        inner = [node for node in nodes if node.args and node not in leaves]
+        slots = {node: slot for slot, node in enumerate((*numbers, *self.needs, *inner))}
+        self._numbers = [np.float64(node.value) for node in numbers]
+        self._steps = [(_operation(node), [slots[arg] for arg in node.args]) for node in inner]
+        self._results = [slots[root] for root in roots]
 
-    def __call__(self, values: Values) -> list[Array]:
-        results = self._numbers | {node: values[node] for node in self.needs}
+    def __call__(self, values: Values) -> list[Any]:
+        """Each result is an array, or a NumPy scalar."""
+        slots = self._numbers + [np.float64(values[node]) for node in self.needs]
         with np.errstate(all="ignore"):
-            for node, operation in self._steps:
-                results[node] = operation(*[results[arg] for arg in node.args])
-        return [np.asarray(results[root]) for root in self.roots]
+            for operation, args in self._steps:
+                if len(args) == 2:
+                    slots.append(operation(slots[args[0]], slots[args[1]]))
+                else:
+                    slots.append(operation(*[slots[arg] for arg in args]))
+        return [slots[slot] for slot in self._results]
 
     def stacked(self, values: Values, shape: tuple[int, ...]) -> Array:
         """The results as one array of shape `(roots, *shape)`."""

@@ -14,12 +14,14 @@ MOST_CHARACTERS = 20_000
 
 KEYWORDS = ("and", "or", "not")
 WINDOW_FUNCTIONS = ("count", "ever", "mean", "variance", "peak")
+OBSERVING_FUNCTIONS = (*WINDOW_FUNCTIONS, "r0", "r_eff")
 _ARGUMENT_COUNTS = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1),
     **dict.fromkeys(("ever", "mean", "variance", "peak"), 1),
     "share": 2,
     "if": 3,
     "r0": 0,
+    "r_eff": 0,
 }
 FUNCTIONS = (*_ARGUMENT_COUNTS, "min", "max", "count")
 

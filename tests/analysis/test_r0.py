@@ -17,6 +17,19 @@ def test_closed_sir_gives_beta_over_gamma(recovered):
     assert (found.F["I"]["I"], found.V["I"]["I"]) == pytest.approx((0.3, 0.1))
 
 
+def test_the_removed_are_returned_even_if_open_to_reinfection():
+    again = {"from": "R", "to": "I", "kind": "mass_action", "rate": 1e-9, "with": "I", "over": "N"}
+    model = cm.loads(SIR).variant({"flows": {"again": again}}).restarted(60)
+    assert model.r0().value == pytest.approx(3)
+
+
+def test_a_free_state_that_rests_on_a_guess_says_so():
+    second = {"from": "V", "to": "I", "kind": "mass_action", "rate": 0.01, "with": "I", "over": "N"}
+    model = cm.loads(SIR).variant({"compartments": {"V": 500, "R": 500}, "flows": {"leak": second}})
+    with pytest.warns(cm.ModelWarning, match="many addiction-free states"):
+        model.r0()
+
+
 def test_a_conserved_total_comes_from_the_initial_state():
     model = cm.loads(SIR.replace(", over: N", ""))
     assert model.r0().value == pytest.approx(3000)
@@ -147,6 +160,18 @@ def test_awkward_but_sound_models(flows, exact):
         (
             {"flows": {"relapse": {"from": "R", "to": "I", "rate": 0.1}}},
             "pass into R.*infected: true",
+        ),
+        ({"parameters": {"beta": -1}}, "new cases is negative"),
+        (
+            {"compartments": {"V": 0}, "flows": {"jab": {"from": "S", "to": "V", "rate": 1}}},
+            "ends up in V",
+        ),
+        (
+            {
+                "compartments": {"E": 5},
+                "flows": {"infection": {"to": "E"}, "onset": {"from": "E", "to": "I", "rate": 1}},
+            },
+            "If E holds cases",
         ),
         ({"parameters": {"gamma": 0}}, "never leave"),
         ({"flows": {"birth": {"to": "S", "total": 1}}}, "S never comes to rest"),

@@ -86,6 +86,9 @@ def test_fit_reads_a_file_and_saves_the_fitted_model(command):
         ("sensitivity", "sir", "-n", 32),
         ("compare", "sir", "seir"),
         ("diagram", "sir"),
+        ("r0", "sir"),
+        ("bifurcation", "illicit_opioid", "beta=0.05:0.12", "--against", "R0"),
+        ("bifurcation", "illicit_opioid", "beta", "rho"),
     ],
 )
 def test_pictures(command, arguments):
@@ -120,6 +123,29 @@ def test_a_mistake_exits_2_with_a_message_and_leaves_no_file(command, arguments,
     assert not list(Path().iterdir())
 
 
+def test_thresholds_as_json(command):
+    states = json.loads(command("equilibria", "illicit_opioid", "--at", 2030, "--json")[1])
+    assert [each["stable"] for each in states["equilibria"]] == [True, False, True]
+    out = command(
+        "bifurcation",
+        "illicit_opioid",
+        "beta=0.05:0.12",
+        "--at",
+        2030,
+        "--flip",
+        "epsilon=1e-6:1",
+        "--json",
+    )[1]
+    assert [row["kind"] for row in json.loads(out)["table"]] == ["fold", "transcritical"]
+    assert 1e-6 < json.loads(out)["flip"] < 1.024e-4
+
+
+def test_an_input_is_never_written_over(command):
+    Path("cases.csv").write_text("day,I\n1,12\n")
+    assert command("fit", "sir", "--data", "cases.csv", "-o", "cases.csv")[0] == 2
+    assert Path("cases.csv").read_text() == "day,I\n1,12\n"
+
+
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
@@ -143,6 +169,7 @@ def test_the_report_stands_alone_and_says_why_a_section_is_missing(command):
         "relative_norm loss 0.326",
         "authors' fit",
         "prescribed_addiction (P -> A)",
+        "for beta_P and gamma at zero",
         "Sobol",
     ):
         assert words in page.text

@@ -127,3 +127,12 @@ def test_a_flow_kind_with_a_stray_name_is_refused():
     stray = type("Stray", (cm.FlowKind,), {"name": "stray", "formula": "rate * sorce"})
     with pytest.raises(cm.ModelError, match="sorce"):
         cm.register_flow_kind(stray)
+
+
+def test_a_value_that_a_scenario_sets_is_not_silently_ignored():
+    model = cm.loads(SIR + "scenarios: {low: {set: {beta: 0.2}}}").with_scenario("low")
+    assert list(model.ranges) == ["gamma"]
+    with pytest.warns(cm.ModelWarning, match="no effect while scenario low"):
+        model.with_values({"beta": 0.9})
+    with pytest.raises(cm.ModelError, match="'beta' cannot vary"):
+        model.simulate_many({"beta": [0.1, 0.9]})

@@ -1,7 +1,7 @@
 """What the typeset notations share: products without a sign, and powers of ten."""
 
-from ..specs.formulas.printer import Binding, Printed, Printer, number_text
-from ..specs.formulas.tree import Expr
+from .printer import Binding, Printed, Printer, number_text
+from .tree import Expr
 
 SIGNS = {"-": "−", "<": "&lt;", ">": "&gt;", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 

@@ -2,9 +2,9 @@
 
 import unicodedata
 
-from ..specs.errors import printable
-from ..specs.formulas.printer import Binding, Printed
+from ..errors import printable
 from .notation import OneLine, Typeset
+from .printer import Binding, Printed
 from .symbols import GREEK, symbol_of
 
 _COMMANDS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {"ε": r"\varepsilon"}
@@ -31,7 +31,8 @@ class Latex(Typeset):
     def name(self, text: str) -> str:
         symbol = symbol_of(text)
         subscript = ",".join(map(self._letters, symbol.subscripts))
-        return self._letters(symbol.base) + (f"_{{{subscript}}}" if subscript else "")
+        written = self._letters(symbol.base) + (f"_{{{subscript}}}" if subscript else "")
+        return f"{{{written}^*}}" if symbol.starred else written
 
     def _letters(self, text: str) -> str:
         if text in _COMMANDS or (text.isascii() and (len(text) == 1 or text.isdigit())):

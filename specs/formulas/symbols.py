@@ -14,18 +14,21 @@ GREEK = dict(zip(f"{_LOWER} {_UPPER}".split(), "αβγδεζηθικλμνξπρ
 class Symbol(NamedTuple):
     base: str
     subscripts: tuple[str, ...] = ()
-
-    @property
-    def is_word(self) -> bool:
-        return len(self.base) > 1
+    starred: bool = False
 
 
 def symbol_of(name: str) -> Symbol:
+    if stem := re.fullmatch(r"(.+)_star", name):
+        return _unstarred(stem[1])._replace(starred=True)
+    return _unstarred(name)
+
+
+def _unstarred(name: str) -> Symbol:
     match = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)
-    if not match or len(base := _letter(match[1])) > 1 or not base.isalpha():
+    if not match or len(base := _letter(match[1])) > 1:
         return Symbol(name)
     return Symbol(base, tuple(_letter(part) for part in (match[2] + match[3]).split("_") if part))
 
 
 def _letter(text: str) -> str:
-    return "*" if text == "star" else GREEK.get(text, text.replace("\N{MICRO SIGN}", GREEK["mu"]))
+    return GREEK.get(text, text.replace("\N{MICRO SIGN}", GREEK["mu"]))

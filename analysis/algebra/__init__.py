@@ -1,0 +1,1 @@
+"""What analyses need from sympy. Its parser is never used."""

@@ -1,0 +1,1 @@
+"""How equilibria change with one parameter or two."""

@@ -1,0 +1,67 @@
+"""The parameters being varied, and the coordinates in which they are stepped."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...specs.errors import ModelError
+from ...specs.formulas.evaluate import Array
+from ...specs.formulas.tree import names_in
+from ...specs.reader import check_settable, freed
+from ...specs.spec import Range, Spec
+from ...specs.system import system_of
+from .. import arguments
+from ..equilibria.field import Field
+
+# Crossing a parameter's range counts as much as this many e-folds of a compartment.
+SPAN = 10.0
+_WIDE = 100
+
+
+class Axes:
+    """Each coordinate runs from 0 to `SPAN`; a wide positive range is stepped in its logarithm."""
+
+    def __init__(self, spec: Spec, ranges: Mapping[str, object], at: float | None) -> None:
+        self.spec, self.time, self.names = spec, arguments.frozen_time(spec, at), list(ranges)
+        ranges = {key: _own_range(spec, key) if e is None else e for key, e in ranges.items()}
+        self.lows, self.highs = np.array([arguments.bounds(e, key) for key, e in ranges.items()]).T
+        self.logarithmic = (self.lows > 0) & (self.highs >= _WIDE * self.lows)
+        ratios = np.where(self.logarithmic, self.highs, 1) / np.where(
+            self.logarithmic, self.lows, 1
+        )
+        self._rates = np.where(self.logarithmic, np.log(ratios), self.highs - self.lows) / SPAN
+        system = system_of(freed(spec, tuple(key for key in ranges if key != "t")))
+        for key in ranges:
+            if key not in names_in(*system.flows, *system.initial):
+                raise ModelError(
+                    f"No flow or initial value depends on '{key}'. Vary something else."
+                )
+        typical = self.values(np.full(len(ranges), 0.618 * SPAN))
+        self.field = Field(system, self.time, self.names, list(typical))
+        self.field.check_size()
+
+    def values(self, coordinates: Array) -> Array:
+        moved = self._rates * coordinates
+        return np.where(
+            self.logarithmic, self.lows * np.exp(moved * self.logarithmic), self.lows + moved
+        )
+
+    def slopes(self, values: Array) -> Array:
+        """The derivative of each value by its coordinate."""
+        return np.where(self.logarithmic, self._rates * values, self._rates)
+
+    def coordinates(self, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return (
+                np.where(self.logarithmic, np.log(values / self.lows), values - self.lows)
+                / self._rates
+            )
+
+
+def _own_range(spec: Spec, key: str) -> Range:
+    if key == "t":
+        return spec.time.start, spec.time.end_or_ask("give the times to vary between")
+    check_settable(spec, key)
+    if key not in spec.inputs or (ends := spec.inputs[key].range) is None:
+        raise ModelError(f"'{key}' has no range in the spec. Give the bounds to vary it between.")
+    return ends

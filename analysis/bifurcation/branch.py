@@ -1,0 +1,117 @@
+"""One branch of equilibria, and the tests whose sign changes mark its special points."""
+
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Flags, Indices
+from ...specs.graph import strong_components
+from ..equilibria.face import Face
+from ..equilibria.search import LARGEST
+from ..equilibria.stability import restricted_eigenvalues
+from .axes import SPAN, Axes
+
+# A branch ends where a compartment falls to this share of the initial population.
+EMPTY = np.log(1e-12)
+
+
+class Invader(NamedTuple):
+    """Empty compartments that would grow or shrink together, and how to approach them."""
+
+    members: Indices
+    mix: Flags
+
+
+class Line:
+    """The equilibria on a face as one parameter moves and any other stays at `fixed`.
+
+    A point is the logarithms of the occupied sizes, then that parameter's coordinate.
+    """
+
+    def __init__(self, axes: Axes, face: Face, fixed: Array, moving: int) -> None:
+        self.axes, self.face, self.fixed, self.moving = axes, face, fixed, moving
+        self.lows = np.append(np.full(face.size, EMPTY), 0)
+        self.highs = np.append(np.full(face.size, LARGEST), SPAN)
+        self._columns = np.append(np.arange(face.size), face.size + moving)
+
+    def coordinates(self, point: Array) -> Array:
+        coordinates = self.fixed.copy()
+        coordinates[self.moving] = point[-1]
+        return coordinates
+
+    def unpack(self, point: Array) -> tuple[Array, Array]:
+        """The state and the parameters' values."""
+        return self.face.state(point[:-1]), self.axes.values(self.coordinates(point))
+
+    def equations(self, point: Array) -> tuple[Array, Array]:
+        values = self.axes.values(self.coordinates(point))
+        residuals, derivatives = self.face.equations(point[:-1], values)
+        derivatives = derivatives[:, self._columns]
+        derivatives[:, -1] *= self.axes.slopes(values)[self.moving]
+        return residuals, derivatives
+
+    def longest_steps(self, point: Array) -> Array:
+        """Short where a plot would show the corners."""
+        return np.append(np.where(point[:-1] > np.log(1e-3), 0.3, 1.5), SPAN / 40)
+
+
+class Tests:
+    """Functions of an equilibrium on one face that pass through zero at a bifurcation."""
+
+    def __init__(self, face: Face) -> None:
+        self.face, self.field = face, face.field
+
+    @cached_property
+    def invaders(self) -> list[Invader]:
+        """With a proportional flow, each target invades in its own way."""
+        field, outside = self.field, self.face.outside
+        state = self.face.state(np.random.default_rng(0).uniform(-2, -1, self.face.size))
+        empty = ~self.face.occupied
+        targets = np.flatnonzero(empty & field.shared)
+        mixes = np.eye(len(empty), dtype=np.bool_)[targets] if len(targets) > 1 else [empty]
+        found: dict[tuple[int, ...], Invader] = {}
+        for mix in mixes if len(outside) else []:
+            links = field.jacobian_beside(state, field.typical, mix)[np.ix_(outside, outside)] != 0
+            for block in strong_components(links):
+                members = outside[block]
+                if len(mixes) == 1 or mix[members].any() or not field.shared[members].any():
+                    found.setdefault(tuple(members), Invader(members, mix))
+        return list(found.values())
+
+    def growth(self, invader: Invader, state: Array, values: Array) -> float:
+        """Only the leading eigenvalue counts: the others belong to mixes with negative sizes."""
+        jacobian = self.field.jacobian_beside(state, values, invader.mix)
+        return float(restricted_eigenvalues(jacobian, np.empty(0), invader.members).real.max())
+
+    def pair_sum(self, state: Array, values: Array) -> complex:
+        """Changes sign when two eigenvalues add to zero. The imaginary part is their frequency."""
+        jacobian = self.field.jacobian_beside(state, values, ~self.face.occupied)
+        eigenvalues = restricted_eigenvalues(jacobian, self.field.conserved, self.face.inside)
+        if len(eigenvalues) < 2:
+            return 1.0
+        first, second = _pairs(len(eigenvalues))
+        sums = (eigenvalues[first] + eigenvalues[second]) / (np.abs(eigenvalues).max() or 1)
+        nearest = np.abs(sums).argmin()
+        # Sums that are not real come in conjugate pairs, whose product is positive.
+        sign = np.prod(np.sign(sums.real[sums.imag == 0]))
+        return complex(sign * abs(sums[nearest]), abs(eigenvalues[first[nearest]].imag))
+
+    def emerging(self, invader: Invader, state: Array, values: Array) -> tuple[Array, float]:
+        """At a transcritical point: the direction of the new branch, and the coefficient `a` of
+        Castillo-Chavez and Song (2004), which is positive if the bifurcation is backward."""
+        face, field = self.face, self.field
+        jacobian = field.jacobian_beside(state, values, invader.mix)
+        left, _, right = np.linalg.svd(jacobian[np.ix_(face.outside, face.outside)])
+        direction = np.zeros(len(state))
+        direction[face.outside] = np.where(np.abs(right[-1]) > 1e-9, np.abs(right[-1]), 0)
+        system = jacobian[face.inside]
+        system[face.replaced] = face.totals
+        direction[face.inside] = np.linalg.lstsq(system[:, face.inside], -system @ direction)[0]
+        bending = field.curvature(state, values, direction)[face.outside]
+        return direction, float(np.abs(left[:, -1]) @ bending)
+
+
+@cache
+def _pairs(size: int) -> tuple[Indices, Indices]:
+    return np.triu_indices(size, 1)

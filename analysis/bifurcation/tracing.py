@@ -1,0 +1,162 @@
+"""Follows every branch that can be found as one parameter moves, and locates its special points."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Flags
+from ..equilibria.face import Face
+from ..equilibria.search import search
+from .arclength import Station, follow, locate, passes, station_near
+from .axes import SPAN, Axes
+from .branch import EMPTY, Invader, Line, Tests
+
+_SLICES = np.array([0.002, 0.13, 0.27, 0.41, 0.57, 0.71, 0.87, 0.998]) * SPAN
+_STARTS_A_SLICE = 32
+_FIRST_INVADERS = 1e-7
+# A tangent this nearly at right angles to the parameter may be so by rounding alone.
+_LEVEL = 1e-12
+
+
+class Special(NamedTuple):
+    kind: str
+    line: Line
+    station: Station
+    invader: Invader | None = None
+
+    @property
+    def place(self) -> tuple[Array, Array]:
+        return self.line.unpack(self.station.point)
+
+
+class Branch(NamedTuple):
+    line: Line
+    stations: list[Station]
+    complete: bool
+
+
+class Tracer:
+    def __init__(self, axes: Axes, fixed: Array, moving: int = 0) -> None:
+        self.axes, self.fixed, self.moving = axes, fixed, moving
+        self.branches: list[Branch] = []
+        self.specials: list[Special] = []
+        self.continuum = False
+        self._lines: dict[bytes, tuple[Line, Tests]] = {}
+
+    def trace_all(self) -> "Tracer":
+        for occupied in self.axes.field.supports:
+            self.trace_face(occupied)
+        return self
+
+    def trace_face(self, occupied: Flags, switching: bool = True) -> None:
+        """Start from every equilibrium at several values, so that detached branches appear."""
+        line, _ = self._line(occupied)
+        slices = np.array([self.axes.values(line.coordinates(np.array([at]))) for at in _SLICES])
+        along = np.eye(line.face.size + 1)[-1]
+        for at, solutions in zip(_SLICES, search(line.face, slices, _STARTS_A_SLICE), strict=True):
+            self.continuum |= solutions.continuum
+            for logs in [] if solutions.continuum else solutions.logs:
+                self._start(line, np.append(logs, at), along, switching)
+
+    def tests_of(self, line: Line) -> Tests:
+        return self._line(line.face.occupied)[1]
+
+    def _line(self, occupied: Flags) -> tuple[Line, Tests]:
+        if occupied.tobytes() not in self._lines:
+            face = Face(self.axes.field, occupied)
+            self._lines[occupied.tobytes()] = (
+                Line(self.axes, face, self.fixed, self.moving),
+                Tests(face),
+            )
+        return self._lines[occupied.tobytes()]
+
+    def _start(self, line: Line, guess: Array, normal: Array, switching: bool) -> None:
+        def is_known(point: Array) -> bool:
+            return any(b.line is line and passes(b.stations, point) for b in self.branches)
+
+        if (guess[:-1] < EMPTY).any() or is_known(guess):
+            return
+        start = station_near(line, guess, normal, normal)
+        if start is None or not 0 <= start.point[-1] <= SPAN or is_known(start.point):
+            return
+        path = follow(line, start)
+        stations, specials = self._with_specials(line, path.stations)
+        self.branches.append(Branch(line, stations, path.complete))
+        for special in specials:
+            self._keep(special)
+            if special.invader and switching:
+                self._switch(special, special.invader)
+
+    def _with_specials(
+        self, line: Line, stations: list[Station]
+    ) -> tuple[list[Station], list[Special]]:
+        tests = list(self._tests(line))
+        signs = np.array([[test(station) for _, test, _ in tests] for station in stations])
+        all_stations, specials = stations[:1], []
+        for (before, after), (old, new) in zip(pairwise(stations), pairwise(signs), strict=True):
+            changed = ((old < 0) != (new < 0)) & (np.maximum(np.abs(old), np.abs(new)) > _LEVEL)
+            found = [
+                Special(kind, line, locate(line, before, after, test), invader)
+                for (kind, test, invader), flips in zip(
+                    tests, changed & np.isfinite(old + new), strict=True
+                )
+                if flips
+            ]
+            found = [special for special in found if self._is_genuine(special)]
+            found.sort(key=lambda special: np.linalg.norm(special.station.point - before.point))
+            all_stations += [*(special.station for special in found), after]
+            specials += found
+        return all_stations, specials
+
+    def _tests(
+        self, line: Line
+    ) -> Iterator[tuple[str, Callable[[Station], float], Invader | None]]:
+        tests = self.tests_of(line)
+
+        def growth(invader: Invader, station: Station) -> float:
+            return tests.growth(invader, *line.unpack(station.point))
+
+        for invader in tests.invaders:
+            yield "transcritical", partial(growth, invader), invader
+        yield "transcritical", lambda station: station.orientation, None
+        yield "fold", lambda station: float(station.tangent[-1]), None
+        yield "hopf", lambda station: tests.pair_sum(*line.unpack(station.point)).real, None
+
+    def _is_genuine(self, special: Special) -> bool:
+        """Two real eigenvalues that add to zero make a neutral saddle, where nothing happens."""
+        if special.kind != "hopf":
+            return True
+        pair = self.tests_of(special.line).pair_sum(*special.place)
+        return pair.imag > 0 and abs(pair.real) < 1e-6
+
+    def _keep(self, special: Special) -> None:
+        """Once each. A branch that turns just where it crosses another is a crossing."""
+        state = special.place[0]
+        for index, other in enumerate(self.specials):
+            is_near = abs(other.station.point[-1] - special.station.point[-1]) < 1e-6
+            if is_near and np.allclose(other.place[0], state, rtol=1e-3, atol=0):
+                if "hopf" in (special.kind, other.kind) and special.kind != other.kind:
+                    continue
+                self.specials[index] = special if other.kind == "fold" else other
+                return
+        self.specials.append(special)
+
+    def _switch(self, special: Special, invader: Invader) -> None:
+        """Onto the branch that emerges, by fixing a few invaders and letting the parameter give."""
+        state, values = special.place
+        direction, _ = self.tests_of(special.line).emerging(invader, state, values)
+        scale = self.axes.field.scale
+        moved = state + _FIRST_INVADERS * scale * direction / np.abs(direction).max()
+        wanted = moved > 0
+        occupied = next(
+            (each for each in self.axes.field.supports if not (wanted & ~each).any()), wanted
+        )
+        line, _ = self._line(occupied)
+        logs = np.log(np.maximum(moved[occupied] / scale, np.exp(EMPTY + 1)))
+        leader = np.where(state[occupied] == 0, logs, -np.inf).argmax()
+        self._start(
+            line, np.append(logs, special.station.point[-1]), np.eye(len(logs) + 1)[leader], True
+        )

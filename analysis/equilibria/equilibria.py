@@ -1,0 +1,134 @@
+"""Every non-negative equilibrium that a search finds, with its stability."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...specs.errors import listing
+from ...specs.formulas.evaluate import Array
+from ...specs.formulas.tree import names_in
+from ...specs.spec import Spec
+from ...specs.system import system_of
+from .. import arguments
+from ..results import Result, counted, figure
+from .face import Face
+from .field import Field
+from .search import search
+from .stability import eigenvalues_at, is_stable, rounding_of
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Equilibrium:
+    """`kind` is "free" or "endemic", or empty if no compartment is marked infected."""
+
+    state: "pd.Series[float]"
+    eigenvalues: NDArray[np.complex128]
+    kind: str
+
+    @property
+    def stable(self) -> bool:
+        """Whether every eigenvalue has a negative real part."""
+        return is_stable(self.eigenvalues)
+
+    @property
+    def stability(self) -> str:
+        """Stable, unstable, or undecided where the largest real part is zero or undefined."""
+        growing = (self.eigenvalues.real > rounding_of(self.eigenvalues)).any()
+        return "stable" if self.stable else "unstable" if growing else "undecided"
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{key} {figure(size)}" for key, size in self.state.items())
+        return f"<Equilibrium, {self.stability}: {sizes}>"
+
+
+class Equilibria(Result, list[Equilibrium]):
+    """A list, from the fewest infected to the most."""
+
+    def __init__(self, found: Iterable[Equilibrium] = (), notes: Iterable[str] = ()) -> None:
+        list.__init__(self, found)
+        self.notes = tuple(notes)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each equilibrium. `growth` is the largest real part of its eigenvalues."""
+        about = pd.DataFrame(
+            [(e.kind, e.stability, e.eigenvalues.real.max(initial=-np.inf)) for e in self],
+            columns=["kind", "stability", "growth"],
+        )
+        return pd.concat([about, pd.DataFrame([e.state for e in self])], axis=1)
+
+    @property
+    def headline(self) -> str:
+        found = f"{len(self)} equilibri{'um' if len(self) == 1 else 'a'}"
+        return f"{found}, {sum(e.stable for e in self)} stable"
+
+
+def equilibria(spec: Spec, at: float | None, starts: int) -> Equilibria:
+    time, starts = arguments.frozen_time(spec, at), arguments.whole_number(starts, "starts", 4)
+    field, none = Field(system_of(spec), time), np.empty(0)
+    field.check_size()
+    faces = [Face(field, occupied) for occupied in field.supports]
+    states: list[Array] = []
+    continua = []
+    for face in faces:
+        (solutions,) = search(face, none[None], starts)
+        if solutions.continuum:
+            continua.append(face)
+        # Faces come smallest first, so a continuum is stood for by its ends, where it has any.
+        if not (solutions.continuum and any(not state[face.outside].any() for state in states)):
+            states += map(face.state, solutions.logs[: 1 if solutions.continuum else None])
+    states.sort(key=lambda state: (state[field.infected].sum(), *-state))
+    found = [
+        Equilibrium(
+            pd.Series(state, field.names), eigenvalues_at(field, state, none), kind_of(field, state)
+        )
+        for state in states
+    ]
+    searched = (
+        f"Found by Newton's method from {counted(starts, 'start')} for each set of "
+        f"compartments that can be occupied alone ({len(faces)} here). "
+        "A numeric search does not prove that there are no others."
+    )
+    return Equilibria(found, [*_notes(field, states, continua, time), searched])
+
+
+def kind_of(field: Field, state: Array) -> str:
+    return (
+        ""
+        if not field.system.spec.infected
+        else "endemic"
+        if state[field.infected].any()
+        else "free"
+    )
+
+
+def reduction_notes(field: Field) -> Iterator[str]:
+    if left_out := [key for key in field.system.spec.compartments if key not in field.names]:
+        yield f"Left out, since no flow depends on it: {listing(left_out)}."
+    for weights in field.conserved:
+        terms = [
+            f"{'' if w == 1 else f'{w:g} '}{key}"
+            for w, key in zip(weights, field.names, strict=True)
+            if w
+        ]
+        yield f"{' + '.join(terms)} is conserved, and keeps its initial size."
+
+
+def _notes(field: Field, states: list[Array], continua: list[Face], time: float) -> Iterator[str]:
+    if "t" in names_in(*field.system.flows):
+        yield f"Rates change over time. They are frozen at t = {time:g}."
+    yield from reduction_notes(field)
+    if continua:
+        occupied = listing(np.array(field.names)[continua[-1].inside])
+        yield (
+            f"There is a continuum of equilibria with {occupied} occupied, and only some points "
+            "of it are listed. Which one a run reaches depends on where it starts."
+        )
+    if any(((state == 0) & field.shared).sum() > 1 for state in states):
+        yield (
+            "Where the targets of a proportional flow are all empty, the eigenvalues are those "
+            "for the target that invades best alone."
+        )

@@ -1,0 +1,92 @@
+"""The equations of equilibrium with some compartments occupied and the rest exactly empty.
+
+The unknowns are the logarithms of the occupied sizes, and each rate of change is divided by its
+compartment's size. So 2 cases are as easy to find as 20,000, no solution is negative, and the
+states with fewer compartments occupied cannot attract the search.
+"""
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Flags, Indices
+from ..steady import HAIR
+from .field import Field
+
+
+class Face:
+    def __init__(self, field: Field, occupied: Flags) -> None:
+        self.field, self.occupied = field, occupied
+        self.inside, self.outside = np.flatnonzero(occupied), np.flatnonzero(~occupied)
+        self.size = len(self.inside)
+        self._columns = np.r_[self.inside, len(occupied) + np.arange(len(field.varied))]
+        self._stoichiometry = field.stoichiometry[self.inside]
+        # Each conserved total makes one equation redundant, and takes its place.
+        self.totals, self.replaced = _independent(field.conserved, self.inside)
+
+    def state(self, logs: Array) -> Array:
+        state = np.zeros((*logs.shape[:-1], len(self.occupied)))
+        state[..., self.inside] = self.field.scale * np.exp(logs)
+        return state
+
+    def equations(
+        self, logs: Array, parameters: Array, as_ratio: bool = False
+    ) -> tuple[Array, Array]:
+        """The residuals, and their derivatives by the logs and then the parameters.
+
+        `as_ratio` gives log(gain / loss), which is nearly linear even far from a solution.
+        """
+        state = self.state(logs)
+        sizes = state[..., self.inside]
+        flows, slopes = (
+            np.where(np.abs(x) < 1e-100, 0, x) for x in self.field.flows(state + HAIR, parameters)
+        )
+        slopes = slopes[..., self._columns]
+        slopes[..., : self.size] *= sizes[..., None, :]
+        if as_ratio:
+            residuals, derivatives = self._log_ratios(flows, slopes)
+        else:
+            residuals = flows @ self._stoichiometry.T / sizes
+            derivatives = self._stoichiometry @ slopes / sizes[..., None]
+            diagonal = np.arange(self.size)
+            derivatives[..., diagonal, diagonal] -= residuals
+        if len(self.totals):
+            wanted = self.field.starts(parameters) @ self.totals.T / self.field.scale
+            weights = self.totals[:, self.inside] * sizes[..., None, :] / self.field.scale
+            residuals[..., self.replaced] = weights.sum(axis=-1) - wanted[..., 0, :]
+            derivatives[..., self.replaced, : self.size] = weights
+            derivatives[..., self.replaced, self.size :] = -np.swapaxes(wanted[..., 1:, :], -1, -2)
+        return residuals, derivatives
+
+    def at_rest(self, logs: Array, parameters: Array) -> Flags:
+        """Whether every rate of change is zero, and every total right, to within rounding."""
+        field, state = self.field, self.state(logs)
+        flows, slopes = field.flows(state + HAIR, parameters)
+        moved = np.abs(flows) + np.einsum(
+            "...fi,...i->...f", np.abs(slopes[..., : state.shape[-1]]), state
+        )
+        noise = 1e-13 * moved @ np.abs(field.stoichiometry).T + 1e-40
+        starts = field.starts(parameters)[..., 0, :]
+        drift = np.abs((state - starts) @ field.conserved.T)
+        totals_hold = (drift <= 1e-11 * (state + starts) @ np.abs(field.conserved).T).all(axis=-1)
+        return np.asarray(
+            (np.abs(flows @ field.stoichiometry.T) <= noise).all(axis=-1) & totals_hold
+        )
+
+    def _log_ratios(self, flows: Array, slopes: Array) -> tuple[Array, Array]:
+        signed = self._stoichiometry * flows[..., None, :]
+        gains, losses = np.maximum(signed, 0).sum(axis=-1), np.maximum(-signed, 0).sum(axis=-1)
+        gains, losses = gains[..., None] + 1e-60, losses[..., None] + 1e-60
+        weights = self._stoichiometry / np.where(signed > 0, gains, losses) * (signed != 0)
+        return np.log(gains / losses)[..., 0], weights @ slopes
+
+
+def _independent(conserved: Array, inside: Indices) -> tuple[Array, list[int]]:
+    """The totals that constrain the occupied compartments, and an equation for each to replace."""
+    rows, pivots = [], []
+    remaining = conserved[:, inside].copy()
+    for index, row in enumerate(remaining):
+        if np.abs(row).max(initial=0) > 1e-9:
+            pivot = int(np.abs(row).argmax())
+            remaining[index + 1 :] -= np.outer(remaining[index + 1 :, pivot] / row[pivot], row)
+            rows.append(index)
+            pivots.append(pivot)
+    return conserved[rows], pivots

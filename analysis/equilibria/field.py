@@ -1,0 +1,170 @@
+"""A model with time frozen, as a function of its state and of the parameters being varied."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compile.derivatives import along, jacobian
+from ...specs.errors import ModelError
+from ...specs.formulas.evaluate import Array, Evaluator, Flags, Values
+from ...specs.formulas.tree import TIME, Expr, name, names_in, number, postorder
+from ...specs.graph import stoichiometry
+from ...specs.system import System
+from ..steady import HAIR, flushed
+
+_MOST_COMPARTMENTS = 60
+_MOST_SEEDS = 4096
+_JACOBIANS_KEPT = 1000
+
+
+class Flows(NamedTuple):
+    """Any leading axes are those of the states given."""
+
+    sizes: Array  # (flow)
+    slopes: Array  # (flow, compartment then parameter)
+
+
+class Field:
+    """Compartments on which no flow depends only accumulate, and are left out.
+
+    `typical` holds a value for each of `varied` at which nothing special happens.
+    """
+
+    def __init__(
+        self, system: System, time: float, varied: Sequence[str] = (), typical: Sequence[float] = ()
+    ) -> None:
+        self.system, spec = system, system.spec
+        self.values: dict[Expr, float] = {**system.values, TIME: time}
+        self.varied, self.typical = [name(key) for key in varied], np.array(typical, dtype=float)
+        influential = set(names_in(*system.flows))
+        self.kept = np.array([key in influential for key in spec.compartments])
+        self.names = [key for key in spec.compartments if key in influential]
+        self.states = [name(key) for key in self.names]
+        self.infected = np.array([key in spec.infected for key in self.names], dtype=np.bool_)
+        self.stoichiometry = stoichiometry(spec)[self.kept]
+        entries = jacobian(system.flows, [*self.states, *self.varied])
+        self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
+        self._flows = Evaluator([*system.flows, *entries.values()])
+        starts = [start for start, kept in zip(system.initial, self.kept, strict=True) if kept]
+        moved = [along(starts, {node: number(1)}) for node in self.varied]
+        self._starts = Evaluator([*starts, *(slope for slopes in moved for slope in slopes)])
+        self._jacobians: dict[bytes, Array] = {}
+        parts = [node.args[0] for node in postorder(system.flows) if node.op == "share"]
+        self.shared = np.isin(self.names, names_in(*parts))
+
+    def check_size(self) -> None:
+        if not 0 < len(self.names) <= _MOST_COMPARTMENTS:
+            raise ModelError(
+                f"Equilibria are searched for among 1 to {_MOST_COMPARTMENTS} compartments on "
+                f"which flows depend, and this model has {len(self.names)}. Use a long run instead."
+            )
+
+    def flows(self, state: Array, parameters: Array) -> Flows:
+        results = _evaluated(self._flows, self.at(state, parameters), state.shape[:-1])
+        count = self.stoichiometry.shape[1]
+        slopes = np.zeros((*state.shape[:-1], count, len(self.states) + len(self.varied)))
+        slopes[..., self._rows, self._columns] = results[..., count:]
+        return Flows(results[..., :count], slopes)
+
+    def starts(self, parameters: Array) -> Array:
+        """(1 + parameter, compartment): the initial state, then its derivatives."""
+        shape = parameters.shape[:-1]
+        results = _evaluated(self._starts, self.at(np.zeros(len(self.states)), parameters), shape)
+        return results.reshape(*shape, 1 + len(self.varied), len(self.states))
+
+    def jacobian_beside(self, state: Array, parameters: Array, mix: Array | Flags) -> Array:
+        """Approached along `mix`, which matters where empty compartments meet a kink or a share."""
+        beside = state + HAIR * mix
+        # Each test on a branch, and then its stability, asks for the same one.
+        key = beside.tobytes() + parameters.tobytes()
+        if key not in self._jacobians:
+            if len(self._jacobians) > _JACOBIANS_KEPT:
+                self._jacobians.clear()
+            slopes = self.flows(beside, parameters).slopes[:, : len(state)]
+            self._jacobians[key] = self.stoichiometry @ flushed(slopes)
+        return self._jacobians[key]
+
+    def curvature(self, state: Array, parameters: Array, direction: Array) -> Array:
+        """The second derivative of the rates of change along `direction`."""
+        here = self.at(state + HAIR * direction, parameters)
+        here |= zip(self._direction.values(), direction, strict=True)
+        return np.asarray(self.stoichiometry @ self._curvature.stacked(here, ()))
+
+    def at(self, state: Array, parameters: Array) -> dict[Expr, Array | float]:
+        here: dict[Expr, Array | float] = dict(self.values)
+        here.update(zip(self.states, state.T, strict=True))
+        here.update(zip(self.varied, parameters.T, strict=True))
+        return here
+
+    @cached_property
+    def scale(self) -> float:
+        return float(self.starts(self.typical)[0].sum()) or 1.0
+
+    @cached_property
+    def conserved(self) -> Array:
+        """(total, compartment): the weights of the sums that never change.
+
+        These are the left null space of the stoichiometry, once flows that always balance (births
+        that replace deaths) are taken together. Rates of change at scattered states span it.
+        """
+        rng, size = np.random.default_rng(0), len(self.states)
+        count = 20 * size + 40
+        states = self.scale * rng.random((count, size)) * 10 ** rng.uniform(-3, 2, (count, 1))
+        parameters = self.typical * rng.uniform(0.999, 1.001, (count, len(self.varied)))
+        sizes = self.flows(states, parameters).sizes
+        sizes = sizes[np.isfinite(sizes).all(axis=1)]
+        turnover = np.abs(sizes) @ np.abs(self.stoichiometry).T
+        samples = sizes @ self.stoichiometry.T / (turnover.max(axis=1, keepdims=True) + 1e-300)
+        _, singular, basis = np.linalg.svd(
+            np.r_[samples, np.zeros((size, size))], full_matrices=False
+        )
+        return _echelon(basis[singular < 1e-13 * np.sqrt(count)])
+
+    @cached_property
+    def supports(self) -> list[Flags]:
+        """The sets of compartments that can be occupied while the rest stay empty."""
+        size = len(self.states)
+        seeds = [
+            np.isin(np.arange(size), chosen) ^ flipped
+            for count in range(size // 2 + 1)
+            if size <= 12 or count <= 2
+            for chosen in combinations(range(size), count)
+            for flipped in (False, True)
+        ]
+        occupied = np.array(seeds[:_MOST_SEEDS])
+        generic = self.scale * np.random.default_rng(0).uniform(0.1, 1, size) / size
+        while True:
+            rates = (
+                self.flows(np.where(occupied, generic, HAIR), self.typical).sizes
+                @ self.stoichiometry.T
+            )
+            filled = occupied | (flushed(rates) > 0)
+            if (filled == occupied).all():
+                return sorted(np.unique(occupied, axis=0), key=np.sum)
+            occupied = np.unique(filled, axis=0)
+
+    @cached_property
+    def _direction(self) -> dict[Expr, Expr]:
+        return {state: name(f"along {state.value}") for state in self.states}
+
+    @cached_property
+    def _curvature(self) -> Evaluator:
+        return Evaluator(along(along(self.system.flows, self._direction), self._direction))
+
+
+def _evaluated(evaluator: Evaluator, values: Values, shape: tuple[int, ...]) -> Array:
+    return evaluator.stacked(values, shape).T if shape else np.array(evaluator(values), dtype=float)
+
+
+def _echelon(rows: Array) -> Array:
+    """The same span in reduced row echelon form, in which a plain total has weights of one."""
+    rows = rows.copy()
+    for index, row in enumerate(rows):
+        pivot = np.flatnonzero(np.abs(row) > 0.5 * np.abs(row).max())[0]
+        row /= row[pivot]
+        others = np.arange(len(rows)) != index
+        rows[others] -= np.outer(rows[others, pivot], row)
+    return np.where(np.abs(rows - np.round(rows)) < 1e-7, np.round(rows), rows)

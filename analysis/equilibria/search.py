@@ -1,0 +1,89 @@
+"""Newton's method from many starts, on every face at once for several values of the parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array
+from ..steady import solve_each
+from .face import Face
+
+# Sizes are sought between these multiples of the initial population.
+SMALLEST, LARGEST = np.log(1e-18), np.log(1e12)
+_MOST_ITERATIONS = 40
+_LONGEST_STEP = 2.0
+
+
+class Solutions(NamedTuple):
+    logs: list[Array]
+    continuum: bool  # if so, `logs` holds only some points of it
+
+
+@np.errstate(all="ignore")
+def search(face: Face, parameters: Array, starts: int) -> list[Solutions]:
+    """The distinct equilibria on `face` for each row of `parameters`."""
+    if not face.size:
+        rests = face.at_rest(np.empty((len(parameters), 0)), parameters)
+        return [Solutions([np.empty(0)] * int(rest), False) for rest in rests]
+    guesses = np.tile(_guesses(face, starts), (len(parameters), 1))
+    rows = np.repeat(np.arange(len(parameters)), starts)
+    # The ratio form converges from further away, but needs a flow in and a flow out.
+    by_ratio = np.arange(len(rows)) % 4 != 0
+    for chosen, as_ratio in ((by_ratio, True), (~by_ratio, False)):
+        guesses[chosen] = _newton(face, guesses[chosen], parameters[rows[chosen]], as_ratio)
+    found = np.asarray(np.isfinite(guesses).all(axis=1))
+    found[found] = face.at_rest(guesses[found], parameters[rows[found]])
+    return [
+        _distinct(face, guesses[found & (rows == row)], values)
+        for row, values in enumerate(parameters)
+    ]
+
+
+def _guesses(face: Face, count: int) -> Array:
+    """The uninfected are about everybody; the infected are at every order of magnitude."""
+    rng, infected = np.random.default_rng(0), face.field.infected[face.inside]
+    prevalence = np.linspace(0, 1, count)[:, None] ** 2 * np.log(1e-9)
+    scatter = rng.normal(size=(count, face.size)) * rng.choice([0.5, 1.5, 4], (count, 1))
+    small = infected if infected.any() else rng.random((count, face.size)) < 0.5
+    return np.asarray(prevalence * small + scatter - np.log(face.size))
+
+
+def _newton(face: Face, logs: Array, parameters: Array, as_ratio: bool) -> Array:
+    """NaN where it strays or does not converge."""
+    logs, active = logs.copy(), np.arange(len(logs))
+    for _ in range(_MOST_ITERATIONS):
+        residuals, derivatives = face.equations(logs[active], parameters[active], as_ratio)
+        matrix = derivatives[..., : face.size]
+        rows = np.abs(matrix).max(axis=-1, keepdims=True) + 1e-300
+        # The nudge lets it settle on a continuum, where the matrix is singular.
+        nudged = matrix / rows - 1e-13 * np.eye(face.size)
+        steps = solve_each(nudged, residuals[..., None] / rows)[..., 0]
+        lengths = np.abs(steps).max(axis=1)
+        done = (lengths < 1e-10) | (np.abs(residuals) < 1e-15 * rows[..., 0]).all(axis=1)
+        # Once the residual is rounding, a long step is only the matrix being singular.
+        steps[done & (lengths > 1e-10)] = 0
+        logs[active] -= steps / np.maximum(1, lengths / _LONGEST_STEP)[:, None]
+        lost = ~((logs[active] > SMALLEST) & (logs[active] < LARGEST)).all(axis=1)
+        logs[active[lost]] = np.nan
+        active = active[~(done | lost)]
+        if not len(active):
+            break
+    return logs
+
+
+def _distinct(face: Face, logs: Array, parameters: Array) -> Solutions:
+    kept, singular = [], 0
+    while len(logs):
+        first = logs[0]
+        matrix = face.equations(first, parameters)[1][:, : face.size]
+        scaled = matrix / (np.abs(matrix).max(axis=1, keepdims=True) + 1e-300)
+        least = np.linalg.svd(np.nan_to_num(scaled), compute_uv=False)[-1]
+        # The worse the conditioning, the further apart two copies of one solution can lie.
+        logs = logs[np.abs(logs - first).max(axis=1) > min(1e-4, 1e-8 + 1e-12 / (least + 1e-300))]
+        # Vanishing compartments make the matrix singular too: that is the edge of the face.
+        if least > 1e-12 or first.min() > np.log(1e-9):
+            kept.append(first)
+            singular += least < 1e-11
+        if singular > 2:
+            return Solutions(kept, True)
+    return Solutions(kept, False)

@@ -1,0 +1,47 @@
+"""Eigenvalues, leaving out the directions that conserved totals forbid."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...specs.formulas.evaluate import Array, Indices
+from .field import Field
+
+
+def restricted_eigenvalues(
+    jacobian: Array, conserved: Array, among: Indices
+) -> NDArray[np.complex128]:
+    """Of the Jacobian among some compartments, for the changes that keep every total."""
+    block = jacobian[np.ix_(among, among)]
+    if len(conserved) and len(among):
+        _, singular, basis = np.linalg.svd(conserved[:, among])
+        free = basis[(singular > 1e-9).sum() :]
+        block = free @ block @ free.T
+    if not np.isfinite(block).all():
+        return np.full(len(block), np.nan, dtype=complex)
+    return np.linalg.eigvals(block).astype(complex)
+
+
+def eigenvalues_at(field: Field, state: Array, parameters: Array) -> NDArray[np.complex128]:
+    """Largest real part first.
+
+    Where a proportional flow is 0/0, each target has a Jacobian of its own, and the least
+    stable decides.
+    """
+    empty = state == 0
+    mixes = np.eye(len(state))[empty & field.shared]
+    everything = np.arange(len(state))
+    spectra = [
+        restricted_eigenvalues(
+            field.jacobian_beside(state, parameters, mix), field.conserved, everything
+        )
+        for mix in (mixes if len(mixes) > 1 else [empty])
+    ]
+    return np.sort(max(spectra, key=lambda values: values.real.max(initial=-np.inf)))[::-1]
+
+
+def is_stable(eigenvalues: NDArray[np.complex128]) -> bool:
+    return bool((eigenvalues.real < -rounding_of(eigenvalues)).all())
+
+
+def rounding_of(eigenvalues: NDArray[np.complex128]) -> float:
+    return 1e-13 * float(np.abs(eigenvalues).max(initial=0))

@@ -1,0 +1,103 @@
+"""Bifurcation diagrams, as the field draws them."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes as Panel
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ...specs.errors import ModelError, suggest
+from ...specs.formulas.evaluate import Indices
+from ..bifurcation.axes import SPAN, Axes
+from .style import COLOURS, axis_name, legend, literal, panels
+
+_STYLES: dict[bool, tuple[str, Any, str]] = {
+    True: ("stable", "-", COLOURS[0]),
+    False: ("unstable", "--", COLOURS[1]),
+}
+_MARKERS = {"fold": "o", "transcritical": "s", "hopf": "^"}
+_BOUNDARIES = {"fold": "--", "transcritical": "-", "hopf": ":"}
+_SHADES = ("#f7f7f7", "#f6c987", "#7fb2d6", "#8f86b8", "#666666")
+
+
+def plot_branches(
+    axes: Axes, branches: pd.DataFrame, points: pd.DataFrame, output: str | None, against: str
+) -> Figure:
+    field = axes.field
+    if against not in ("value", "R0", "r0"):
+        raise ModelError(f"A diagram is drawn against 'value' or 'R0', not '{against}'.")
+    across = "value" if against == "value" else "R0"
+    if output is not None and output not in field.names:
+        raise ModelError(
+            f"'{output}' is not a compartment in the diagram. {suggest(output, field.names)}"
+        )
+    if branches[across].isna().all():
+        lacking = "equilibria were found" if branches.empty else "R0 is defined"
+        raise ModelError(f"There is nothing to draw: no {lacking} in this range.")
+    shown = [output] if output else list(np.array(field.names)[field.infected]) or field.names[:1]
+    figure, (panel,) = panels(1)
+    for _, branch in branches.groupby("branch"):
+        _draw_branch(panel, branch[across], branch[shown].sum(axis=1), branch["stable"])
+    handles = [
+        Line2D([], [], linestyle=dashes, color=colour) for _, dashes, colour in _STYLES.values()
+    ]
+    labels = [label for label, *_ in _STYLES.values()]
+    for kind, rows in points.groupby("kind"):
+        style = {"color": "black", "markerfacecolor": "white", "clip_on": False, "zorder": 4}
+        handles += panel.plot(rows[across], rows[shown].sum(axis=1), _MARKERS[str(kind)], **style)  # type: ignore[arg-type]
+        labels.append(str(kind))
+    panel.set_xlabel(axis_name(axes.names[0]) if across == "value" else "$R_0$")
+    panel.set_ylabel(literal(" + ".join(shown)) + " at equilibrium")
+    if across == "value" and axes.logarithmic[0]:
+        panel.set_xscale("log")
+    legend(figure, handles, labels)
+    return figure
+
+
+def _draw_branch(
+    panel: Panel, x: "pd.Series[float]", y: "pd.Series[float]", stable: "pd.Series[bool]"
+) -> None:
+    """A special point is itself not stable, so a stretch is stable if either of its ends is."""
+    first = 0
+    for is_stable, stretch in groupby(stable.to_numpy()[:-1] | stable.to_numpy()[1:]):
+        last = first + len(list(stretch))
+        _, dashes, colour = _STYLES[bool(is_stable)]
+        panel.plot(
+            x.iloc[first : last + 1], y.iloc[first : last + 1], linestyle=dashes, color=colour
+        )
+        first = last
+
+
+def plot_regions(
+    axes: Axes, pixels: Indices, names: Sequence[str], boundaries: pd.DataFrame
+) -> Figure:
+    figure, (panel,) = panels(1, height=4.4)
+    x, y = axes.values(np.linspace([0, 0], [SPAN, SPAN], len(pixels) + 1)).T
+    shades = ListedColormap(_SHADES)
+    panel.pcolormesh(
+        x, y, pixels.T, cmap=shades, vmin=-0.5, vmax=len(_SHADES) - 0.5, rasterized=True
+    )
+    key: dict[str, Patch | Line2D] = {
+        names[index]: Patch(facecolor=_SHADES[index], edgecolor="#999999")
+        for index in np.unique(pixels)
+    }
+    for _, curve in boundaries.groupby(boundaries.iloc[:, 0]):
+        kind = curve.iloc[0, 1]
+        (key[str(kind)],) = panel.plot(
+            curve.iloc[:, 2],
+            curve.iloc[:, 3],
+            color="black",
+            linewidth=1.2,
+            linestyle=_BOUNDARIES[str(kind)],
+        )
+    scales = ["log" if wide else "linear" for wide in axes.logarithmic]
+    panel.set(xscale=scales[0], yscale=scales[1], xlim=x[[0, -1]], ylim=y[[0, -1]])
+    panel.set(xlabel=axis_name(axes.names[0]), ylabel=axis_name(axes.names[1]))
+    legend(figure, list(key.values()), list(key))
+    return figure

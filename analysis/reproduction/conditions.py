@@ -1,0 +1,60 @@
+"""The five conditions under which R0 is a threshold (van den Driessche and Watmough 2002)."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...specs.errors import listing
+from ...specs.formulas.tree import ZERO, Expr, name, substitute
+from ...specs.spec import Flow
+from ..checks.finding import Finding, Verdict
+from ..checks.region import Region
+from ..equilibria.field import Field
+from ..equilibria.stability import restricted_eigenvalues
+from .next_generation import NextGeneration, Thresholds
+
+
+def conditions(method: NextGeneration, found: Thresholds, time: float) -> Iterator[Finding]:
+    region, spec = Region(method.spec, at=time), method.spec
+    sized = [(f, s) for f, s in zip(spec.flows, region.system.flows, strict=True) if f.moves_people]
+    yield _finding("A1", "No flow is negative", region, [(f, s, None) for f, s in sized])
+    outflows = [(f, -s, name(f.source)) for f, s in sized if f.source]
+    yield _finding("A2", "Nobody leaves an empty compartment", region, outflows)
+    yield Finding("A3", "holds", "New cases enter only infected compartments.")
+    nobody = dict.fromkeys(map(name, spec.infected), ZERO)
+    inflows = [(f, -substitute(s, nobody), None) for f, s in sized if f.target in spec.infected]
+    yield _finding("A4", "With nobody infected, nobody becomes so", region, inflows)
+    yield _stability(method, found, time)
+
+
+def _finding(
+    condition: str, claim: str, region: Region, tests: Sequence[tuple[Flow, Expr, Expr | None]]
+) -> Finding:
+    """Each test is a flow, what must not be negative, and the compartment to empty first."""
+    unproved = [test for test in tests if not region.proves_nonnegative(*test[1:])]
+    if refuted := [str(test[0]) for test in unproved if region.negative_example(*test[1:])]:
+        return Finding(condition, "fails", f"{claim}: not so for {listing(refuted)}.")
+    if unproved:
+        flows = listing(str(test[0]) for test in unproved)
+        return Finding(condition, "undecided", f"{claim}: not shown for {flows}.")
+    return Finding(condition, "holds", f"{claim}.")
+
+
+def _stability(method: NextGeneration, found: Thresholds, time: float) -> Finding:
+    """V has been checked already; this is the part among the uninfected."""
+    field = Field(method.system, time)
+    state = found.state[0, field.kept]
+    healthy = np.flatnonzero(~field.infected)
+    jacobian = field.jacobian_beside(state, np.empty(0), field.infected)
+    growth = restricted_eigenvalues(jacobian, field.conserved, healthy).real.max(initial=-np.inf)
+    rounding = 1e-12 * np.abs(jacobian).max(initial=0)
+    verdict: Verdict = (
+        "holds" if growth < -rounding else "fails" if growth > rounding else "undecided"
+    )
+    claim = "Without new cases, the addiction-free state is stable"
+    ending = {
+        "holds": ".",
+        "fails": ": not so, for the uninfected move away from it.",
+        "undecided": ": it is one of many, so R0 is the threshold for this one only.",
+    }
+    return Finding("A5", verdict, claim + ending[verdict])

@@ -1,0 +1,88 @@
+"""R0's formulas, as a user sees them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ...specs.errors import listing
+from ...specs.formulas.latex import LATEX
+from ...specs.formulas.printer import TEXT
+from ...specs.formulas.tree import Expr
+from ..algebra.conversion import from_sympy
+from ..algebra.deadline import within
+from .derivation import Derived, NoFormulaError, derive, written_out
+from .next_generation import NextGeneration, Thresholds
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Formulas:
+    """sympy expressions in the spec's own names, whose numbers are in `values`.
+
+    `formula` is R0 written out in full. `tidy` is the same in terms of the named `groups`.
+    """
+
+    formula: Any
+    tidy: Any
+    groups: dict[Any, Any]
+    state: dict[str, Any]
+    F: Any
+    V: Any
+    values: dict[str, float]
+    zeroed: tuple[str, ...]
+
+    @property
+    def latex(self) -> str:
+        """R0 and its groups, as the rows of an amsmath `aligned`."""
+        (_, r0), *groups = self.lines()
+        rows = [rf"\mathcal{{R}}_0 &= {LATEX.show(r0)}"]
+        rows += [f"{LATEX.name(key)} &= {LATEX.show(meaning)}" for key, meaning in groups]
+        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+    def __repr__(self) -> str:
+        first, *rest = (f"{key} = {TEXT.show(meaning)}" for key, meaning in self.lines())
+        held = [f"with {listing(self.zeroed)} at zero"] if self.zeroed else []
+        return "\n  ".join([first, *rest, *held])
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex}$$"
+
+    def lines(self) -> Iterator[tuple[str, Expr]]:
+        """R0 and then each group, by name, ready for any of our printers."""
+        yield "R0", from_sympy(self.tidy)
+        # As a paper has them: each group after the last line that uses it.
+        waiting = dict(self.groups)
+        while waiting:
+            used = set().union(*(meaning.free_symbols for meaning in waiting.values()))
+            for symbol in [symbol for symbol in waiting if symbol not in used]:
+                yield symbol.name, from_sympy(waiting.pop(symbol))
+
+
+def formulas_of(
+    method: NextGeneration, found: Thresholds, time: float, seconds: float
+) -> Formulas | str:
+    """The formulas, or a note that says why there are none."""
+
+    def work() -> Formulas:
+        derived: Derived = derive(method, found, time)
+        formula = written_out(derived.tidy, derived.groups)
+        return Formulas(
+            formula,
+            derived.tidy,
+            derived.groups,
+            derived.state,
+            derived.new,
+            derived.transfers,
+            derived.values,
+            tuple(derived.zeroed),
+        )
+
+    try:
+        return within(seconds, work)
+    except TimeoutError:
+        return (
+            f"R0 has no formula here: the algebra was stopped at its limit of {seconds:g} seconds."
+        )
+    except NoFormulaError as error:
+        return f"R0 has no formula here: {error}."
+    except Exception as error:  # sympy has many ways to give up, and the number stands regardless
+        return f"R0 has no formula here: sympy gave up ({type(error).__name__})."

@@ -1,0 +1,106 @@
+"""The ways in which a model can have no R0, each with its explanation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...specs.errors import listing
+from ...specs.formulas.evaluate import Array, Flags, Values
+from .free_state import FreeStateFinder
+from .linearisation import Linearisation
+
+
+@dataclass
+class Faults:
+    """The runs in which R0 is undefined, and why for the first that was found."""
+
+    runs: Flags
+    first: str | None = None
+
+    def add(self, runs: Flags, explain: Callable[[int], str]) -> None:
+        if self.first is None and runs.any():
+            self.first = explain(int(runs.argmax()))
+        self.runs |= runs
+
+
+class Soundness:
+    def __init__(self, finder: FreeStateFinder, linear: Linearisation) -> None:
+        self.finder, self.linear, self.spec = finder, linear, finder.system.spec
+        self._names = np.array(list(self.spec.compartments))
+        self._flow_names = np.array([str(flow) for flow in self.spec.flows])
+
+    def check_state(self, values: Values, state: Array, at_rest: Flags, faults: Faults) -> None:
+        running = self.linear.unprompted(values, state)
+        faults.add(
+            np.asarray(running.any(axis=1)),
+            lambda run: (
+                "There is no addiction-free state, and so no R0: "
+                f"{_flows(list(self._flow_names[running[run]]))} even when nobody is infected."
+            ),
+        )
+        restless = self.finder.watched & ~at_rest
+        faults.add(
+            restless.any(axis=1),
+            lambda run: (
+                "There is no addiction-free state, and so no R0: with nobody infected, "
+                f"{listing(self._names[restless[run]])} never comes to rest at zero or above. "
+                "Check that entries and exits can balance, and that no flow is undefined there."
+            ),
+        )
+        emptied = (state[:, self.finder.watched] == 0).all(axis=1)
+        faults.add(
+            emptied & (self.finder.watched & ~self.finder.infected).any(),
+            lambda run: self._emptied(state[run]),
+        )
+
+    def _emptied(self, state: Array) -> str:
+        if state.any():
+            return (
+                f"There is no R0: with nobody infected, everybody ends up in "
+                f"{listing(self._names[state > 0])}, leaving nobody at risk. "
+                "Set the flows into it to zero, or let people return."
+            )
+        return (
+            "There is no R0: with nobody infected, the population dies out. "
+            "Add a flow of births or recruitment, or set the exits to zero."
+        )
+
+    def check_slopes(self, values: Values, state: Array, faults: Faults) -> None:
+        infected = self.linear.infected
+        mixes = np.sqrt(np.arange(2, len(infected) + 2))
+        shares = self.linear.shares_for(values, state, mixes)
+        one, other = (self.linear.slopes(values, state, shares, m) for m in (mixes, 7 / mixes**3))
+        rough = self.linear.crossing & ~(
+            np.isclose(one, other, rtol=1e-9, atol=0) & np.isfinite(one)
+        ).all(axis=2)
+        faults.add(
+            rough.any(axis=1),
+            lambda run: (
+                f"There is no R0: {listing(self._flow_names[rough[run]])} has no "
+                "derivative at the addiction-free state. If it divides by a sum of infected "
+                "compartments, declare it as 'kind: proportional_relapse', or use share()."
+            ),
+        )
+        links = self.linear.stoichiometry @ np.nan_to_num(one) != 0
+        touched = reach(np.tile(self.finder.infected, (len(state), 1)), links)
+        relays = touched & links[:, infected].any(axis=1) & ~self.finder.infected
+        faults.add(
+            relays.any(axis=1),
+            lambda run: (
+                "R0 would be wrong: the infected pass into "
+                f"{listing(self._names[relays[run]])}, from where cases arise without anybody else "
+                "being infected. Mark it 'infected: true', as is usual for treatment with relapse."
+            ),
+        )
+
+
+def reach(seeds: Flags, links: Flags) -> Flags:
+    """(run, node): what the seeds lead to, where `links[run, i, j]` says that j affects i."""
+    while ((reached := seeds | (links & seeds[:, None, :]).any(axis=2)) != seeds).any():
+        seeds = reached
+    return seeds
+
+
+def _flows(names: Sequence[str]) -> str:
+    return f"the flow {names[0]} runs" if len(names) == 1 else f"the flows {listing(names)} run"

@@ -1,0 +1,63 @@
+"""The least sets of parameters to zero, for a model to have an addiction-free state."""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Values
+from ...specs.formulas.tree import name, names_in
+from ..steady import flushed
+from .next_generation import NextGeneration
+
+_LARGEST_SET_A_FLOW = 3
+_MOST_CANDIDATES = 14
+_MOST_SETS = 12
+
+
+def zero_sets(method: NextGeneration, values: Values, state: Array) -> list[tuple[str, ...]]:
+    """Those that leave the most transmission come first, since they change the model least."""
+    running = np.flatnonzero(method.linear.unprompted(values, state)[0])
+    sets: list[frozenset[str]] = [frozenset()] if len(running) else []
+    for flow in running:
+        stoppers = _stoppers(method, values, state, int(flow))
+        sets = _least(chosen | more for chosen in sets for more in stoppers)[: 20 * _MOST_SETS]
+    if not sets:
+        return []
+    remaining = np.nan_to_num(method.solve(_zeroing(values, sets), len(sets)).value, nan=-1)
+    order = sorted(range(len(sets)), key=lambda index: (len(sets[index]), -remaining[index]))
+    declared = list(method.spec.parameters)
+    return [tuple(sorted(sets[index], key=declared.index)) for index in order[:_MOST_SETS]]
+
+
+def _stoppers(
+    method: NextGeneration, values: Values, state: Array, flow: int
+) -> list[frozenset[str]]:
+    used = [key for key in names_in(method.system.flows[flow]) if key in method.spec.parameters]
+    tried = [
+        frozenset(chosen)
+        for size in range(1, _LARGEST_SET_A_FLOW + 1)
+        for chosen in combinations(used if size == 1 else used[:_MOST_CANDIDATES], size)
+    ]
+    if not tried:
+        return []
+    beside = method.linear.with_a_hair(np.repeat(state, len(tried), axis=0))
+    sizes = flushed(method.linear.sizes(_zeroing(values, tried), beside)[:, flow])
+    return _least(chosen for chosen, size in zip(tried, sizes, strict=True) if size == 0)
+
+
+def _zeroing(values: Values, sets: list[frozenset[str]]) -> Values:
+    """A run for each set."""
+    zeroed = {
+        name(key): np.where([key in chosen for chosen in sets], 0.0, values[name(key)])
+        for key in frozenset().union(*sets)
+    }
+    return {**values, **zeroed}
+
+
+def _least(sets: Iterable[frozenset[str]]) -> list[frozenset[str]]:
+    kept: list[frozenset[str]] = []
+    for chosen in sorted(set(sets), key=lambda chosen: (len(chosen), sorted(chosen))):
+        if not any(smaller <= chosen for smaller in kept):
+            kept.append(chosen)
+    return kept

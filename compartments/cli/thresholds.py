@@ -1,0 +1,113 @@
+"""The commands for R0, equilibria and bifurcations."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..specs.errors import ModelError
+from .options import Json, ModelName, Output, Scenarios, Settings, pairs, prepared, span
+from .output import PLOTS, TABLES, check_destination, deliver, picture, write
+
+At = Annotated[float | None, Option(help="Freeze the rates at this time. Default: the start.")]
+
+
+def r0(
+    model: ModelName,
+    at: At = None,
+    time_limit: Annotated[float, Option(help="Seconds that the formula may take.")] = 10,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Compute R0, its formula and its elasticities. -o takes a table, a plot or FILE.tex."""
+    check_destination(output, *TABLES, *PLOTS, ".tex")
+    found = prepared(model, settings, scenarios).r0(at, time_limit=time_limit)
+
+    def write_latex(path: Path) -> None:
+        if found.latex is None:
+            raise ModelError(found.notes[-1])
+        write(path, f"\\[\n{found.latex}\n\\]\n")
+
+    details = {
+        "value": found.value,
+        "at": found.at,
+        "formula": found.symbolic and str(found.formula),
+        "latex": found.latex,
+        "by_strain": found.by_strain,
+        "state": found.state,
+        "F": found.F.to_dict("index"),
+        "V": found.V.to_dict("index"),
+        "eigenvector": found.eigenvector,
+        "elasticities": found.elasticities,
+        "conditions": found.conditions.to_dict("index"),
+    }
+    deliver(found, output, as_json, details, {".tex": write_latex})
+
+
+def equilibria(
+    model: ModelName,
+    at: At = None,
+    starts: Annotated[int, Option(help="Starting points of the search.")] = 256,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Find the non-negative equilibria, and their stability."""
+    check_destination(output, *TABLES)
+    found = prepared(model, settings, scenarios).equilibria(at, starts=starts)
+    listed = [
+        {
+            "state": e.state,
+            "stable": e.stable,
+            "eigenvalues": [[z.real, z.imag] for z in e.eigenvalues],
+        }
+        for e in found
+    ]
+    deliver(found, output, as_json, {"equilibria": listed})
+
+
+def bifurcation(
+    model: ModelName,
+    varied: Annotated[
+        list[str],
+        Argument(metavar="NAME[=LOW:HIGH]...", help="One for a diagram, two for a map of regions."),
+    ],
+    at: At = None,
+    flip: Annotated[
+        str | None, Option(metavar="NAME=LOW:HIGH", help="Find where forward turns to backward.")
+    ] = None,
+    show: Annotated[
+        str | None, Option(metavar="COMPARTMENT", help="Default: all the infected.")
+    ] = None,
+    against: Annotated[str, Option(help="The plot's horizontal axis: value or R0.")] = "value",
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Follow the equilibria as parameters, definitions or t move. -o takes a table or a plot."""
+    check_destination(output, *TABLES, *PLOTS)
+    subject = prepared(model, settings, scenarios)
+    ranges = {
+        key.strip(): span(ends, "NAME=LOW:HIGH") if ends else None
+        for key, _, ends in (text.partition("=") for text in varied)
+    }
+    if len(varied) > 1:
+        deliver(subject.regions(ranges, at=at), output, as_json)
+        return
+    found = subject.bifurcation(*ranges.popitem(), at=at)
+    details: dict[str, object] = {"direction": found.direction, "branches": found.branches}
+    for key, ends in pairs([flip] if flip else [], "--flip").items():
+        details["flip"] = value = found.flip(key, span(ends, "--flip"))
+        found.notes = (f"Forward and backward change places at {key} = {value:.8g}.", *found.notes)
+
+    def write_plot(suffix: str, path: Path) -> None:
+        write(path, picture(found.plot(show, against), suffix))
+
+    deliver(
+        found, output, as_json, details, {suffix: partial(write_plot, suffix) for suffix in PLOTS}
+    )

@@ -1,0 +1,152 @@
+import math
+import threading
+
+import known
+import numpy as np
+import pytest
+import sympy
+from helpers import SIR
+
+import compartments as cm
+
+
+def symbols_of(model, *more):
+    return {key: sympy.Symbol(key) for key in (*model.values, *more)}
+
+
+def test_illicit_opioids_formula_is_the_published_one():
+    model = cm.load("illicit_opioid")
+    published = known.illicit_opioid_r0(**symbols_of(model, "delta"))
+    assert sympy.cancel(model.r0(at=2030).formula - published) == 0
+
+
+def test_heroin_treatments_formula_is_the_published_one():
+    model = cm.load("heroin_treatment").with_scenario("no_prescription_addiction")
+    found, rng = model.r0(), np.random.default_rng(0)
+    alpha, epsilon, mu = sympy.symbols("alpha epsilon mu")
+    assert sympy.cancel(found.symbolic.state["S"] - (epsilon + mu) / (alpha + epsilon + mu)) == 0
+    assert set(found.symbolic.zeroed) == {"gamma", "xi"}
+    for _ in range(20):
+        values = {key: rng.uniform(0.01, 1) for key in model.values}
+        ours = found.formula.xreplace({sympy.Symbol(key): value for key, value in values.items()})
+        assert float(ours) == pytest.approx(known.heroin_treatment_r0(**values), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("model", "exact"),
+    [
+        (lambda: cm.load("seir"), "beta / gamma"),
+        (lambda: cm.loads(SIR.replace(", over: N", "")), "1000 * beta / gamma"),
+        (known.treatment, "b1*nu/((d+nu+r1)*(d+r2)-nu*p*r2)"),
+        (known.two_strains, "Max(b1/(b+g1), b2/(b+g2))"),
+        (known.vector_host, "sqrt(bs*bm/(c*(b+g)))"),
+        (known.white_comiskey, "b1/(p+mu+d1)"),
+        (known.saturated_treatment, "l*A/(d*(d+g+e+r))"),
+    ],
+)
+def test_textbook_formulas(model, exact):
+    model = model()
+    assert sympy.simplify(model.r0().formula - sympy.sympify(exact, symbols_of(model))) == 0
+
+
+def test_each_target_of_a_proportional_flow_has_its_formula():
+    model = cm.load("heroin_fentanyl").with_values({"gamma": 0, "beta_P": 0})
+    free = "(epsilon + mu) / (alpha + epsilon + mu)"
+    exact = sympy.sympify(
+        f"beta_A * {free} / (mu + mu_A + zeta * mu / (sigma + mu))", symbols_of(model)
+    )
+    assert any(sympy.cancel(number - exact) == 0 for number in model.r0().formula.args)
+
+
+def test_formulas_are_tidy_and_typeset():
+    found = known.treatment().r0()
+    assert repr(found.symbolic).split("\n")[0] == "R0 = b1 * nu / (k_1 * k_2 - nu * p * r2)"
+    assert r"k_{1} &= d + \nu + r_{1}" in found.latex
+    numbers = {sympy.Symbol(key): value for key, value in found.symbolic.values.items()}
+    for matrix, numeric in ((found.symbolic.F, found.F), (found.symbolic.V, found.V)):
+        np.testing.assert_allclose(np.array(matrix.xreplace(numbers), dtype=float), numeric)
+
+
+def dense_groups(count, exchange):
+    groups = range(count)
+    flows = {
+        f"new{i}": {"to": f"I{i}", "total": "+".join(f"b{i}x{j} * I{j}" for j in groups)}
+        for i in groups
+    }
+    flows |= {f"out{i}": {"from": f"I{i}", "rate": 1} for i in groups}
+    pairs = [(i, j) for i in groups for j in groups]
+    flows |= {
+        f"m{i}x{j}": {"from": f"I{i}", "to": f"I{j}", "rate": f"c{i}x{j}"}
+        for i, j in pairs
+        if exchange
+    }
+    parameters = {f"{letter}{i}x{j}": 0.1 for letter in "bc" for i, j in pairs}
+    compartments = {f"I{i}": {"initial": 1, "infected": True} for i in groups}
+    return cm.from_dict({"compartments": compartments, "parameters": parameters, "flows": flows})
+
+
+def test_algebra_that_would_take_too_long_is_stopped_and_the_number_stands():
+    threads = threading.active_count()
+    found = dense_groups(9, exchange=True).r0(time_limit=0.5)
+    assert found.formula is None
+    assert found.value == pytest.approx(0.9)
+    assert "limit of 0.5 seconds" in found.notes[-1]
+    assert threading.active_count() <= threads
+
+
+def test_a_root_with_no_closed_form_is_admitted():
+    found = dense_groups(3, exchange=False).r0()
+    assert found.formula is None
+    assert "degree 3" in found.notes[-1]
+
+
+def test_the_least_sets_of_parameters_to_zero():
+    with pytest.raises(cm.NoFreeStateError, match="Set to zero gamma, and xi or beta,") as caught:
+        cm.load("heroin_treatment").r0()
+    assert caught.value.zero_sets == (("xi", "gamma"), ("beta", "gamma"))
+    with pytest.raises(cm.NoFreeStateError) as caught:
+        cm.load("heroin_resistance").r0()
+    assert caught.value.zero_sets == (("delta_1", "epsilon", "mu_1"),)
+
+
+def test_elasticities_equal_those_of_the_published_formula():
+    model = cm.load("illicit_opioid")
+    found, symbols = model.r0(at=2030), symbols_of(model, "delta")
+    log = sympy.log(known.illicit_opioid_r0(**symbols))
+    numbers = {
+        symbols[key]: value for key, value in found.symbolic.values.items() if key in symbols
+    }
+    for key, elasticity in found.elasticities.items():
+        assert elasticity == pytest.approx(
+            float((symbols[key] * log.diff(symbols[key])).subs(numbers)), abs=1e-9
+        )
+    assert "delta" in found.elasticities
+
+
+def test_strains_have_their_own_numbers_and_a_tie_has_no_elasticity():
+    found = known.two_strains().r0()
+    assert found.by_strain == pytest.approx({"I1": 0.5 / 0.6, "I2": 3})
+    assert found.eigenvector.to_dict() == {"I1": 0, "I2": 1}
+    assert math.isnan(known.two_strains().with_values({"b1": 1.8}).r0().elasticities["b1"])
+
+
+def test_the_eigenvector_is_that_of_the_next_generation_matrix():
+    found = known.vector_host().r0()
+    matrix = found.F.to_numpy() @ np.linalg.inv(found.V)
+    np.testing.assert_allclose(matrix @ found.eigenvector, found.value * found.eigenvector)
+
+
+def test_the_conditions_are_each_reported():
+    assert set(known.treatment().r0().conditions["verdict"]) == {"holds"}
+    assert cm.load("sir").r0().conditions["verdict"]["A5"] == "undecided"
+    leaky = known.treatment().variant({"flows": {"drain": {"from": "S", "total": 1}}})
+    assert leaky.r0().conditions["verdict"]["A2"] == "fails"
+
+
+def test_the_effective_number_is_r0_times_the_share_susceptible():
+    table = (
+        cm.load("illicit_opioid")
+        .simulate([2002, 2020, 2100], outputs=["r_eff()", "r0() * S / N"])
+        .table
+    )
+    np.testing.assert_allclose(table["r_eff()"], table["r0() * S / N"], rtol=1e-12)
