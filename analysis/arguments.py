@@ -43,6 +43,12 @@ def relative_tolerance(value: object) -> float:
     return rtol
 
 
+def level(value: object) -> float:
+    if not 0 < (share := finite_number(value, "level")) < 1:
+        raise ModelError(f"'level' must lie between 0 and 1, such as 0.95, not {value!r}.")
+    return share
+
+
 def frozen_time(spec: Spec, at: object) -> float:
     return spec.time.start if at is None else finite_number(at, "at")
 

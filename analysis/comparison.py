@@ -81,14 +81,14 @@ def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: float | N
     return Comparison(baseline, table.rename_axis(["case", "quantity"]), runs, (note,))
 
 
-def case_names(specs: Sequence[Spec]) -> dict[str, Spec]:
+def case_names(specs: Sequence[Spec]) -> list[str]:
     """Names that tell the cases apart: a scenario's own, else the model's, else a number."""
-    cases: dict[str, Spec] = {}
+    cases: list[str] = []
     for index, spec in enumerate(specs):
         added = [key for key in spec.applied if index == 0 or key not in specs[0].applied]
         is_baseline_model = index > 0 and spec.name == specs[0].name
         case = " + ".join(added if added and is_baseline_model else [spec.name, *added])
-        cases[f"{case} ({index + 1})" if case in cases else case] = spec
+        cases.append(f"{case} ({index + 1})" if case in cases else case)
     return cases
 
 

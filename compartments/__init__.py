@@ -24,6 +24,7 @@ from .specs.errors import (
     SpecError,
 )
 from .specs.kinds import FlowKind, register_flow_kind
+from .specs.version import VERSION as __version__
 
 if _TYPE_CHECKING:
     from .data.reading import read_data
@@ -38,7 +39,6 @@ else:
         return read_data
 
 
-__version__ = "0.1.0"
 __all__ = [
     "DataError",
     "FlowKind",
@@ -48,6 +48,7 @@ __all__ = [
     "NoFreeStateError",
     "SolverError",
     "SpecError",
+    "__version__",
     "compare",
     "from_dict",
     "load",

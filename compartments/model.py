@@ -6,14 +6,14 @@ Each method imports its analysis when called, so that reading a spec never waits
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from .specs import reader, writer
 from .specs.errors import ModelError
-from .specs.files import write_whole
 from .specs.graph import FlowGraph, flow_graph
+from .specs.saving import save_whole
 from .specs.spec import Spec
 from .specs.system import system_of
 
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from .analysis.comparison import Comparison
     from .analysis.equilibria.equilibria import Equilibria
     from .analysis.fitting.fit import Fit
+    from .analysis.fitting.observed import BySeries
+    from .analysis.fitting.selection import Ranking
     from .analysis.reproduction.r0 import Reproduction
     from .analysis.sensitivity.sobol import Sobol
     from .analysis.simulate import Runs, Samples, Simulation
@@ -117,10 +119,7 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the resolved spec as YAML that needs no base."""
-        target = Path(path)
-        if target.suffix.lower() not in (".yaml", ".yml"):
-            raise ModelError(f"Cannot tell the format of '{path}'. End its name in .yaml.")
-        write_whole(target, writer.as_yaml(writer.as_dict(self._spec, target.parent)))
+        save_whole(Path(path), self._spec)
 
     def check(self) -> Check:
         """What the graph and its formulas show: conserved totals, non-negativity, loose ends."""
@@ -233,7 +232,9 @@ class Model:
         data: pd.DataFrame | str | os.PathLike[str] | None = None,
         *,
         estimate: Names | None = None,
-        loss: str | None = None,
+        loss: str | Mapping[str, str] | None = None,
+        weights: BySeries | None = None,
+        standard_errors: BySeries | None = None,
         constraints: Names | None = None,
         starts: int = 20,
         seed: int = 0,
@@ -242,20 +243,12 @@ class Model:
     ) -> Fit[Model]:
         """Estimate values within their ranges, from many starts. Defaults come from the spec."""
         from .analysis.fitting.fit import fit
+        from .analysis.fitting.multistart import settings_of
         from .data.for_fit import data_for
 
-        return fit(
-            self._spec,
-            data_for(self._spec, data),
-            estimate=estimate,
-            loss=loss,
-            constraints=constraints,
-            starts=starts,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-            as_model=Model,
-        )
+        spec, table = self._spec, data_for(self._spec, data)
+        settings = settings_of(spec, estimate, loss, constraints, starts, seed, threads)
+        return fit(spec, table, weights, standard_errors, settings, progress, Model)
 
     def sobol(
         self,
@@ -310,21 +303,33 @@ def from_dict(content: Mapping[str, Any]) -> Model:
     return Model(reader.read_mapping(content))
 
 
+@overload
 def compare(
     models: Sequence[Model] | Mapping[str, Model],
     *,
     outputs: Names | None = None,
     at: float | None = None,
-) -> Comparison:
-    """Run models side by side, and give their differences from the first. A mapping names them."""
+) -> Comparison: ...
+@overload
+def compare(models: Sequence[Fit[Model]] | Mapping[str, Fit[Model]]) -> Ranking: ...
+def compare(models: Any, *, outputs: Names | None = None, at: float | None = None) -> Any:
+    """Run models side by side, or rank fits by AICc. A mapping gives them names."""
     from .analysis.comparison import case_names, compare_runs
+    from .analysis.fitting.fit import Fit
+    from .analysis.fitting.selection import rank_fits
 
-    if isinstance(models, Mapping):
-        cases = {str(key): as_model(model)._spec for key, model in models.items()}
-    else:
-        listed = [models] if isinstance(models, Model | str) else models
-        cases = case_names([as_model(model)._spec for model in listed])
-    return compare_runs(cases, outputs, at)
+    is_several = isinstance(models, Iterable) and not isinstance(models, str)
+    given = list(
+        models.values() if isinstance(models, Mapping) else models if is_several else [models]
+    )
+    fits = [entry for entry in given if isinstance(entry, Fit)]
+    if fits and len(fits) < len(given):
+        raise ModelError("compare() takes models or fits, not both. A fit's model is fit.model.")
+    specs = [(entry if fits else as_model(entry))._spec for entry in given]
+    names = list(map(str, models) if isinstance(models, Mapping) else case_names(specs))
+    if fits:
+        return rank_fits(dict(zip(names, fits, strict=True)))
+    return compare_runs(dict(zip(names, specs, strict=True)), outputs, at)
 
 
 def as_model(model: Model | str | os.PathLike[str]) -> Model:

@@ -15,13 +15,13 @@ from typing import Any
 from numba.core.types import CompileResultWAP
 
 from ..specs.formulas.evaluate import Evaluator
-from ..specs.formulas.tree import TIME, Expr, postorder
+from ..specs.formulas.tree import TIME, Expr
 from . import lanes
 from .cache import compile_cached, fingerprint
 from .jit import njit
 from .lanes import kernel_signature
-from .pace import Pace, paces
-from .source import FUNCTIONS, function_source, operands, statements
+from .pace import Pace, held_still, paces
+from .source import FUNCTIONS, function_source, statements
 
 _compiling = threading.Lock()
 
@@ -52,14 +52,6 @@ class Kernel:
         function = _dispatcher(self.source)
         function.compile(kernel_signature)
         return str(function.inspect_asm(kernel_signature.args))
-
-
-def held_still(roots: Sequence[Expr], pace: dict[Expr, Pace], slowest: Pace) -> list[Expr]:
-    """The largest parts of `roots` that change no faster than `slowest`, in order of use."""
-    still = {node for node, speed in pace.items() if speed <= slowest}
-    moving = [node for node in postorder(roots, still) if node not in still]
-    used = [*(arg for node in moving for arg in operands(node)), *roots]
-    return [node for node in dict.fromkeys(used) if node in still]
 
 
 @cache

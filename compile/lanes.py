@@ -177,6 +177,13 @@ def rough_power(builder: Any, base: Any, exponent: Any) -> Any:
     return builder.fpext(builder.bitcast(builder.fptosi(scaled, integers), floats), _VECTOR)
 
 
+@_primitive(lanes_type, lanes_type)
+def partners(builder: Any, value: Any) -> Any:
+    """Lanes 0 and 1 exchanged, and 2 and 3, and so on."""
+    order = ir.VectorType(_INT32, LANES)([lane ^ 1 for lane in range(LANES)])
+    return builder.shuffle_vector(value, value, order)
+
+
 @_primitive(types.int64, mask_type)
 def lane_bits(builder: Any, mask: Any) -> Any:
     """The mask as an integer, lane 0 lowest. It is true if any lane is."""

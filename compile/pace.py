@@ -1,9 +1,10 @@
 """How fast each part of an expression changes, which decides where it is computed."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from enum import IntEnum
 
-from ..specs.formulas.tree import COMPARISONS, TIME, Expr, fold
+from ..specs.formulas.tree import COMPARISONS, TIME, Expr, fold, postorder
+from .source import operands
 
 
 class Pace(IntEnum):
@@ -28,6 +29,14 @@ def paces(roots: Iterable[Expr], states: Container[Expr]) -> dict[Expr, Pace]:
         return fastest if _keeps_lines_straight(node.op, args) else Pace.CURVED
 
     return fold(roots, pace)
+
+
+def held_still(roots: Sequence[Expr], pace: dict[Expr, Pace], slowest: Pace) -> list[Expr]:
+    """The largest parts of `roots` that change no faster than `slowest`, in order of use."""
+    still = {node for node, speed in pace.items() if speed <= slowest}
+    moving = [node for node in postorder(roots, still) if node not in still]
+    used = [*(arg for node in moving for arg in operands(node)), *roots]
+    return [node for node in dict.fromkeys(used) if node in still]
 
 
 def _keeps_lines_straight(op: str, args: list[Pace]) -> bool:

@@ -28,6 +28,7 @@ class Tolerances:
     most_steps: int = DEFAULT_MOST_STEPS
     # An optimiser must be able to look just past the constraint that starts are not negative.
     negative_starts: bool = False
+    paired: bool = False
 
 
 class Program:
@@ -59,6 +60,7 @@ class Program:
             inputs=self.kernel.input_count,
             rtol=tolerances.rtol,
             most_steps=tolerances.most_steps,
+            paired=tolerances.paired,
         )
         runs = self._runs(values, count, schedule, tolerances)
         results = run_solver(settings, runs, schedule, cancelled)
@@ -108,6 +110,8 @@ def _repeat_rebounds(
 
     When an epidemic returns from 1e-30, the depth of the trough sets the date of the next wave.
     """
+    if settings.paired:
+        results.rebounded[:] = np.repeat(results.rebounded.reshape(-1, 2).any(axis=1), 2)
     chosen = np.flatnonzero(results.rebounded)
     again = Runs._make(array[..., chosen] for array in runs)
     deep_floor = np.maximum(again.floor * (_DEEP_REACH / _RELATIVE_REACH), 1e-300)

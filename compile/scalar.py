@@ -11,8 +11,7 @@ from ..specs.formulas.evaluate import Array, Evaluator
 from ..specs.formulas.tree import TIME, postorder
 from ..specs.system import System
 from .jit import njit
-from .kernel import held_still
-from .pace import Pace, paces
+from .pace import Pace, held_still, paces
 from .source import FUNCTIONS, function_source, statements
 
 

@@ -29,6 +29,8 @@ def _schema(shape: Shape) -> dict[str, Any]:
                 "items": {"type": _TYPES[item.kind]},
                 **({"minItems": length, "maxItems": length} if length else {}),
             }
+        case Table(about, entry, or_one=True):
+            return {"anyOf": [_schema(entry), _schema(Table(about, entry))]}
         case Table(about, entry):
             return {
                 "description": about,

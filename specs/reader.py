@@ -1,6 +1,7 @@
 """The ways in to a `Spec`, and the passes that every one of them goes through."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,7 +26,7 @@ def read_file(reference: str) -> Spec:
     """The spec with this bundled name or at this path."""
     problems = Problems()
     path = locate(Text(reference, Place(reference)), Path(), problems)
-    return build(document_of_file(path, None, problems), problems)
+    return replace(build(document_of_file(path, None, problems), problems), origin=path.resolve())
 
 
 def read_text(text: str) -> Spec:
@@ -47,7 +48,7 @@ def read_variant(base: Spec, changes: Mapping[str, Any]) -> Spec:
         raise ModelError("A variant extends the model that it is made from. Remove 'extends'.")
     # The base has had its warnings; only a change of formulas can earn a new one.
     quiet = not {"flows", "define"} & own.keys()
-    return build(merge(base.document, own, problems), problems, quiet)
+    return replace(build(merge(base.document, own, problems), problems, quiet), origin=base.origin)
 
 
 def with_values(spec: Spec, values: Any, source: str | None = None) -> Spec:

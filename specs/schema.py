@@ -7,7 +7,12 @@ from typing import Literal, TypeAlias
 from .kinds import KINDS, keys_of
 
 FORMAT_VERSION = 1
-LOSSES = ("least_squares", "relative_norm")
+LOSSES = ("least_squares", "relative_norm", "normal", "lognormal", "poisson", "negative_binomial")
+
+READING_KEYS = (
+    *("time", "columns", "where", "combine", "per"),
+    *("names", "values", "decimal", "day_first", "sheet"),
+)
 
 # The sections whose entries formulas can name, and what to call one entry of each.
 NAMED_SECTIONS = {
@@ -47,10 +52,11 @@ class Record:
 
 @dataclass(frozen=True)
 class Table:
-    """Keys that the user chooses."""
+    """Keys that the user chooses. With `or_one`, a single entry may stand for them all."""
 
     about: str
     entry: "Shape"
+    or_one: bool = False
 
 
 Shape: TypeAlias = Scalar | ListOf | Record | Table
@@ -65,6 +71,7 @@ def _formula(about: str) -> Scalar:
 
 
 _LABEL = _text("What to call it in tables and pictures.")
+_PRIOR = _text("Its distribution: uniform, loguniform, normal(mean, sd) or lognormal(median, sd).")
 _DESCRIPTIVE = {
     "label": _LABEL,
     "unit": _text("Its unit, shown in tables."),
@@ -77,6 +84,7 @@ _TIME = Record(
         "unit": _text("The unit of time, such as year or day."),
         "start": _formula("When every run begins. Default: 0."),
         "end": _formula("When a run ends, unless other times are asked for."),
+        "origin": _text("The date of t = 0, such as 2020-03-01, for data that have dates."),
     },
 )
 _COMPARTMENT = Record(
@@ -85,6 +93,7 @@ _COMPARTMENT = Record(
         "initial": _formula("Its size at the start: a number or a formula of parameters."),
         "infected": Scalar("flag", "Whether its members count as cases, for R0."),
         "range": ListOf(_formula("Bounds of the initial value, for fits and sensitivity."), 2),
+        "prior": _PRIOR,
         **_DESCRIPTIVE,
     },
     short="initial",
@@ -94,6 +103,7 @@ _PARAMETER = Record(
     {
         "value": _formula("A number, or a formula of other parameters."),
         "range": ListOf(_formula("Its bounds, for fits and sensitivity."), 2),
+        "prior": _PRIOR,
         **_DESCRIPTIVE,
     },
     short="value",
@@ -141,14 +151,34 @@ _FIT = Record(
     {
         "data": _text("The data file, relative to this one."),
         "estimate": ListOf(_text("Parameters, or initial values such as I(0).")),
-        "loss": _text("What to minimise. Default: least_squares.", *LOSSES),
+        "loss": Table(
+            "What to minimise, for all series or for each.",
+            _text("Default: least_squares.", *LOSSES),
+            or_one=True,
+        ),
+        "weights": Table("Weights of the squared residuals.", _formula("A number, or a column.")),
+        "standard_errors": Table("Known noise.", _formula("A number, or a column.")),
         "constraints": ListOf(_formula("Inequalities between parameters.")),
-        "time": _text("The column of times."),
+        "time": ListOf(_text("The column of times, or the columns of year, month and day.")),
         "columns": Table("The column for each observation.", _text("A column's header.")),
         "where": Table("Keep only rows with these values.", ListOf(_text("Values to keep."))),
         "combine": _text("What to do with several rows for one time.", "sum", "mean"),
         "per": _text("A column to divide the others by."),
+        "names": _text("In a long table, the column that names each row's series."),
+        "values": _text("In a long table, the column of numbers."),
+        "day_first": Scalar("flag", "Whether 01/02/2015 is in February."),
+        "sheet": _text("Which sheet of a workbook."),
         "decimal": _text("The decimal mark, where the numbers leave it in doubt.", ".", ","),
+    },
+)
+_FITTED = Record(
+    "How a saved fit was made.",
+    {
+        "loss": _formula("The loss reached."),
+        "starts": _formula("How many starts were tried."),
+        "seed": _formula("The seed."),
+        "version": _text("The release of compartments."),
+        "data_sha256": _text("A hash of the data points."),
     },
 )
 _DIAGRAM = Record(
@@ -203,6 +233,7 @@ def spec_shape() -> Record:
             "scenarios": Table("Named changes of values.", _SCENARIO),
             "apply": ListOf(_text("The scenarios that are in force.")),
             "fit": _FIT,
+            "fitted": _FITTED,
             "diagram": _DIAGRAM,
         },
     )

@@ -1,12 +1,15 @@
 """Reads the entries of each section of a merged document."""
 
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from .document import Document, Text, key_of
 from .errors import Problems, listing, suggest
+from .formulas.evaluate import evaluate
+from .formulas.parser import FormulaError, parse
 from .formulas.tree import ONE, ZERO, Expr
-from .schema import SECTIONS, Record, Table, spec_shape
+from .schema import READING_KEYS, SECTIONS, Record, Table, spec_shape
 from .scope import Scope, check_name
 from .series import series_formula
 from .shapes import Invalid
@@ -22,8 +25,6 @@ from .spec import (
     Window,
     initial_name,
 )
-
-_READING_KEYS = ("time", "columns", "where", "combine", "per", "decimal")
 
 
 def check_required(document: Document, problems: Problems) -> None:
@@ -44,7 +45,13 @@ def read_time(entry: Document, scope: Scope) -> Time:
     if end is not None and end <= start:
         cause = f"the end time {end:g} is not after the start {start:g}"
         scope.problems.add(entry["end"].place, cause, "Give a later end.")
-    return Time(text(entry, "unit"), start, end)
+    origin = None
+    try:
+        origin = date.fromisoformat(text(entry, "origin")) if text(entry, "origin") else None
+    except ValueError:
+        cause = f"the origin '{entry['origin']}' is not a date"
+        scope.problems.add(entry["origin"].place, cause, "Write it as 2020-03-01.")
+    return Time(text(entry, "unit"), start, end, origin)
 
 
 def read_compartment(key: Text, entry: Document, scope: Scope) -> Compartment:
@@ -107,9 +114,15 @@ def read_fit(entry: Document, scope: Scope) -> FitSettings:
     return FitSettings(
         data=Path(text(entry, "data")) if text(entry, "data") else None,
         estimate=_known(listed(entry, "estimate"), estimable, "parameter", scope.problems),
-        loss=text(entry, "loss") or "least_squares",
+        loss=entry.get("loss") or "least_squares",
+        weights=_by_series(entry, "weights"),
+        standard_errors=_by_series(entry, "standard_errors"),
         constraints=tuple(map(str, listed(entry, "constraints"))),
-        reading={key: entry[key] for key in _READING_KEYS if key in entry},
+        reading={
+            k: entry[k] == "true" if k == "day_first" else entry[k]
+            for k in READING_KEYS
+            if k in entry
+        },
     )
 
 
@@ -135,6 +148,19 @@ def listed(entry: Document, key: str) -> list[Text]:
 def _described(key: Text, entry: Document) -> dict[str, Any]:
     descriptions = {field: text(entry, field) for field in ("label", "unit", "source")}
     return {"name": str(key), "place": key.place, **descriptions}
+
+
+def _by_series(entry: Document, key: str) -> dict[str, float | str] | None:
+    """A formula of numbers alone is a number. Anything else names a column."""
+
+    def meaning(written: str) -> float | str:
+        try:
+            return evaluate(parse(written), {})
+        except (FormulaError, KeyError, IndexError):
+            return written
+
+    given = entry.get(key, {})
+    return {str(k): meaning(str(v)) for k, v in given.items() if v is not Invalid} or None
 
 
 def _settable(scope: Scope, sections: tuple[str, ...]) -> list[str]:

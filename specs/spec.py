@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from .document import Document
 from .errors import ModelError, Place
 from .formulas.tree import Expr, names_in
+from .priors import Prior
 
 Range: TypeAlias = tuple[float, float]
 Anchor: TypeAlias = Literal["starting", "ending", "since_start"]
@@ -18,6 +20,7 @@ class Time:
     unit: str
     start: float
     end: float | None
+    origin: date | None
 
     def end_or_ask(self, instead: str) -> float:
         if self.end is None:
@@ -33,6 +36,7 @@ class Quantity:
     formula: Expr
     place: Place
     range: Range | None = None
+    prior: Prior | None = None
     label: str = ""
     unit: str = ""
     source: str = ""
@@ -100,7 +104,9 @@ class Scenario:
 class FitSettings:
     data: Path | None
     estimate: tuple[str, ...]
-    loss: str
+    loss: str | Mapping[str, str]
+    weights: Mapping[str, float | str] | None
+    standard_errors: Mapping[str, float | str] | None
     constraints: tuple[str, ...]
     reading: Mapping[str, Any]
 
@@ -131,6 +137,7 @@ class Spec:
     fit: FitSettings
     diagram: DiagramSettings
     document: Document
+    origin: Path | None = None  # the file that it, or the model that it varies, was read from
 
     @property
     def infected(self) -> list[str]:

@@ -9,10 +9,11 @@ from typing import TypeVar
 import networkx as nx
 
 from .document import Document, Text
-from .errors import Place, Problems
+from .errors import ModelError, Place, Problems
 from .flows import warn_of_doubled_source
 from .formulas.evaluate import evaluate
 from .formulas.tree import Expr, name, names_in, substitute
+from .priors import read_prior
 from .scope import FAULTY, Scope
 from .sections import listed
 from .spec import Quantity, Spec
@@ -123,13 +124,19 @@ def with_ranges(system: System, scope: Scope) -> Spec:
     known = {name(key): system.declared_value(key) for key in spec.parameters}
 
     def ranged(entry: Entry, written: Document) -> Entry:
-        if not (ends := listed(written, "range")):
-            return entry
-        low, high = (scope.constant(end, known) for end in ends)
-        if low > high:
-            cause = f"the range of '{entry.name}' runs backwards, from {low:g} to {high:g}"
-            scope.problems.add(ends[0].place, cause, "Give the lower bound first.")
-        return replace(entry, range=(low, high))
+        span = None
+        if ends := listed(written, "range"):
+            span = low, high = scope.constant(ends[0], known), scope.constant(ends[1], known)
+            if low > high:
+                cause = f"the range of '{entry.name}' runs backwards, from {low:g} to {high:g}"
+                scope.problems.add(ends[0].place, cause, "Give the lower bound first.")
+        prior = None
+        if isinstance(text := written.get("prior"), Text):
+            try:
+                prior = read_prior(text, span)
+            except ModelError as error:
+                scope.problems.add(text.place, str(error))
+        return replace(entry, range=span, prior=prior)
 
     document = spec.document
     return replace(

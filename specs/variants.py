@@ -5,7 +5,7 @@ from typing import Any
 from .document import Document
 from .errors import Problems, suggest
 from .kinds import COMMON_KEYS, KINDS, keys_of
-from .schema import NAMED_SECTIONS, SECTIONS
+from .schema import NAMED_SECTIONS, READING_KEYS, SECTIONS
 
 _VALUE_KEYS = ("value", "initial", "formula", "values")
 _KEPT_ON_MOVE = ("label", "unit")
@@ -14,10 +14,14 @@ _KEPT_ON_MOVE = ("label", "unit")
 def merge(base: Document, variant: Document, problems: Problems) -> Document:
     """`base` less what `variant` removes, with its entries merged in by name, field by field."""
     merged = _merge_fields({}, base)
+    merged.pop("fitted", None)  # it records the base's values, not the variant's
     _remove(merged, variant.get("remove") or {}, problems)
     _move_redeclared(merged, variant)
     _drop_outdated_fields(merged, variant)
     _drop_stale_settings(merged)
+    if (variant.get("fit") or {}).get("data"):
+        # How to read one file says nothing about another.
+        merged["fit"] = {k: v for k, v in merged.get("fit", {}).items() if k not in READING_KEYS}
     changes = {key: value for key, value in variant.items() if key not in ("extends", "remove")}
     for section in SECTIONS:
         if section in changes:
@@ -50,7 +54,8 @@ def _merge_fields(base: Document, changes: Document) -> Document:
         if value is None:
             merged.pop(key, None)
         elif isinstance(value, dict):
-            merged[key] = _merge_fields(merged.get(key, {}), value)
+            old = merged.get(key)
+            merged[key] = _merge_fields(old if isinstance(old, dict) else {}, value)
         else:
             merged[key] = value
     return merged

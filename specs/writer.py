@@ -14,7 +14,7 @@ from .library import FOLDER, PREFIX
 from .schema import FORMAT_VERSION, ListOf, Record, Scalar, Shape, Table, spec_shape
 from .spec import Spec
 
-_OPEN_RECORDS = ("fit", "diagram")
+_OPEN_RECORDS = ("fit", "fitted", "diagram")
 
 
 def as_dict(spec: Spec, folder: Path | None = None) -> dict[str, Any]:
@@ -31,7 +31,9 @@ def as_yaml(content: dict[str, Any]) -> str:
     yaml.width = 100_000
     parts = []
     for key, value in content.items():
-        is_open = isinstance(spec_shape().fields[key], Table) or key in _OPEN_RECORDS
+        is_open = value is not None and (
+            isinstance(spec_shape().fields[key], Table) or key in _OPEN_RECORDS
+        )
         body = (
             {name: _inline(entry) for name, entry in value.items()} if is_open else _inline(value)
         )
@@ -45,10 +47,12 @@ def plain(node: Any, shape: Shape) -> Any:
         case Scalar(kind="flag"):
             return bool(node == "true")
         case Scalar(kind="formula") if re.fullmatch(f"-?{NUMBER}", node):
-            return int(node) if re.fullmatch("-?[0-9]{1,15}", node) else float(node)
+            return int(node) if re.fullmatch("-?[0-9]{1,40}", node) else float(node)
         case ListOf(item):
             items = [plain(entry, item) for entry in node]
             return items[0] if len(items) == 1 and item.kind == "text" else items
+        case Table(_, entry) if not isinstance(node, dict):
+            return plain(node, entry)
         case Table(_, entry):
             return {str(key): plain(value, entry) for key, value in node.items()}
         case Record(_, fields, short):

@@ -19,20 +19,19 @@ def tennessee_slopes(t, y, v):
     return [-dp - da - dh - dr, dp, da, dh, dr, alpha * s, into_a, into_h, mu_a * a, mu_h * h]
 
 
-def tennessee_observations(v, rtol=1e-12):
+def tennessee_observations(v, rtol=1e-12, **options):
     """Each series at every quarter from 2013 to the end of 2018."""
     start = [1 - v["P0"] - v["A0"] - v["H0"] - v["R0"], v["P0"], v["A0"], v["H0"], v["R0"]]
     quarters = 2013 + np.arange(28) / 4
-    y = solve_ivp(
-        tennessee_slopes,
-        quarters[[0, -1]],
-        [*start, *[0] * 5],
-        "DOP853",
-        quarters,
-        args=(v,),
-        rtol=rtol,
-        atol=rtol * 1e-4,
+    options |= {"method": "DOP853", "args": (v,), "rtol": rtol, "atol": rtol * 1e-4}
+    # In two parts, either side of the kink in alpha.
+    early = solve_ivp(
+        tennessee_slopes, (2013, 2016.25), [*start, *[0] * 5], t_eval=quarters[:14], **options
     ).y
+    late = solve_ivp(
+        tennessee_slopes, (2016.25, 2019.75), early[:, -1], t_eval=quarters[14:], **options
+    ).y
+    y = np.hstack([early, late])
     in_year, in_quarter = y[5:, 4:] - y[5:, :24], y[5:, 1:25] - y[5:, :24]
     return {
         "prescribed": y[1, :24] + in_year[0],

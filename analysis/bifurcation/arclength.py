@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ...specs.formulas.evaluate import Array
 
-_MOST_POINTS = 3000
+_MOST_POINTS = 20_000
 _SHARPEST_TURN = np.cos(0.15)
 _SHORTEST_STEP = 1e-10
 _PAST_A_CORNER = 1e-6
@@ -88,6 +88,13 @@ def locate(
         return found or before._replace(point=guess, orientation=0.0)
 
     return station(brentq(lambda share: test(station(share)), 0, 1, xtol=1e-13, disp=False))
+
+
+def between(curve: Curve, before: Station, after: Station) -> Station | None:
+    chord = after.point - before.point
+    if np.abs(chord).max() < 1000 * _PAST_A_CORNER:
+        return None
+    return station_near(curve, before.point + chord / 2, chord / np.linalg.norm(chord), chord)
 
 
 def passes(stations: list[Station], point: Array) -> bool:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...compile.pace import Pace, held_still, paces
+from ...compile.switches import Switches
 from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Array
-from ...specs.formulas.tree import names_in
+from ...specs.formulas.evaluate import Array, Evaluator
+from ...specs.formulas.tree import TIME, names_in
 from ...specs.reader import check_settable, freed
 from ...specs.spec import Range, Spec
 from ...specs.system import system_of
@@ -39,6 +41,35 @@ class Axes:
         typical = self.values(np.full(len(ranges), 0.618 * SPAN))
         self.field = Field(system, self.time, self.names, list(typical))
         self.field.check_size()
+        self.landmarks = {
+            axis: self._landmarks(axis) for axis, key in enumerate(ranges) if key == "t"
+        }
+
+    def longest_step(self, axis: int, coordinate: float) -> float:
+        """In time, short enough not to stride over a season, a knot or a pulse."""
+        marks = self.landmarks.get(axis, np.empty(0))
+        if len(marks) < 3:
+            return SPAN / 40
+        gaps = np.minimum(np.diff(marks)[:-1], np.diff(marks)[1:])
+        return min(SPAN / 40, float((np.abs(marks[1:-1] - coordinate) + gaps / 4).min()))
+
+    def _landmarks(self, axis: int) -> Array:
+        """The coordinates of the switches, and of the turning points of every function of time."""
+        field, system = self.field, self.field.system
+        values = {**field.values, **dict(zip(field.varied, field.typical, strict=True))}
+        low, high = self.lows[axis], self.highs[axis]
+        edges = Switches(system.flows, system.states).edges(values, 1, low, high)[:, 0]
+        pace = paces(system.flows, set(system.states))
+        curved = [
+            node
+            for node in held_still(system.flows, pace, Pace.CURVED)
+            if pace[node] is Pace.CURVED
+        ]
+        times = np.linspace(low, high, 100_001)
+        rises = np.sign(np.diff(Evaluator(curved).stacked({**values, TIME: times}, times.shape)))
+        marks = np.r_[edges, times[1:-1][(rises[:, 1:] * rises[:, :-1] < 0).any(axis=0)]]
+        found = np.unique(self.coordinates(np.tile(marks[:, None], len(self.names)))[:, axis])
+        return found[np.r_[True, np.diff(found) > 1e-7]]
 
     def values(self, coordinates: Array) -> Array:
         moved = self._rates * coordinates

@@ -4,12 +4,14 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...specs.formulas.evaluate import Array, Flags, Indices
+from ...specs.formulas.evaluate import Array, Indices
 from ...specs.graph import strong_components
 from ..equilibria.face import Face
 from ..equilibria.search import LARGEST
 from ..equilibria.stability import restricted_eigenvalues
+from ..steady import HAIR
 from .axes import SPAN, Axes
 
 # A branch ends where a compartment falls to this share of the initial population.
@@ -17,10 +19,10 @@ EMPTY = np.log(1e-12)
 
 
 class Invader(NamedTuple):
-    """Empty compartments that would grow or shrink together, and how to approach them."""
+    """Empty compartments that would grow or shrink together."""
 
     members: Indices
-    mix: Flags
+    target: int | None  # of a proportional flow, if that is where they are introduced
 
 
 class Line:
@@ -53,7 +55,8 @@ class Line:
 
     def longest_steps(self, point: Array) -> Array:
         """Short where a plot would show the corners."""
-        return np.append(np.where(point[:-1] > np.log(1e-3), 0.3, 1.5), SPAN / 40)
+        along = self.axes.longest_step(self.moving, point[-1])
+        return np.append(np.where(point[:-1] > np.log(1e-3), 0.3, 1.5), along)
 
 
 class Tests:
@@ -67,27 +70,43 @@ class Tests:
         """With a proportional flow, each target invades in its own way."""
         field, outside = self.field, self.face.outside
         state = self.face.state(np.random.default_rng(0).uniform(-2, -1, self.face.size))
-        empty = ~self.face.occupied
-        targets = np.flatnonzero(empty & field.shared)
-        mixes = np.eye(len(empty), dtype=np.bool_)[targets] if len(targets) > 1 else [empty]
+        targets = np.flatnonzero(~self.face.occupied & field.shared).tolist()
         found: dict[tuple[int, ...], Invader] = {}
-        for mix in mixes if len(outside) else []:
-            links = field.jacobian_beside(state, field.typical, mix)[np.ix_(outside, outside)] != 0
+        for target in (targets if len(targets) > 1 else [None]) if len(outside) else []:
+            links = self.jacobian(target, state, field.typical)[np.ix_(outside, outside)] != 0
             for block in strong_components(links):
                 members = outside[block]
-                if len(mixes) == 1 or mix[members].any() or not field.shared[members].any():
-                    found.setdefault(tuple(members), Invader(members, mix))
+                if target is None or target in members or not field.shared[members].any():
+                    found.setdefault(tuple(members), Invader(members, target))
         return list(found.values())
+
+    def jacobian(self, target: int | None, state: Array, values: Array, hairs: float = 1) -> Array:
+        mix = (
+            ~self.face.occupied
+            if target is None
+            else self.field.invading_mix(state, values, target)
+        )
+        return self.field.jacobian_beside(state, values, hairs * mix.astype(float))
 
     def growth(self, invader: Invader, state: Array, values: Array) -> float:
         """Only the leading eigenvalue counts: the others belong to mixes with negative sizes."""
-        jacobian = self.field.jacobian_beside(state, values, invader.mix)
-        return float(restricted_eigenvalues(jacobian, np.empty(0), invader.members).real.max())
+        return _leading(self.jacobian(invader.target, state, values), invader.members)
+
+    def is_level(self, invader: Invader, state: Array, values: Array) -> bool:
+        """Whether the growth really is zero, not jumping past it or hanging on the hair's size."""
+        near, far = (self.jacobian(invader.target, state, values, hairs) for hairs in (1, 1e20))
+        slopes = np.abs(self.field.flows(state + HAIR, values).slopes[:, invader.members]).max()
+        return all(abs(_leading(each, invader.members)) <= 1e-7 * slopes for each in (near, far))
+
+    def spectrum(self, state: Array, values: Array) -> NDArray[np.complex128]:
+        """The eigenvalues within the face."""
+        return restricted_eigenvalues(
+            self.jacobian(None, state, values), self.face.conserved, self.face.inside
+        )
 
     def pair_sum(self, state: Array, values: Array) -> complex:
         """Changes sign when two eigenvalues add to zero. The imaginary part is their frequency."""
-        jacobian = self.field.jacobian_beside(state, values, ~self.face.occupied)
-        eigenvalues = restricted_eigenvalues(jacobian, self.field.conserved, self.face.inside)
+        eigenvalues = self.spectrum(state, values)
         if len(eigenvalues) < 2:
             return 1.0
         first, second = _pairs(len(eigenvalues))
@@ -101,7 +120,7 @@ class Tests:
         """At a transcritical point: the direction of the new branch, and the coefficient `a` of
         Castillo-Chavez and Song (2004), which is positive if the bifurcation is backward."""
         face, field = self.face, self.field
-        jacobian = field.jacobian_beside(state, values, invader.mix)
+        jacobian = self.jacobian(invader.target, state, values)
         left, _, right = np.linalg.svd(jacobian[np.ix_(face.outside, face.outside)])
         direction = np.zeros(len(state))
         direction[face.outside] = np.where(np.abs(right[-1]) > 1e-9, np.abs(right[-1]), 0)
@@ -109,7 +128,18 @@ class Tests:
         system[face.replaced] = face.totals
         direction[face.inside] = np.linalg.lstsq(system[:, face.inside], -system @ direction)[0]
         bending = field.curvature(state, values, direction)[face.outside]
-        return direction, float(np.abs(left[:, -1]) @ bending)
+        weights = np.abs(left[:, -1])
+        if invader.target is not None:  # the shares move with the mix, and that counts here
+            moving = field.jacobian_beside(state, values, direction * ~face.occupied)
+            weights = np.linalg.svd(moving[np.ix_(face.outside, face.outside)])[0][:, -1]
+            weights *= np.sign(weights @ direction[face.outside])
+        bend = float(weights @ bending)
+        is_vertical = abs(bend) * field.scale < 1e-13 * np.abs(jacobian).max()
+        return direction, 0.0 if is_vertical else bend
+
+
+def _leading(jacobian: Array, members: Indices) -> float:
+    return float(restricted_eigenvalues(jacobian, np.empty(0), members).real.max())
 
 
 @cache

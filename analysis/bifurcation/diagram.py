@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ...specs.errors import ModelError
+from ...specs.errors import ModelError, listing, warn
 from ...specs.formulas.evaluate import Array, Values
 from ...specs.formulas.tree import names_in
 from ...specs.spec import Spec
@@ -85,16 +85,29 @@ class Bifurcation(Result):
         if parameter == self.parameter:
             raise ModelError(f"The diagram already varies '{parameter}'. Name a second parameter.")
         axes = Axes(self._axes.spec, {self.parameter: own, parameter: bounds}, self._axes.time)
-        bends = [(at, _bend_at_threshold(axes, at)) for at in np.linspace(0, SPAN, 9)]
-        for (low, before), (high, after) in pairwise(bends):
-            if before * after <= 0:
-                at = brentq(lambda at: _bend_at_threshold(axes, at), low, high, xtol=1e-13)
-                return float(axes.values(np.array([0, at]))[1])
+        bends = _bends_across(axes)
+        crossings = [
+            brentq(lambda at: _bend_at_threshold(axes, at), low, high, xtol=1e-13)
+            for (low, before), (high, after) in pairwise(bends)
+            if before * after < 0 or (before == 0 != after and np.isfinite(after))
+        ]
+        flips = [float(axes.values(np.array([0, at]))[1]) for at in crossings]
+        if len(flips) > 1:
+            warn(
+                f"The direction flips at {parameter} = {listing(map(figure, flips))}. The "
+                "first is given."
+            )
+        if flips:
+            return flips[0]
         seen = {"backward" if bend > 0 else "forward" for _, bend in bends if np.isfinite(bend)}
+        found = (
+            f"the bifurcation was {' or '.join(sorted(seen))} wherever"
+            if seen
+            else "at none of them does"
+        )
         raise ModelError(
-            f"No flip was found in that range of '{parameter}': the bifurcation is "
-            f"{' or '.join(sorted(seen)) or 'absent'} wherever R0 = 1 lies within the range of "
-            f"'{self.parameter}'. Widen either range."
+            f"No flip was found at {len(bends)} values of '{parameter}': {found} R0 = 1 "
+            f"{'lay' if seen else 'lie'} within the range of '{self.parameter}'. Try other ranges."
         )
 
     def plot(self, output: str | None = None, against: str = "value") -> "Figure":
@@ -122,7 +135,15 @@ class Bifurcation(Result):
         if tracer.continuum:
             yield "Some equilibria form a continuum. Only its ends are followed."
         if not all(branch.complete for branch in tracer.branches):
-            yield "A branch could not be followed to its end, as happens where a formula jumps."
+            yield (
+                "A branch could not be followed to its end, as happens where a formula jumps "
+                "or the range is very narrow."
+            )
+        if tracer.jumped:
+            yield (
+                "Stability changes at a jump in a formula. That is no bifurcation, and is not "
+                "listed."
+            )
         yield (
             "Branches start from the equilibria found at eight values and from each transcritical "
             "point. A small detached loop could be missed. Cycles are not followed."
@@ -130,7 +151,7 @@ class Bifurcation(Result):
 
 
 def _threshold(tracer: Tracer) -> Special | None:
-    """The first point at which the addiction-free state changes stability."""
+    """The first point at which R0 passes 1."""
     field = tracer.axes.field
     for special in sorted(tracer.specials, key=lambda each: each.station.point[-1]):
         state, values = special.place
@@ -139,11 +160,26 @@ def _threshold(tracer: Tracer) -> Special | None:
             and field.infected[special.invader.members].any()
             and not state[field.infected].any()
         ):
-            tests = tracer.tests_of(special.line)
-            others = [i for i in tests.invaders if i is not special.invader]
-            if all(tests.growth(invader, state, values) <= 1e-12 for invader in others):
+            here = {**field.values, **dict(zip(field.varied, values, strict=True))}
+            if abs(next_generation(field.system).solve(here, 1).value[0] - 1) < 1e-6:
                 return special
     return None
+
+
+def _bends_across(axes: Axes) -> list[tuple[float, float]]:
+    """Along the second axis, crowded towards zero and where R0 = 1 leaves the range."""
+    places = np.linspace(0, SPAN, 17)
+    if axes.lows[1] == 0:
+        places = np.r_[places, SPAN * np.logspace(-7, -1.5, 12)]
+    bends = {float(at): _bend_at_threshold(axes, at) for at in np.unique(places)}
+    for low, high in list(pairwise(sorted(bends))):
+        for _ in range(10 if np.isnan(bends[low]) != np.isnan(bends[high]) else 0):
+            middle = (low + high) / 2
+            bends[middle] = _bend_at_threshold(axes, middle)
+            low, high = (
+                (middle, high) if np.isnan(bends[middle]) == np.isnan(bends[low]) else (low, middle)
+            )
+    return sorted(bends.items())
 
 
 def _bend(tracer: Tracer, special: Special) -> float:

@@ -13,6 +13,7 @@ from ...specs.formulas.evaluate import Array, Flags, Indices
 from ...specs.spec import Spec
 from .. import arguments
 from ..equilibria.face import Face
+from ..equilibria.field import Field
 from ..equilibria.search import search
 from ..equilibria.stability import eigenvalues_at, is_stable
 from ..results import Result, counted
@@ -80,7 +81,9 @@ class Regions(Result):
     def at(self, x: float, y: float) -> str:
         """The region at one point, from a search for its equilibria."""
         values = [arguments.finite_number(value, "at") for value in (x, y)]
-        return REGIONS[self._classify(np.array([values]))[0]]
+        # A rate of exactly zero can change which compartments may be empty.
+        here = Field(self._axes.field.system, self._axes.time, self._axes.names, values)
+        return REGIONS[_classify(here, np.array([values]))[0]]
 
     def plot(self) -> "Figure":
         from ..plots.thresholds import plot_regions
@@ -112,7 +115,9 @@ class Regions(Result):
             own = pieces == piece
             clear = np.argwhere(own & (clearance >= min(3, clearance[own].max())))
             probes.append(rng.permutation(clear)[:_PROBES_A_REGION])
-        found = self._classify(self._axes.values((np.concatenate(probes) + 0.5) * SPAN / _PIXELS))
+        found = _classify(
+            self._axes.field, self._axes.values((np.concatenate(probes) + 0.5) * SPAN / _PIXELS)
+        )
         pixels, is_sound = np.full(pieces.shape, -1), True
         verdicts = np.split(found, np.cumsum([len(each) for each in probes])[:-1])
         for piece, (places, verdict) in enumerate(zip(probes, verdicts, strict=True), start=1):
@@ -133,16 +138,15 @@ class Regions(Result):
                 walls[tuple(np.clip(along * _PIXELS / SPAN, 0, _PIXELS - 1).astype(int).T)] = True
         return walls
 
-    def _classify(self, values: Array) -> Indices:
-        field = self._axes.field
-        free, endemic = np.zeros((2, len(values)), dtype=int)
-        for occupied in field.supports:
-            face = Face(field, occupied)
-            for row, solutions in enumerate(search(face, values, starts=64)):
-                stable = sum(
-                    is_stable(eigenvalues_at(field, face.state(s), values[row]))
-                    for s in solutions.logs
-                )
-                (endemic if occupied[field.infected].any() else free)[row] += stable
-        tests = [(free > 0) & (endemic == 0), free > 0, endemic == 1, endemic > 1]
-        return np.select(tests, range(4), default=4)
+
+def _classify(field: Field, values: Array) -> Indices:
+    free, endemic = np.zeros((2, len(values)), dtype=int)
+    for occupied in field.supports:
+        face = Face(field, occupied)
+        for row, solutions in enumerate(search(face, values, starts=64)):
+            stable = sum(
+                is_stable(eigenvalues_at(field, face.state(s), values[row])) for s in solutions.logs
+            )
+            (endemic if occupied[field.infected].any() else free)[row] += stable
+    tests = [(free > 0) & (endemic == 0), free > 0, endemic == 1, endemic > 1]
+    return np.select(tests, range(4), default=4)

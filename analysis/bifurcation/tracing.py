@@ -1,7 +1,7 @@
 """Follows every branch that can be found as one parameter moves, and locates its special points."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,12 +10,12 @@ import numpy as np
 from ...specs.formulas.evaluate import Array, Flags
 from ..equilibria.face import Face
 from ..equilibria.search import search
-from .arclength import Station, follow, locate, passes, station_near
+from .arclength import Station, between, follow, locate, passes, station_near
 from .axes import SPAN, Axes
 from .branch import EMPTY, Invader, Line, Tests
 
 _SLICES = np.array([0.002, 0.13, 0.27, 0.41, 0.57, 0.71, 0.87, 0.998]) * SPAN
-_STARTS_A_SLICE = 32
+_STARTS_A_SLICE, _MOST_STRETCHES = 32, 200
 _FIRST_INVADERS = 1e-7
 # A tangent this nearly at right angles to the parameter may be so by rounding alone.
 _LEVEL = 1e-12
@@ -43,7 +43,7 @@ class Tracer:
         self.axes, self.fixed, self.moving = axes, fixed, moving
         self.branches: list[Branch] = []
         self.specials: list[Special] = []
-        self.continuum = False
+        self.continuum = self.jumped = False
         self._lines: dict[bytes, tuple[Line, Tests]] = {}
 
     def trace_all(self) -> "Tracer":
@@ -54,9 +54,12 @@ class Tracer:
     def trace_face(self, occupied: Flags, switching: bool = True) -> None:
         """Start from every equilibrium at several values, so that detached branches appear."""
         line, _ = self._line(occupied)
-        slices = np.array([self.axes.values(line.coordinates(np.array([at]))) for at in _SLICES])
+        # A branch ends where a formula jumps, so each stretch between switches needs its own start.
+        marks = self.axes.landmarks.get(self.moving, np.empty(0))
+        places = np.r_[_SLICES, ((marks[1:] + marks[:-1]) / 2)[:_MOST_STRETCHES]]
+        slices = np.array([self.axes.values(line.coordinates(np.array([at]))) for at in places])
         along = np.eye(line.face.size + 1)[-1]
-        for at, solutions in zip(_SLICES, search(line.face, slices, _STARTS_A_SLICE), strict=True):
+        for at, solutions in zip(places, search(line.face, slices, _STARTS_A_SLICE), strict=True):
             self.continuum |= solutions.continuum
             for logs in [] if solutions.continuum else solutions.logs:
                 self._start(line, np.append(logs, at), along, switching)
@@ -83,12 +86,47 @@ class Tracer:
         if start is None or not 0 <= start.point[-1] <= SPAN or is_known(start.point):
             return
         path = follow(line, start)
-        stations, specials = self._with_specials(line, path.stations)
+        stations, specials = self._with_specials(line, self._refined(line, path.stations))
         self.branches.append(Branch(line, stations, path.complete))
         for special in specials:
             self._keep(special)
             if special.invader and switching:
                 self._switch(special, special.invader)
+
+    def _refined(self, line: Line, stations: list[Station]) -> list[Station]:
+        """Closer stations where stability changes, so that two events cannot cancel."""
+        tests = self.tests_of(line)
+
+        @cache
+        def unstable_at(point: bytes) -> int:
+            return int((tests.spectrum(*line.unpack(np.frombuffer(point))).real > 0).sum())
+
+        def fill(before: Station, after: Station, depth: int) -> list[Station]:
+            is_plain = unstable_at(after.point.tobytes()) == unstable_at(before.point.tobytes())
+            middle = None if is_plain or not depth else between(line, before, after)
+            return (
+                [*fill(before, middle, depth - 1), *fill(middle, after, depth - 1)]
+                if middle
+                else [after]
+            )
+
+        return [*stations[:1], *(s for pair in pairwise(stations) for s in fill(*pair, 10))]
+
+    def _at_the_ends(self, line: Line, stations: list[Station]) -> Iterator[Special]:
+        """A crossing right at an end changes no sign. One at zero is only a rate vanishing."""
+        tests = self.tests_of(line)
+        for end, inner in (
+            ((stations[0], stations[1]), (stations[-1], stations[-2])) if stations[1:] else ()
+        ):
+            state, values = line.unpack(end.point)
+            if (
+                min(end.point[-1], SPAN - end.point[-1]) < 1e-9
+                and abs(values[self.moving]) > 1e-12 * self.axes.highs[self.moving]
+            ):
+                for invader in tests.invaders:
+                    beside = tests.growth(invader, *line.unpack(inner.point))
+                    if abs(tests.growth(invader, state, values)) < 1e-10 * abs(beside):
+                        yield Special("transcritical", line, end, invader)
 
     def _with_specials(
         self, line: Line, stations: list[Station]
@@ -109,7 +147,7 @@ class Tracer:
             found.sort(key=lambda special: np.linalg.norm(special.station.point - before.point))
             all_stations += [*(special.station for special in found), after]
             specials += found
-        return all_stations, specials
+        return all_stations, [*specials, *self._at_the_ends(line, stations)]
 
     def _tests(
         self, line: Line
@@ -126,11 +164,18 @@ class Tracer:
         yield "hopf", lambda station: tests.pair_sum(*line.unpack(station.point)).real, None
 
     def _is_genuine(self, special: Special) -> bool:
-        """Two real eigenvalues that add to zero make a neutral saddle, where nothing happens."""
-        if special.kind != "hopf":
-            return True
-        pair = self.tests_of(special.line).pair_sum(*special.place)
-        return pair.imag > 0 and abs(pair.real) < 1e-6
+        tests, (state, values) = self.tests_of(special.line), special.place
+        if self.axes.lows[self.moving] == 0 and special.station.point[-1] < 1e-11:
+            return False
+        if special.invader:
+            is_level = tests.is_level(special.invader, state, values)
+            self.jumped |= not is_level
+            return is_level
+        if special.kind == "hopf":
+            # Two real eigenvalues that add to zero make a neutral saddle, where nothing happens.
+            pair = tests.pair_sum(state, values)
+            return pair.imag > 0 and abs(pair.real) < 1e-6
+        return True
 
     def _keep(self, special: Special) -> None:
         """Once each. A branch that turns just where it crosses another is a crossing."""

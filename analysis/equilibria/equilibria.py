@@ -108,6 +108,11 @@ def kind_of(field: Field, state: Array) -> str:
 def reduction_notes(field: Field) -> Iterator[str]:
     if left_out := [key for key in field.system.spec.compartments if key not in field.names]:
         yield f"Left out, since no flow depends on it: {listing(left_out)}."
+    if field.conserved_when_free is not None:
+        yield (
+            "The addiction-free states form a continuum. The one that R0 is taken at stands for "
+            "them, and is called stable if an introduction dies out."
+        )
     for weights in field.conserved:
         terms = [
             f"{'' if w == 1 else f'{w:g} '}{key}"

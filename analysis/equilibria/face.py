@@ -19,8 +19,11 @@ class Face:
         self.size = len(self.inside)
         self._columns = np.r_[self.inside, len(occupied) + np.arange(len(field.varied))]
         self._stoichiometry = field.stoichiometry[self.inside]
+        pinned = None if occupied[field.infected].any() else field.conserved_when_free
+        self.is_pinned = pinned is not None
+        self.conserved = field.conserved if pinned is None else pinned
         # Each conserved total makes one equation redundant, and takes its place.
-        self.totals, self.replaced = _independent(field.conserved, self.inside)
+        self.totals, self.replaced = _independent(self.conserved, self.inside)
 
     def state(self, logs: Array) -> Array:
         state = np.zeros((*logs.shape[:-1], len(self.occupied)))
@@ -49,7 +52,9 @@ class Face:
             diagonal = np.arange(self.size)
             derivatives[..., diagonal, diagonal] -= residuals
         if len(self.totals):
-            wanted = self.field.starts(parameters) @ self.totals.T / self.field.scale
+            wanted = (
+                self.field.starts(parameters, self.is_pinned) @ self.totals.T / self.field.scale
+            )
             weights = self.totals[:, self.inside] * sizes[..., None, :] / self.field.scale
             residuals[..., self.replaced] = weights.sum(axis=-1) - wanted[..., 0, :]
             derivatives[..., self.replaced, : self.size] = weights
@@ -64,9 +69,9 @@ class Face:
             "...fi,...i->...f", np.abs(slopes[..., : state.shape[-1]]), state
         )
         noise = 1e-13 * moved @ np.abs(field.stoichiometry).T + 1e-40
-        starts = field.starts(parameters)[..., 0, :]
-        drift = np.abs((state - starts) @ field.conserved.T)
-        totals_hold = (drift <= 1e-11 * (state + starts) @ np.abs(field.conserved).T).all(axis=-1)
+        starts = field.starts(parameters, self.is_pinned)[..., 0, :]
+        drift = np.abs((state - starts) @ self.conserved.T)
+        totals_hold = (drift <= 1e-11 * (state + starts) @ np.abs(self.conserved).T).all(axis=-1)
         return np.asarray(
             (np.abs(flows @ field.stoichiometry.T) <= noise).all(axis=-1) & totals_hold
         )

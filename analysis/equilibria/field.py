@@ -13,6 +13,8 @@ from ...specs.formulas.evaluate import Array, Evaluator, Flags, Values
 from ...specs.formulas.tree import TIME, Expr, name, names_in, number, postorder
 from ...specs.graph import stoichiometry
 from ...specs.system import System
+from ..reproduction.next_generation import next_generation
+from ..reproduction.soundness import reach
 from ..steady import HAIR, flushed
 
 _MOST_COMPARTMENTS = 60
@@ -48,7 +50,7 @@ class Field:
         entries = jacobian(system.flows, [*self.states, *self.varied])
         self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
         self._flows = Evaluator([*system.flows, *entries.values()])
-        starts = [start for start, kept in zip(system.initial, self.kept, strict=True) if kept]
+        starts = system.initial
         moved = [along(starts, {node: number(1)}) for node in self.varied]
         self._starts = Evaluator([*starts, *(slope for slopes in moved for slope in slopes)])
         self._jacobians: dict[bytes, Array] = {}
@@ -69,11 +71,19 @@ class Field:
         slopes[..., self._rows, self._columns] = results[..., count:]
         return Flows(results[..., :count], slopes)
 
-    def starts(self, parameters: Array) -> Array:
-        """(1 + parameter, compartment): the initial state, then its derivatives."""
+    def starts(self, parameters: Array, returned: bool = False) -> Array:
+        """(1 + parameter, compartment): the initial state, then its derivatives.
+
+        With `returned`, the infected and the removed are first sent back, as for R0.
+        """
         shape = parameters.shape[:-1]
         results = _evaluated(self._starts, self.at(np.zeros(len(self.states)), parameters), shape)
-        return results.reshape(*shape, 1 + len(self.varied), len(self.states))
+        starts = results.reshape(*shape, 1 + len(self.varied), len(self.kept))
+        if returned:
+            finder, initial = next_generation(self.system).finder, starts[..., 0, :]
+            matrix = finder.returns(initial.reshape(-1, len(self.kept)), self._active)
+            starts = starts @ matrix.reshape(*shape, *matrix.shape[1:]).swapaxes(-1, -2)
+        return starts[..., self.kept]
 
     def jacobian_beside(self, state: Array, parameters: Array, mix: Array | Flags) -> Array:
         """Approached along `mix`, which matters where empty compartments meet a kink or a share."""
@@ -84,12 +94,15 @@ class Field:
             if len(self._jacobians) > _JACOBIANS_KEPT:
                 self._jacobians.clear()
             slopes = self.flows(beside, parameters).slopes[:, : len(state)]
-            self._jacobians[key] = self.stoichiometry @ flushed(slopes)
+            with np.errstate(all="ignore"):
+                self._jacobians[key] = self.stoichiometry @ flushed(slopes)
         return self._jacobians[key]
 
     def curvature(self, state: Array, parameters: Array, direction: Array) -> Array:
         """The second derivative of the rates of change along `direction`."""
-        here = self.at(state + HAIR * direction, parameters)
+        # Along a ray a share's terms cancel, and at a hair's breadth rounding would swamp the rest.
+        offset = 1e-8 * self.scale if self.shared.any() else HAIR
+        here = self.at(state + offset * direction, parameters)
         here |= zip(self._direction.values(), direction, strict=True)
         return np.asarray(self.stoichiometry @ self._curvature.stacked(here, ()))
 
@@ -110,18 +123,78 @@ class Field:
         These are the left null space of the stoichiometry, once flows that always balance (births
         that replace deaths) are taken together. Rates of change at scattered states span it.
         """
-        rng, size = np.random.default_rng(0), len(self.states)
+        return self._invariants(np.ones(len(self.states), dtype=np.bool_))
+
+    @cached_property
+    def conserved_when_free(self) -> Array | None:
+        """The sums that never change while nobody is infected, if there are more of those.
+
+        The addiction-free states then form a continuum, as in closed SIR, and the one that R0
+        is taken at stands for them all.
+        """
+        healthy = ~self.infected
+        if healthy.all() or not any((each == healthy).all() for each in self.supports):
+            return None
+        own = self._invariants(healthy)
+        shared = (
+            np.linalg.matrix_rank(self.conserved[:, healthy])
+            if self.conserved[:, healthy].size
+            else 0
+        )
+        return own if len(own) > shared else None
+
+    def invading_mix(self, state: Array, parameters: Array, target: int) -> Array:
+        """The targets' shares once an introduction into one of them has settled into its growth."""
+        empty = state == 0
+        mix = np.eye(len(state))[target]
+        moved = 0.0
+        for turn in range(1, 500):
+            jacobian = self.jacobian_beside(state, parameters, mix)
+            reached = reach(mix[None] > 0, ((jacobian != 0) & empty[:, None])[None])[0]
+            if (reached & self.shared).sum() == 1 or not np.isfinite(jacobian).all():
+                break
+            growths, vectors = np.linalg.eig(jacobian[np.ix_(reached, reached)])
+            before, leading = (
+                mix.copy(),
+                np.abs(vectors[:, growths.real.argmax()]) * self.shared[reached],
+            )
+            mix[reached] = (
+                (mix[reached] + leading / leading.sum()) / 2 if leading.any() else mix[reached]
+            )
+            previous, moved = moved, np.abs(mix - before).max()
+            if moved < 1e-14:
+                break
+            if turn % 15 == 0 and moved < previous:  # Aitken: on to where the changes are heading
+                mix = np.maximum(mix + (mix - before) * moved / (previous - moved), 1e-3 * mix)
+                mix /= mix.sum()
+        return mix
+
+    @cached_property
+    def _active(self) -> Flags:
+        values = {**self.values, **dict(zip(self.varied, self.typical, strict=True))}
+        return next_generation(self.system).finder.active(values, 1)[0]
+
+    def _invariants(self, occupied: Flags) -> Array:
+        rng, size = np.random.default_rng(0), int(occupied.sum())
         count = 20 * size + 40
-        states = self.scale * rng.random((count, size)) * 10 ** rng.uniform(-3, 2, (count, 1))
+        states = np.full((count, len(occupied)), HAIR)
+        states[:, occupied] = (
+            self.scale * rng.random((count, size)) * 10 ** rng.uniform(-3, 2, (count, 1))
+        )
         parameters = self.typical * rng.uniform(0.999, 1.001, (count, len(self.varied)))
-        sizes = self.flows(states, parameters).sizes
+        sizes = flushed(self.flows(states, parameters).sizes)
         sizes = sizes[np.isfinite(sizes).all(axis=1)]
         turnover = np.abs(sizes) @ np.abs(self.stoichiometry).T
-        samples = sizes @ self.stoichiometry.T / (turnover.max(axis=1, keepdims=True) + 1e-300)
+        samples = (
+            sizes @ self.stoichiometry[occupied].T / (turnover.max(axis=1, keepdims=True) + 1e-300)
+        )
         _, singular, basis = np.linalg.svd(
             np.r_[samples, np.zeros((size, size))], full_matrices=False
         )
-        return _echelon(basis[singular < 1e-13 * np.sqrt(count)])
+        found = _echelon(basis[singular < 1e-13 * np.sqrt(count)])
+        weights = np.zeros((len(found), len(occupied)))
+        weights[:, occupied] = found
+        return weights
 
     @cached_property
     def supports(self) -> list[Flags]:

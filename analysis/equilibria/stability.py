@@ -28,13 +28,21 @@ def eigenvalues_at(field: Field, state: Array, parameters: Array) -> NDArray[np.
     stable decides.
     """
     empty = state == 0
-    mixes = np.eye(len(state))[empty & field.shared]
-    everything = np.arange(len(state))
+    targets = np.flatnonzero(empty & field.shared).tolist()
+    mixes = (
+        [field.invading_mix(state, parameters, t) for t in targets] if len(targets) > 1 else [empty]
+    )
+    pinned = None if state[field.infected].any() else field.conserved_when_free
+    # Along a continuum of free states nothing grows or shrinks, so those directions are left out.
+    blocks = [(field.conserved, np.arange(len(state)))]
+    if pinned is not None:
+        blocks = [
+            (pinned, np.flatnonzero(~field.infected)),
+            (pinned[:0], np.flatnonzero(field.infected)),
+        ]
+    jacobians = [field.jacobian_beside(state, parameters, mix) for mix in mixes]
     spectra = [
-        restricted_eigenvalues(
-            field.jacobian_beside(state, parameters, mix), field.conserved, everything
-        )
-        for mix in (mixes if len(mixes) > 1 else [empty])
+        np.concatenate([restricted_eigenvalues(j, *block) for block in blocks]) for j in jacobians
     ]
     return np.sort(max(spectra, key=lambda values: values.real.max(initial=-np.inf)))[::-1]
 

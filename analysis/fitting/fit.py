@@ -1,186 +1,264 @@
-"""Bounded multistart fitting."""
+"""The result of a fit, and what can be asked of it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Generic, TypeVar
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ...compile.program import Tolerances
-from ...compile.threads import Progress, run_tasks
-from ...specs.errors import DataError, ModelError, SolverError, listing
-from ...specs.formulas.evaluate import Array
-from ...specs.reader import check_variable, with_values
-from ...specs.spec import Range, Spec
+from ...compile.threads import Progress
+from ...specs.errors import ModelError, listing, suggest
+from ...specs.reader import with_values
+from ...specs.spec import Spec
 from .. import arguments
 from ..arguments import Names
 from ..results import Result, counted, figure
-from ..running.runner import Runner
-from .losses import loss_named
-from .observed import Observed, line_up
-from .search import Descent, Objective, descend
-from .space import Space
+from .descent import Descents
+from .determinacy import determinacy
+from .draws import Draws, Prediction, bootstrap
+from .multistart import search
+from .observed import BySeries, line_up
+from .posterior import Posterior, sample
+from .problem import Problem, Settings
+from .profile import Profile, profile
+from .saving import save_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 M = TypeVar("M")
 
-# A search meets many poor points, and must give up on them sooner than a single run would.
-_TOLERANCES = Tolerances(rtol=1e-9, most_steps=100_000, negative_starts=True)
-_SAME_LOSS = 1e-4
+_SAME_COST = 1e-3
+_PLOTS = ("fit", "residuals", "starts", "profiles")
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Fit(Result, Generic[M]):
-    """The best `values`, their `loss`, and the `model` that has them.
+    """The best `values`, their `loss`, and the `model` that has them."""
 
-    `starts` holds the loss and the values that each start reached, best first.
-    """
-
-    values: "pd.Series[float]"
-    loss: float
-    loss_name: str
-    model: M
-    data: pd.DataFrame
-    starts: pd.DataFrame
-    _spec: Spec
-    _ranges: dict[str, Range]
-    notes: tuple[str, ...] = ()
+    def __init__(
+        self,
+        problem: Problem,
+        found: Descents,
+        as_model: Callable[[Spec], M],
+        source: Mapping[str, Any],
+    ) -> None:
+        """`as_model` is the model class, from the layer above. `source` locates the data."""
+        self._problem, self._found, self._source = problem, found, source
+        self._best = found.points[0]
+        self._optima = found.points[found.costs <= found.costs[0] + _SAME_COST]
+        self._predicted = problem.predict(found.points)
+        self._determinacy = determinacy(problem, self._best)
+        self.values = pd.Series(
+            problem.space.values(self._best[None])[0], problem.space.names, name="value"
+        )
+        self.loss, self.loss_name = (
+            float(problem.loss.reported(self._predicted[0])),
+            problem.loss.name,
+        )
+        self._spec = with_values(problem.spec, self.values, source="fitted")
+        self.model, self.data = as_model(self._spec), problem.observed.table
+        self.notes = tuple(self._notes())
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each estimate, its range, and the bound that it sits on, if any."""
-        table = pd.DataFrame(self._ranges, ["low", "high"]).T.rename_axis("parameter")
-        table.insert(0, "value", self.values)
-        table["on_bound"] = [_bound(self.values[key], ends) for key, ends in self._ranges.items()]
-        return table
+        """Each estimate, its `standard_error` and 95% interval where those mean something, its
+        range, and a `status`: on a bound, or undetermined."""
+        space, spread = self._problem.space, self._determinacy.spread
+        reach = self._problem.loss.critical_value(self._determinacy.rank, 0.95) * spread
+        low, high = space.values(np.clip([self._best - reach, self._best + reach], 0, 1))
+        flags = zip(self.on_bound.reindex(space.names), self._determinacy.undetermined, strict=True)
+        columns = {
+            "value": self.values,
+            "standard_error": spread * space.slopes(self.values.to_numpy()),
+            "low": low,
+            "high": high,
+            "range_low": space.low,
+            "range_high": space.high,
+            "status": [
+                ", ".join(
+                    [f"at {side} bound"] * isinstance(side, str) + ["undetermined"] * int(vague)
+                )
+                for side, vague in flags
+            ],
+        }
+        return pd.DataFrame(columns).rename_axis("parameter")
 
     @property
     def headline(self) -> str:
-        points = counted(int(self.data.count().sum()), "data point")
+        points = counted(len(self._problem.loss.data), "data point")
         return f"Fit of {self._spec.name} to {points}: {self.loss_name} loss {figure(self.loss)}"
 
-    def plot(self) -> "Figure":
-        """The fitted model drawn over the data, a panel for each series."""
-        from ..plots.fits import plot_fit
+    @property
+    def on_bound(self) -> "pd.Series[str]":
+        """For each value on a bound, which: lower or upper."""
+        sides = zip(self.values.index, self._best, strict=True)
+        return pd.Series(
+            {k: "lower" if x < 0.5 else "upper" for k, x in sides if not 1e-7 < x < 1 - 1e-7},
+            dtype=str,
+        )
 
-        return plot_fit(self._spec, self.data)
+    @property
+    def undetermined(self) -> list[str]:
+        return list(self.values.index[self._determinacy.undetermined])
+
+    @property
+    def starts(self) -> pd.DataFrame:
+        """The loss and the values that each start reached, best first."""
+        table = pd.DataFrame(
+            self._problem.space.values(self._found.points), columns=self.values.index
+        )
+        table.insert(0, "loss", self._problem.loss.reported(self._predicted), allow_duplicates=True)
+        return table
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Data less model."""
+        modelled = np.full(self.data.shape, np.nan)
+        modelled[self._problem.observed.present] = self._predicted[0]
+        return self.data - modelled
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """The estimated standard deviation, or dispersion, of each series."""
+        loss = self._problem.loss
+        levels = zip(loss.parts, loss.noise(self._predicted[0], loss.data), strict=True)
+        return {part.series: float(level[0]) for part, level in levels if part.family.noise_name}
+
+    def profile(self, parameter: str, *, level: float = 0.95) -> Profile:
+        """The best fit as `parameter` is held at each value: an interval, and a verdict."""
+        names = self._problem.space.names
+        if parameter not in names:
+            raise ModelError(f"'{parameter}' was not estimated. {suggest(str(parameter), names)}")
+        index, found = names.index(parameter), self._determinacy
+        return profile(
+            self._problem,
+            index,
+            self._best,
+            found.spread[index],
+            found.rank,
+            arguments.level(level),
+        )
+
+    def bootstrap(
+        self, n: int = 400, *, level: float = 0.95, seed: int = 0, progress: Progress | None = None
+    ) -> Draws:
+        """Intervals from `n` fits to data drawn from this one."""
+        options = (
+            arguments.whole_number(n, "n", 2),
+            arguments.level(level),
+            arguments.whole_number(seed, "seed", 0),
+        )
+        doubts = [
+            f"The data do not determine {listing(self.undetermined)}, and a bootstrap understates "
+            "that. Trust only what does not depend on them."
+            for _ in self.undetermined[:1]
+        ]
+        return bootstrap(
+            self._problem, self._optima, self._determinacy.rank, options, doubts, progress
+        )
+
+    def predict(
+        self,
+        times: ArrayLike | None = None,
+        *,
+        outputs: Names | None = None,
+        scenario: str | None = None,
+        noise: bool = False,
+        n: int = 400,
+        level: float = 0.95,
+        seed: int = 0,
+    ) -> Prediction:
+        """The fitted model with bootstrap bands, under a scenario if one is named."""
+        draws = self.bootstrap(n, level=level, seed=seed)
+        return draws.predict(times, outputs=outputs, scenario=scenario, noise=noise)
+
+    def sample(
+        self,
+        steps: int = 3000,
+        *,
+        walkers: int | None = None,
+        level: float = 0.95,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Posterior:
+        """The posterior under the spec's priors. The first half of the steps is discarded."""
+        steps, seed = (
+            arguments.whole_number(steps, "steps", 8),
+            arguments.whole_number(seed, "seed", 0),
+        )
+        count = None if walkers is None else arguments.whole_number(walkers, "walkers", 2)
+        return sample(
+            self._problem, self._best, steps, count, arguments.level(level), seed, progress
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a spec that extends the model with these values, and records how they were got."""
+        save_fit(Path(path), self._spec, self._problem, self.loss, self._source)
+
+    def plot(self, kind: str = "fit") -> "Figure":
+        """The "fit" over the data, the "residuals", the "starts" in order, or the "profiles"."""
+        from ..plots import fits
+
+        if kind not in _PLOTS:
+            raise ModelError(f"There is no plot '{kind}'. {suggest(str(kind), _PLOTS)}")
+        if kind == "profiles":
+            return fits.plot_profiles([self.profile(key) for key in self.values.index])
+        if kind == "starts":
+            return fits.plot_starts(self.starts.iloc[:, 0], len(self._optima), self.loss_name)
+        if kind == "residuals":
+            return fits.plot_residuals(self._spec, self.residuals)
+        return fits.plot_fit(self._spec, self.data)
+
+    def _notes(self) -> Iterator[str]:
+        yield from self._problem.observed.notes
+        advice = " Try more starts." if len(self._optima) == 1 else ""
+        yield (
+            f"{len(self._optima)} of {counted(len(self._found.costs), 'start')} reached the "
+            f"best loss.{advice}"
+        )
+        if not self._found.converged[0]:
+            yield "The best start was still improving when it was stopped."
+        if len(self.on_bound):
+            yield (
+                "On a bound, so set by the range and not by the data: "
+                f"{listing(self.on_bound.index)}."
+            )
+        apart = np.ptp(self._optima, axis=0) > 0.02
+        if rivals := list(self.values.index[apart & ~self._determinacy.undetermined]):
+            yield f"Other starts fit equally well with quite different values of {listing(rivals)}."
+        yield from self._determinacy.notes
+        loss = self._problem.loss
+        if loss.name not in ("least_squares", "relative_norm"):
+            for part in loss.noisy:
+                if np.allclose(
+                    self._predicted[0, part.points], loss.data[part.points], rtol=1e-6, atol=0
+                ):
+                    yield (
+                        f"'{part.series}' is fitted exactly, so its noise and the likelihood "
+                        "mean nothing."
+                    )
 
 
 def fit(
     spec: Spec,
     data: pd.DataFrame,
-    *,
-    estimate: Names | None,
-    loss: str | None,
-    constraints: Names | None,
-    starts: int,
-    seed: int,
-    threads: int | None,
+    weights: BySeries | None,
+    errors: BySeries | None,
+    settings: Settings,
     progress: Progress | None,
     as_model: Callable[[Spec], M],
 ) -> Fit[M]:
-    """`as_model` wraps the fitted spec in the model class, which lies in the layer above."""
-    observed, loss_name = line_up(spec, data), spec.fit.loss if loss is None else loss
-    ranges = _estimated_ranges(spec, estimate)
-    runner = Runner(spec, observed.series, observed.times, _TOLERANCES, list(ranges))
-    limits = spec.fit.constraints if constraints is None else constraints
-    space = Space(
-        runner.system, ranges, arguments.name_list(limits, "constraints") if limits else []
-    )
-    objective = Objective(runner, observed, loss_named(loss_name, observed), space)
-    count, seed = (
-        arguments.whole_number(starts, "starts", 1),
-        arguments.whole_number(seed, "seed", 0),
-    )
-    points = space.starting_points(count, seed, objective.defined)
-    descents = run_tasks(
-        partial(descend, objective), list(points), arguments.thread_count(threads), progress
-    )
-    descents.sort(key=lambda descent: descent.loss)
-    if not np.isfinite(descents[0].loss):
-        raise _no_start_ran(runner, observed, space.values(points[:1].T))
-
-    reached = pd.DataFrame(
-        space.values(np.array([d.point for d in descents]).T).T, columns=space.names
-    )
-    losses = [descent.loss * objective.scale**2 for descent in descents]
-    values = pd.Series(reached.iloc[0], name="value")
-    reached.insert(0, "loss", losses, allow_duplicates=True)
-    fitted = with_values(spec, values.to_dict(), source="fitted")
-    notes = tuple(_notes(descents, values, ranges, observed))
+    if weights is None and errors is None:
+        weights, errors = spec.fit.weights, spec.fit.standard_errors
+    problem = Problem(spec, line_up(spec, data, weights, errors), settings)
+    noise = {
+        k: v
+        for k, v in (("weights", weights), ("standard_errors", errors))
+        if isinstance(v, Mapping)
+    }
     return Fit(
-        values,
-        losses[0],
-        loss_name,
-        as_model(fitted),
-        observed.table,
-        reached,
-        fitted,
-        ranges,
-        notes,
+        problem, search(problem, progress), as_model, {**data.attrs.get("source", {}), **noise}
     )
-
-
-def _estimated_ranges(spec: Spec, estimate: Names | None) -> dict[str, Range]:
-    ranged = spec.ranges
-    if estimate is None and not (spec.fit.estimate or ranged):
-        raise ModelError(
-            "There is nothing to estimate. Give each parameter to be fitted a range, "
-            "as in 'beta: {value: 0.3, range: [0.1, 1]}'."
-        )
-    names = arguments.name_list(
-        (spec.fit.estimate or ranged) if estimate is None else estimate, "estimate"
-    )
-    for key in names:
-        check_variable(spec, key)
-        if key not in ranged:
-            raise ModelError(
-                f"'{key}' has no range, so it cannot be estimated. "
-                "Give it bounds in the spec, as in '{value: 0.3, range: [0.1, 1]}'."
-            )
-    return {key: arguments.bounds(ranged[key], key) for key in names}
-
-
-def _no_start_ran(runner: Runner, observed: Observed, first: Array) -> ModelError:
-    batch = runner.run(first)
-    if batch.first_failure:
-        return SolverError(f"The model failed at every start. At the first: {batch.first_failure}")
-    undefined = np.argwhere(observed.present & ~np.isfinite(batch.values[0]))
-    if not len(undefined):
-        return SolverError("The loss overflows at every start. Narrow the ranges.")
-    moment, series = undefined[0]
-    return DataError(
-        f"The model has no value of '{observed.series[series]}' at {observed.times[moment]:g} to "
-        "compare with the data: its window begins before the run, or its formula is undefined "
-        "there. Drop that point, or start the model earlier."
-    )
-
-
-def _bound(value: float, ends: Range) -> str:
-    near = [abs(value - end) <= 1e-6 * min(ends[1] - ends[0], abs(end) or np.inf) for end in ends]
-    return "low" if near[0] else "high" if near[1] else ""
-
-
-def _notes(
-    descents: Sequence[Descent],
-    values: "pd.Series[float]",
-    ranges: dict[str, Range],
-    observed: Observed,
-) -> Iterator[str]:
-    best = descents[0]
-    agreeing = sum(d.loss <= best.loss * (1 + _SAME_LOSS) + 1e-14 for d in descents)
-    advice = " Try more starts." if agreeing == 1 else ""
-    yield f"{agreeing} of {counted(len(descents), 'start')} reached the best loss.{advice}"
-    if not best.converged:
-        yield "The best start was still improving when it was stopped."
-    if bounded := [key for key, ends in ranges.items() if _bound(values[key], ends)]:
-        yield f"On a bound, so set by the range and not by the data: {listing(bounded)}."
-    if (points := int(observed.present.sum())) < len(ranges):
-        yield (
-            f"{counted(points, 'data point')} cannot determine {len(ranges)} unknowns: "
-            "these values owe as much to the ranges and the starts as to the data."
-        )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+from scipy.optimize import Bounds, minimize
 
 from ...specs.document import Text
 from ...specs.errors import ModelError, Place, Problems
@@ -29,27 +30,44 @@ class Space:
         starts = [s for s in system.initial if s.args and not set(ranges).isdisjoint(names_in(s))]
         starts += [s for s in system.initial if not s.args and ranges.get(s.value, (0, 0))[0] < 0]
         self._margins = Evaluator([*margins, *starts])
-        self._scales = np.ones((len(self._margins.roots), 1))
-        spread = np.abs(self.margins(np.random.default_rng(0).random((len(ranges), 64))))
-        typical = np.median(np.nan_to_num(spread), axis=1, keepdims=True)
+        self._scales = np.ones(len(self._margins.roots))
+        spread = np.abs(self.margins(np.random.default_rng(0).random((64, len(ranges)))))
+        typical = np.median(np.nan_to_num(spread), axis=0)
         self._scales = np.where(typical > 0, typical, 1)
 
     def values(self, points: Array) -> Array:
-        """The values at `points`; both have shape (name, point)."""
-        warped = self._origin + self._width * points.T
+        """The values at `points`; both have shape (point, name)."""
+        warped = self._origin + self._width * points
         values = np.where(self.logarithmic, np.exp(warped * self.logarithmic), warped)
-        values = np.where(points.T == 0, self.low, np.where(points.T == 1, self.high, values))
-        return np.asarray(np.clip(values, self.low, self.high).T)
+        values = np.where(points == 0, self.low, np.where(points == 1, self.high, values))
+        return np.clip(values, self.low, self.high)
+
+    def slopes(self, values: Array) -> Array:
+        """The derivative of each value by its coordinate."""
+        return self._width * np.where(self.logarithmic, values, 1)
 
     def point(self, values: Array) -> Array:
-        warped = self._warped(np.clip(values, self.low, self.high))
-        return np.asarray((warped - self._origin) / self._width)
+        return (self._warped(np.clip(values, self.low, self.high)) - self._origin) / self._width
 
     def margins(self, points: Array) -> Array:
-        """(constraint, point): zero or more where the constraint holds, and of order one."""
-        varied = dict(zip(map(name, self.names), self.values(points), strict=True))
-        margins = self._margins.stacked({**self.system.values, **varied}, points.shape[1:])
-        return np.asarray(margins / self._scales)
+        """(point, constraint): zero or more where the constraint holds, and of order one."""
+        varied = dict(zip(map(name, self.names), self.values(points).T, strict=True))
+        return (
+            self._margins.stacked({**self.system.values, **varied}, (len(points),)).T / self._scales
+        )
+
+    def nearest_allowed(self, point: Array, low: Array, high: Array) -> Array:
+        """`point`, or failing that a near one within the bounds that meets the constraints."""
+        if not self._margins.roots or (self.margins(point[None]) >= 0).all():
+            return point
+        found = minimize(  # type: ignore[call-overload]
+            lambda other: (np.minimum(self.margins(other[None]) - 1e-6, 0) ** 2).sum(),
+            point,
+            method="L-BFGS-B",
+            bounds=Bounds(low, high),
+            options={"maxiter": 30, "gtol": 1e-14, "ftol": 1e-18},
+        )
+        return found.x
 
     def starting_points(self, count: int, seed: int, runs: Callable[[Array], Flags]) -> Array:
         """The model's own values, then a scrambled Sobol sequence, as (point, name).
@@ -57,15 +75,17 @@ class Space:
         Points that break a constraint are passed over, and so are those at which the model does
         not run, unless there are no others.
         """
+        own = self.point(np.array([self.system.declared_value(key) for key in self.names]))
+        if count == 1 and (self.margins(own[None]) >= 0).all() and runs(own[None])[0]:
+            return own[None]
         from scipy.stats import qmc
 
-        own = self.point(np.array([self.system.declared_value(key) for key in self.names]))
         sequence = qmc.Sobol(len(self.names), seed=seed)
         points = np.r_[[own], sequence.random_base2(int(np.ceil(np.log2(count))))]
         allowed = usable = np.empty((0, len(own)))
         while True:
-            fresh = points[(self.margins(points.T) >= 0).all(axis=0)]
-            allowed, usable = np.r_[allowed, fresh], np.r_[usable, fresh[runs(fresh.T)]]
+            fresh = points[(self.margins(points) >= 0).all(axis=1)]
+            allowed, usable = np.r_[allowed, fresh], np.r_[usable, fresh[runs(fresh)]]
             tried_enough = (
                 len(allowed) > 20 * count or sequence.num_generated > 10_000 + 100 * count
             )

@@ -6,6 +6,7 @@ meant, and then checks it: a formula that does not give that answer is never sho
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,18 @@ import numpy as np
 import sympy
 
 from ...compile.derivatives import differentiate
+from ...specs.errors import listing
 from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.tree import TIME, Expr, name, names_in, number, substitute, total
+from ...specs.formulas.tree import (
+    TIME,
+    Expr,
+    depending_on,
+    name,
+    names_in,
+    number,
+    postorder,
+    substitute,
+)
 from ...specs.graph import flow_graph, strong_components
 from ..algebra.conversion import Symbolic, exact, from_sympy, to_sympy
 from .next_generation import Generation, NextGeneration, Thresholds
@@ -35,15 +46,16 @@ class Derived:
     tidy: Symbolic
     groups: dict[Symbolic, Symbolic]
     values: dict[str, float]
-    zeroed: list[str]
+    provisos: list[str]
 
 
 def derive(method: NextGeneration, found: Thresholds, time: float) -> Derived:
     """Parameters that are zero stay in the formula, unless it is valid only without them."""
-    try:
-        return _Derivation(method, found, time, keep_zeros=True).result()
-    except NoFormulaError:
-        return _Derivation(method, found, time, keep_zeros=False).result()
+    for keep_zeros in (True, False):
+        with suppress(NoFormulaError):
+            return _Derivation(method, found, time, keep_zeros).result()
+    # A population may be steady only because its birth rate equals its death rate.
+    return _Derivation(method, found, time, keep_zeros=False).equating().result()
 
 
 def written_out(formula: Symbolic, groups: Mapping[Symbolic, Symbolic]) -> Symbolic:
@@ -71,8 +83,39 @@ class _Derivation:
         self.taken = {*self.spec.named_formulas, *self.spec.compartments, "t"}
         self.stars = {key: self._fresh(f"{key}_star") for key, size in self.numeric.items() if size}
         self.known |= {name(key): self.stars.get(key, sympy.S.Zero) for key in self.numeric}
+        self.equated: dict[Symbolic, Symbolic] = {}
         self.zeroed = self._zeroed(keep_zeros)
         self.known |= {n: sympy.S.Zero for n, s in self.known.items() if str(s) in self.zeroed}
+
+    def equating(self) -> "_Derivation":
+        """Take as one symbol the rates among the uninfected that have the same value."""
+        used = set().union(*(self._convert(rate).free_symbols for rate in self.method.finder.rates))
+        last = {
+            self.values[s.name]: s
+            for s in self.known.values()
+            if s in used and s.name in self.values
+        }
+        self.equated = {
+            s: last[self.values[s.name]]
+            for s in used
+            if s.name in self.values and s not in last.values()
+        }
+        self.known = {node: self.equated.get(form, form) for node, form in self.known.items()}
+        return self
+
+    def _provisos(self) -> list[str]:
+        found = [f"with {listing(self.zeroed)} at zero"] if self.zeroed else []
+        found += sorted(f"with {a} = {b}" for a, b in self.equated.items())
+        named = {*self.known, *self.known_numbers}
+        healthy = {name(key) for key in self.spec.compartments if key not in self.spec.infected}
+        by_state = depending_on(self.system.flows, healthy)
+        if any(
+            node.op == "if" or (node.op in ("min", "max", "abs") and node in by_state)
+            for node in postorder(self.system.flows, named)
+            if node not in named
+        ):
+            found.append("while each if, min and max takes its present branch")
+        return found
 
     def result(self) -> Derived:
         state = self._free_state()
@@ -93,7 +136,9 @@ class _Derivation:
             raise NoFormulaError("the formula found does not give the numeric value")
         _, new, transfers = max(matrices, key=lambda entry: entry[0])
         new, transfers = (written_out(matrix, self.groups) for matrix in (new, transfers))
-        return Derived(state, new, transfers, tidy, self._needed(tidy), self.values, self.zeroed)
+        return Derived(
+            state, new, transfers, tidy, self._needed(tidy), self.values, self._provisos()
+        )
 
     def _symbols(self) -> dict[Expr, Symbolic]:
         """The inputs, and whatever is named and changes with time or under a scenario."""
@@ -164,27 +209,34 @@ class _Derivation:
 
     def _solve_block(self, keys: list[str], rates: list[Symbolic]) -> dict[Symbolic, Symbolic]:
         unknowns = [self.stars[key] for key in keys]
-        for equations in (rates, [*rates, sum(unknowns) - self._total(keys)]):
+        for is_closed in (False, True):
+            equations = [*rates, sum(unknowns) - self._total(keys)] if is_closed else rates
             for solution in sympy.solve([e for e in equations if e != 0], unknowns, dict=True):
                 if len(solution) == len(keys) and all(
                     math.isclose(self._value(solution[star]), self.numeric[key], rel_tol=1e-8)
                     for key, star in zip(keys, unknowns, strict=True)
                 ):
-                    return {star: sympy.factor(solution[star]) for star in unknowns}
+                    return {star: self._factored(solution[star]) for star in unknowns}
         raise NoFormulaError("the addiction-free state could not be solved for")
 
     def _total(self, keys: list[str]) -> Symbolic:
-        """The people in a closed group: the sum of the starts that lead to it, if it is that."""
-        size, graph = sum(self.numeric[key] for key in keys), flow_graph(self.spec)
-        joined = nx.node_connected_component(graph.to_undirected(), keys[0])
-        starts = total(
-            s for key, s in zip(graph, self.system.initial, strict=True) if key in joined
-        )
-        is_whole = math.isclose(evaluate(starts, self.point), size, rel_tol=1e-12)
-        if math.isclose(size, 1, rel_tol=1e-12) or not is_whole:
-            return exact(float(f"{size:.12g}"))
+        """The people in a closed group, once the infected and the removed have been returned."""
+        finder, names = self.method.finder, list(self.numeric)
         numbers = {n: exact(v) for n, v in self.system.values.items() if n.value.endswith("(0)")}
-        return sympy.expand(self._convert(starts, numbers))
+        starts = [self._convert(start, numbers) for start in self.system.initial]
+        sizes, active = list(starts), finder.active(self.point, 1)[0]
+        for column, homes in finder.homes(active).items():
+            whole, sizes[column] = sum(starts[home] for home in homes), 0
+            for home in homes:
+                sizes[home] += starts[column] * (
+                    starts[home] / whole if whole else exact(1) / len(homes)
+                )
+        groups = [g for g in finder.closed_groups(active) if g[names.index(keys[0])]]
+        joined = nx.node_connected_component(flow_graph(self.spec).to_undirected(), keys[0])
+        members = groups[0] if groups else [key in joined for key in names]
+        return sympy.cancel(
+            sum(size for size, inside in zip(sizes, members, strict=True) if inside)
+        )
 
     def _matrices(self, generation: Generation) -> tuple[Symbolic, Symbolic]:
         linear = self.method.linear
@@ -212,7 +264,7 @@ class _Derivation:
 
     def _shortest(self, entry: Symbolic) -> Symbolic:
         """With the free state's symbols, unless writing them out makes things cancel."""
-        forms = (entry, sympy.factor(entry), sympy.factor(written_out(entry, self.groups)))
+        forms = (entry, self._factored(entry), self._factored(written_out(entry, self.groups)))
         return min(forms, key=sympy.count_ops)
 
     def _numbers(

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ...specs.errors import listing
 from ...specs.formulas.latex import LATEX
 from ...specs.formulas.printer import TEXT
 from ...specs.formulas.tree import Expr
@@ -28,7 +27,7 @@ class Formulas:
     F: Any
     V: Any
     values: dict[str, float]
-    zeroed: tuple[str, ...]
+    provisos: tuple[str, ...]
 
     @property
     def latex(self) -> str:
@@ -36,11 +35,12 @@ class Formulas:
         (_, r0), *groups = self.lines()
         rows = [rf"\mathcal{{R}}_0 &= {LATEX.show(r0)}"]
         rows += [f"{LATEX.name(key)} &= {LATEX.show(meaning)}" for key, meaning in groups]
+        rows += [f"&{LATEX.words(proviso)}" for proviso in self.provisos]
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
     def __repr__(self) -> str:
         first, *rest = (f"{key} = {TEXT.show(meaning)}" for key, meaning in self.lines())
-        held = [f"with {listing(self.zeroed)} at zero"] if self.zeroed else []
+        held = list(self.provisos)
         return "\n  ".join([first, *rest, *held])
 
     def _repr_latex_(self) -> str:
@@ -73,7 +73,7 @@ def formulas_of(
             derived.new,
             derived.transfers,
             derived.values,
-            tuple(derived.zeroed),
+            tuple(derived.provisos),
         )
 
     try:

@@ -18,6 +18,7 @@ class FreeStates(NamedTuple):
     state: Array  # (run, compartment)
     at_rest: Flags  # (run, compartment)
     guessed: Array  # the share of people whose place in it rests on a guess
+    removed: Array  # the share who were uninfected, and were made susceptible again
 
 
 class FreeStateFinder:
@@ -41,7 +42,10 @@ class FreeStateFinder:
     def find(self, values: Values, count: int) -> FreeStates:
         initial = self._initial.stacked(values, (count,)).T
         found = FreeStates(
-            np.empty_like(initial), np.empty(initial.shape, dtype=np.bool_), np.empty(count)
+            np.empty_like(initial),
+            np.empty(initial.shape, dtype=np.bool_),
+            np.empty(count),
+            np.empty(count),
         )
         patterns, pattern_of_run = np.unique(
             self.active(values, count), axis=0, return_inverse=True
@@ -73,23 +77,23 @@ class FreeStateFinder:
             slopes = np.where(self.infected, 0.0, self._jacobian(here, len(state)))
             return Dynamics(rates.T, turnover.T, slopes)
 
-        spec = self.system.spec
-        flows = [f for f, moves in zip(spec.flows, active, strict=True) if moves and f.moves_people]
-        closed = self._closed_groups(flows)
-        start, guessed = self._before_infection(initial, flows, closed)
-        return FreeStates(
-            *settle(dynamics, start, self.watched, [g for g in closed if g.sum() > 1]), guessed
-        )
+        closed = self.closed_groups(active)
+        start = np.einsum("rij,rj->ri", self.returns(initial, active), initial)
+        shares = initial / np.maximum(initial.sum(axis=1, keepdims=True), 1e-300)
+        choices = {
+            c: sum(group[h].any() for group in closed) for c, h in self.homes(active).items()
+        }
+        guessed = shares[:, [column for column, count in choices.items() if count > 1]]
+        removed = shares[:, [c for c, count in choices.items() if count and not self.infected[c]]]
+        state, at_rest = settle(dynamics, start, self.watched, [g for g in closed if g.sum() > 1])
+        return FreeStates(state, at_rest, guessed.sum(axis=1), removed.sum(axis=1))
 
-    def _before_infection(
-        self, initial: Array, flows: list[Flow], closed: list[Flags]
-    ) -> tuple[Array, Array]:
-        """Send the infected and the removed back to where new cases come from.
+    def homes(self, active: Flags) -> dict[int, list[int]]:
+        """For the infected and the removed, by column, where new cases come from.
 
-        That is how a closed population's total reaches the free state. Also gives the share of
-        people who had several closed groups to choose from.
+        Sending them back there is how a closed population's total reaches the free state.
         """
-        spec = self.system.spec
+        spec, flows = self.system.spec, self._moving(active)
         column = {key: index for index, key in enumerate(spec.compartments)}
         graph = self._graph([flow for flow in flows if flow.source and flow.target])
         infected = set(spec.infected)
@@ -104,19 +108,30 @@ class FreeStateFinder:
             and nx.ancestors(healthy, key) <= reached
         }
         returning = at_risk.union(*(nx.ancestors(healthy, key) for key in at_risk))
-        start, guessed = initial.copy(), np.zeros(len(initial))
-        for key in [key for key in column if key in reached - returning]:
-            homes = sorted(column[home] for home in nx.ancestors(graph, key) & at_risk)
-            if homes or key in infected:
-                people = initial[:, column[key]]
-                weights = initial[:, homes] + ~initial[:, homes].any(axis=1, keepdims=True)
-                start[:, homes] += people[:, None] * weights / weights.sum(1, keepdims=True)
-                start[:, column[key]] = 0
-                guessed += people * (sum(group[homes].any() for group in closed) > 1)
-        return start, guessed / np.maximum(initial.sum(axis=1), 1e-300)
+        homes = {
+            key: nx.ancestors(graph, key) & at_risk for key in column if key in reached - returning
+        }
+        return {
+            column[key]: sorted(map(column.__getitem__, found))
+            for key, found in homes.items()
+            if found or key in infected
+        }
 
-    def _closed_groups(self, flows: list[Flow]) -> list[Flags]:
-        infected = self.system.spec.infected
+    def returns(self, initial: Array, active: Flags) -> Array:
+        """(run, to, from): the matrix that sends them home, in proportion to the homes' sizes."""
+        matrix = np.tile(np.eye(initial.shape[1]), (len(initial), 1, 1))
+        for column, homes in self.homes(active).items():
+            weights = initial[:, homes] + ~initial[:, homes].any(axis=1, keepdims=True)
+            matrix[:, homes, column] = weights / weights.sum(axis=1, keepdims=True)
+            matrix[:, column, column] = 0
+        return matrix
+
+    def _moving(self, active: Flags) -> list[Flow]:
+        flows = zip(self.system.spec.flows, active, strict=True)
+        return [flow for flow, moves in flows if moves and flow.moves_people]
+
+    def closed_groups(self, active: Flags) -> list[Flags]:
+        infected, flows = self.system.spec.infected, self._moving(active)
         graph = self._graph([f for f in flows if {f.source, f.target}.isdisjoint(infected)])
         return [
             np.array([key in group for key in self.system.spec.compartments])

@@ -37,6 +37,7 @@ class Thresholds(NamedTuple):
     state: Array
     at_rest: Flags
     guessed: Array
+    removed: Array
     introductions: dict[str | None, Generation]  # None: everything at once, the usual case
     fault: str | None
 
@@ -87,7 +88,7 @@ class NextGeneration:
     def solve(self, values: Values, count: int) -> Thresholds:
         """`values` includes the frozen time."""
         faults = Faults(np.zeros(count, dtype=np.bool_))
-        state, at_rest, guessed = self.finder.find(values, count)
+        state, at_rest, guessed, removed = self.finder.find(values, count)
         self._soundness.check_state(values, state, at_rest, faults)
         self._soundness.check_slopes(values, state, faults)
         introductions: dict[str | None, Generation] = {}
@@ -98,7 +99,7 @@ class NextGeneration:
             introductions[None] = self._introduce(None, values, state, faults)
         value = np.max([generation.value for generation in introductions.values()], axis=0)
         value[faults.runs] = np.nan
-        return Thresholds(value, state, at_rest, guessed, introductions, faults.first)
+        return Thresholds(value, state, at_rest, guessed, removed, introductions, faults.first)
 
     def _introduce(
         self, seed: str | None, values: Values, state: Array, faults: Faults

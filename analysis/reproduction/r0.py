@@ -98,6 +98,8 @@ class Reproduction(Result):
         if isinstance(found, str):
             self.notes += (found,)
             return None
+        if found.provisos:
+            self.notes += (f"The formula holds {listing(found.provisos)}.",)
         return found
 
     @property
@@ -166,6 +168,11 @@ class Reproduction(Result):
             yield "No flow brings new cases. Mark one with 'new_case: true'."
         if (self.V.to_numpy() - np.diag(np.diag(self.V)) > 0).any():
             yield "A flow between the infected runs backwards, so R0 may be no threshold."
+        if self._found.removed[0] > 0:
+            yield (
+                f"Those who start removed ({self._found.removed[0]:.2%}) count as susceptible "
+                "here. For the number with their immunity, simulate r_eff()."
+            )
         if self._found.guessed[0] > 0:
             yield (
                 "There are many addiction-free states, and R0 is that of the one shown. The "

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..specs.errors import ModelError, ModelWarning
-from . import analyses, authoring, thresholds
+from . import analyses, authoring, fitting, thresholds
 from .terminal import say, show_compiling
 
 app = typer.Typer(
@@ -34,7 +34,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "r0": thresholds.r0,
     "equilibria": thresholds.equilibria,
     "bifurcation": thresholds.bifurcation,
-    "fit": analyses.fit,
+    "fit": fitting.fit,
     "sensitivity": analyses.sensitivity,
     "report": analyses.report,
 }

@@ -2,13 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ..model import Model
+from ..model import compare as compare_all
 from .options import (
     BasePoints,
+    DataFile,
     Json,
     ModelName,
     Output,
@@ -26,10 +28,6 @@ from .options import (
 )
 from .output import PLOTS, TABLES, check_destination, check_not_an_input, deliver, json_text, write
 from .terminal import progress_of, say
-
-DataFile = Annotated[
-    Path | None, Option("--data", metavar="FILE", help="The data. Default: the spec's.")
-]
 
 
 def simulate(
@@ -70,85 +68,29 @@ def compare(
     ] = None,
     outputs: Outputs = None,
     at: Annotated[float | None, Option(help="When to compare. Default: the end.")] = None,
+    fit: Annotated[bool, Option("--fit", help="Fit each model, and rank them by AICc.")] = False,
+    data: DataFile = None,
+    loss: Annotated[str | None, Option(help="With --fit. Default: each spec's.")] = None,
+    starts: Starts = 20,
+    seed: Seed = 0,
     settings: Settings = None,
     output: Output = None,
     as_json: Json = False,
 ) -> None:
     """Run scenarios or variants side by side, and give their differences."""
+    if fit or data:
+        check_destination(output, *TABLES)
+        check_not_an_input(output, data)
+        fits = [
+            prepared(name, settings, scenarios).fit(data, loss=loss, starts=starts, seed=seed)
+            for name in models
+        ]
+        deliver(compare_all(fits), output, as_json)
+        return
     check_destination(output, *TABLES, *PLOTS)
     baseline, *others = (prepared(name, settings) for name in models)
     cases: list[Model | str] = [*(items(scenarios) or []), *others]
     deliver(baseline.compare(cases or None, outputs=items(outputs), at=at), output, as_json)
-
-
-def fit(
-    model: ModelName,
-    data: DataFile = None,
-    estimate: Annotated[
-        list[str] | None, Option(metavar="NAMES", help="Default: the spec's.")
-    ] = None,
-    loss: Annotated[str | None, Option(help="least_squares or relative_norm.")] = None,
-    constraints: Annotated[
-        list[str] | None,
-        Option("--constraint", metavar="FORMULA", help="Such as 'a > 2*b'. Repeatable."),
-    ] = None,
-    time: Annotated[str | None, Option(metavar="HEADER", help="The column of times.")] = None,
-    columns: Annotated[
-        list[str] | None,
-        Option("--column", metavar="NAME=HEADER", help="An output's column. Repeatable."),
-    ] = None,
-    where: Annotated[
-        list[str] | None, Option(metavar="HEADER=VALUE", help="Keep only such rows. Repeatable.")
-    ] = None,
-    combine: Annotated[str | None, Option(help="sum or mean, for rows that share a time.")] = None,
-    per: Annotated[str | None, Option(metavar="HEADER", help="A column to divide by.")] = None,
-    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
-    starts: Starts = 20,
-    seed: Seed = 0,
-    threads: Threads = None,
-    settings: Settings = None,
-    scenarios: Scenarios = None,
-    output: Output = None,
-    as_json: Json = False,
-) -> None:
-    """Fit a model to data. -o takes a table, a plot, or FILE.yaml for the fitted model."""
-    from ..data.for_fit import data_for
-
-    check_destination(output, *TABLES, *PLOTS, ".yaml", ".yml")
-    subject = prepared(model, settings, scenarios)
-    check_not_an_input(output, model, data, subject._spec.fit.data)
-    reading: dict[str, Any] = {"time": time, "combine": combine, "per": per, "decimal": decimal}
-    reading["columns"] = pairs(columns or [], "--column")
-    for text in where or []:
-        for header, value in pairs([text], "--where").items():
-            reading.setdefault("where", {}).setdefault(header, []).append(value)
-    table = data_for(subject._spec, data, {key: value for key, value in reading.items() if value})
-    estimated = items(estimate)
-    if fixed := set(pairs(settings or [], "--set")) & set(
-        estimated or subject._spec.fit.estimate or subject.ranges
-    ):
-        say(
-            f"Note: --set gives only a first guess for {', '.join(sorted(fixed))}. "
-            "To fix a value, leave it out of --estimate."
-        )
-    with progress_of("Fitting") as progress:
-        found = subject.fit(
-            table,
-            estimate=estimated,
-            loss=loss,
-            constraints=constraints,
-            starts=starts,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
-    details = {"loss": found.loss, "loss_name": found.loss_name, "values": found.values}
-
-    def save(path: Path) -> None:
-        found.model.save(path)
-        say(f"Wrote {path}")
-
-    deliver(found, output, as_json, details, dict.fromkeys((".yaml", ".yml"), save))
 
 
 def sensitivity(

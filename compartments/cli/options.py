@@ -36,6 +36,9 @@ Outputs = Annotated[
     ),
 ]
 Threads = Annotated[int | None, Option("--threads", help="Default: all cores.")]
+DataFile = Annotated[
+    Path | None, Option("--data", metavar="FILE", help="The data. Default: the spec's.")
+]
 Starts = Annotated[int, Option("--starts", help="How many starting points a fit tries.")]
 BasePoints = Annotated[int, Option("-n", "--n", help="Base points of the Sobol design.")]
 Against = Annotated[

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from ..analysis.results import Result
 
-TABLES = (".csv", ".tsv", ".json", ".txt")
+TABLES = (".csv", ".tsv", ".xlsx", ".json", ".txt")
 PLOTS = (".png", ".svg", ".pdf")
 
 
@@ -64,6 +64,8 @@ def deliver(
         writers[suffix](path)
     elif suffix in PLOTS:
         write(path, picture(result.plot(), suffix))
+    elif suffix == ".xlsx":
+        write(path, _workbook(_flat(result.table)))
     elif suffix in (".csv", ".tsv"):
         write(path, _delimited(_flat(result.table), "," if suffix == ".csv" else "\t"))
     else:
@@ -86,7 +88,7 @@ def json_text(content: Any) -> str:
 def _plain(value: Any) -> Any:
     """JSON has no NaN, so what is missing is null."""
     if hasattr(value, "columns"):
-        return _plain(value.to_dict("records"))
+        return _plain(_flat(value).to_dict("records"))
     if hasattr(value, "items"):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -111,6 +113,22 @@ def _delimited(table: pd.DataFrame, separator: str) -> str:
         .rename(columns=inert)
         .to_csv(sep=separator, index=False, lineterminator="\n")
     )
+
+
+def _workbook(table: pd.DataFrame) -> bytes:
+    import openpyxl
+
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for row in [list(table.columns), *table.to_numpy(object).tolist()]:
+        book.active.append(
+            [printable(cell) if isinstance(cell, str) else _plain(cell) for cell in row]
+        )
+    for cell in (
+        cell for row in book.active.iter_rows() for cell in row if isinstance(cell.value, str)
+    ):
+        cell.data_type = "s"  # or text that begins with = would be stored as a formula
+    book.save(stream)
+    return stream.getvalue()
 
 
 def picture(figure: Figure, suffix: str) -> bytes:

@@ -97,6 +97,8 @@ def bifurcation(
         for key, _, ends in (text.partition("=") for text in varied)
     }
     if len(varied) > 1:
+        if flip or show or against != "value":
+            raise ModelError("--flip, --show and --against go with one parameter. Leave them out.")
         deliver(subject.regions(ranges, at=at), output, as_json)
         return
     found = subject.bifurcation(*ranges.popitem(), at=at)

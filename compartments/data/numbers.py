@@ -1,44 +1,62 @@
-"""Columns of numbers, with a decimal point or a decimal comma, and thousands marks."""
+"""Numbers with a decimal point or a decimal comma, and any thousands mark."""
 
 import math
 import re
+import unicodedata
+from collections.abc import Iterable
 
 from ..specs.errors import DataError
-from .cells import Sheet
+from .grid import Typed
+from .sheet import Sheet
 
 _MISSING = (
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "—",
-    "–",
-    ".",
-    "suppressed",
-    "missing",
+    *(
+        "",
+        "na",
+        "n/a",
+        "#n/a",
+        "n.a.",
+        "nan",
+        "null",
+        "none",
+        "-",
+        "--",
+        "—",
+        "–",
+        ".",
+        "..",
+        "...",
+    ),
+    *("*", "suppressed", "missing", "unreliable", "not applicable", "not available"),
 )
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{3}})+)"
-    return re.compile(
-        rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
-    )
+    mark = f"[{thousands} '’_]"
+    in_threes = rf"[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+"
+    in_lakhs = rf"[1-9][0-9]?(?:{mark}[0-9]{{2}})+{mark}[0-9]{{3}}"
+    groups = f"{in_threes}|{in_lakhs}"
+    fraction = rf"(?:[0-9]+|{groups})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return re.compile(rf"[-+]?(?:{fraction})(?:[eE][-+]?[0-9]+)?")
 
 
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def decimal_mark(sheet: Sheet, columns: list[int]) -> str:
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
+def is_number(text: str) -> bool:
+    return any(style.fullmatch(_plain(text)) for style in _STYLES.values())
+
+
+def decimal_mark(sheet: Sheet, cells: Iterable[tuple[int, str]]) -> str:
     """The one mark that fits every number. 1,234 and 1.234 fit both, and settle nothing."""
-    cells = [(line, _plain(row[c])) for line, row in sheet.rows.items() for c in columns]
     marks = [
-        (line, text, [m for m, p in _STYLES.items() if p.fullmatch(text)]) for line, text in cells
+        (line, text, [mark for mark, style in _STYLES.items() if style.fullmatch(_plain(text))])
+        for line, text in cells
+        if not isinstance(text, Typed)
     ]
     evidence = {fits[0]: (line, text) for line, text, fits in reversed(marks) if len(fits) == 1}
     if len(evidence) > 1:
@@ -57,20 +75,23 @@ def decimal_mark(sheet: Sheet, columns: list[int]) -> str:
     return "."
 
 
-def number_in(sheet: Sheet, line: int, column: int, decimal: str) -> float:
-    """NaN for a missing value."""
-    text = _plain(sheet.rows[line][column])
-    if text.casefold() in _MISSING:
+def number_of(text: str, decimal: str, where: str) -> float:
+    """NaN for a missing value. `where` names the file, the line and the column."""
+    if isinstance(text, Typed):
+        return float(text)
+    if is_missing(text):
         return math.nan
-    if _STYLES[decimal].fullmatch(text):
-        value = float(re.sub(rf"[^-+0-9eE{decimal}]", "", text).replace(",", "."))
+    if _STYLES[decimal].fullmatch(plain := _plain(text)):
+        value = float(re.sub(rf"[^-+0-9eE{decimal}]", "", plain).replace(",", "."))
         if math.isfinite(value):
-            return value
+            return value / 100 if text.endswith("%") else value
     raise DataError(
-        f"{sheet.file}, line {line}: '{text[:60]}' in column '{sheet.header[column]}' is not a "
-        "number. Correct it, leave it blank, or choose other columns with 'columns' and 'time'."
+        f"{where}: '{text[:60]}' is not a number. "
+        "Correct it, leave it blank, or choose other columns with 'columns' and 'time'."
     )
 
 
 def _plain(text: str) -> str:
-    return text.replace("\N{MINUS SIGN}", "-")
+    """Full-width digits are digits, but a superscript is a footnote's mark and no part of it."""
+    wide = re.sub("[\uff0b-\uff19]+", lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    return wide.replace("\N{MINUS SIGN}", "-").removesuffix("%").strip()

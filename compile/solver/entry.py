@@ -60,7 +60,7 @@ def _compiled() -> Any:
         real[:, ::1],
     ]
     signature = types.void(
-        types.NamedTuple([whole, whole, whole, whole, real, whole], Settings),
+        types.NamedTuple([whole, whole, whole, whole, real, whole, truth], Settings),
         types.NamedTuple(runs, Runs),
         types.NamedTuple(schedule, Schedule),
         types.NamedTuple(results, Results),

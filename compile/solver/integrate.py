@@ -4,7 +4,18 @@ import numpy as np
 
 from ...specs.formulas.evaluate import Array, Flags
 from ..jit import jitted, njit
-from ..lanes import LANES, Lanes, Mask, absolute, everywhere, lane_bits, where
+from ..lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    absolute,
+    everywhere,
+    lane_bits,
+    maximum,
+    minimum,
+    partners,
+    where,
+)
 from .control import adapt_step, choose_first_step, end_of_step, shortest_step
 from .explicit import attempt_step, row_error, step_error
 from .job import (
@@ -14,6 +25,7 @@ from .job import (
     LAST_RESORT_FLOOR,
     NOW,
     OUTCOME,
+    STEP,
     STEP_TOO_SMALL,
     STEPS_TAKEN,
     STOP,
@@ -85,6 +97,9 @@ def advance(
     last_resort = step <= 1.5 * shortest
     floor = where(last_resort, work.lane[LAST_RESORT_FLOOR], work.lane[FLOOR])
     error = step_error(work, rows, step, settings.rtol, floor)
+    if settings.paired:
+        error = where(moving, error, 0.0)
+        error = maximum(error, partners(error))
     accepted = moving & (error <= 1.0)
     work.lane[STEPS_TAKEN] += where(moving, 1.0, 0.0)
     stuck = moving & last_resort & ~accepted
@@ -122,6 +137,8 @@ def solve_block(
             evaluate(work, work.lane[NOW], work.y, work.slopes)
             if not started:
                 choose_first_step(work, schedule.edges[-1] - schedule.edges[0], settings.rtol)
+                if settings.paired:
+                    work.lane[STEP] = minimum(work.lane[STEP], partners(work.lane[STEP]))
                 started = True
             while lane_bits(short_of(work, work.lane[STOP])) and not cancelled[0]:
                 advance(work, settings, schedule, results, block, rows)

@@ -20,6 +20,7 @@ class Settings(NamedTuple):
     inputs: int
     rtol: float
     most_steps: int
+    paired: bool = False  # runs 0 and 1 take the same steps, as do 2 and 3, and so on
 
 
 class Runs(NamedTuple):

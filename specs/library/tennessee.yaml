@@ -50,4 +50,5 @@ observe:
 fit:
   data: tennessee.csv
   time: time
+  per: population
   loss: relative_norm

@@ -172,3 +172,65 @@ def test_the_map_of_regions():
 def test_slips(arguments, said):
     with pytest.raises(cm.ModelError, match=said):
         cm.load("sir").bifurcation(*arguments)
+
+
+def test_a_closed_model_whose_removed_only_accumulate_keeps_its_threshold():
+    model = cm.loads(SIR.replace("over: N", "over: 1000"))
+    assert [e.state["S"] for e in model.equilibria()] == [pytest.approx(1000)]
+    assert points(model.bifurcation("beta", (0, 1))) == [("transcritical", near(0.1))]
+    assert points(model.bifurcation("beta", (0.1, 1))) == [("transcritical", near(0.1))]
+
+
+def test_a_rate_that_vanishes_at_the_end_of_its_range_is_no_bifurcation():
+    model = cm.loads(SIR).variant(
+        {"parameters": {"w": 0.1}, "flows": {"waning": {"from": "R", "to": "S", "rate": "w"}}}
+    )
+    diagram = model.bifurcation("w", (0, 1))
+    assert (points(diagram), diagram.direction) == ([], None)
+
+
+def test_relapse_with_a_flow_between_its_targets_crosses_where_r0_does():
+    changes = {"flows": {"switch": {"from": "A", "to": "H", "rate": 0.05}}}
+    values = {
+        "gamma": 0,
+        "beta_P": 0,
+        "theta_1": 0.01,
+        "theta_2": 0,
+        "theta_3": 0,
+        "nu": 0.1,
+        "sigma": 0.5,
+        "zeta": 0.2,
+    }
+    model = cm.load("heroin_fentanyl").variant(changes).with_values(values)
+    exact = brentq(
+        lambda beta: model.with_values({"beta_A": beta}).r0().value - 1, 0.01, 1, xtol=1e-14
+    )
+    diagram = model.bifurcation("beta_A", (0, 0.5))
+    assert (points(diagram), diagram.direction) == ([("transcritical", near(exact, 8))], "forward")
+    assert model.with_values({"beta_A": 0.97 * exact}).equilibria()[0].stable
+
+
+@pytest.mark.parametrize(
+    ("changes", "span", "count"),
+    [
+        ({"define": {"beta": "0.1 * (1 + 0.3 * sin(2 * pi * t + 0.3))"}}, 40, 80),
+        (
+            {
+                "series": {
+                    "beta": {
+                        "times": [0, 100, 105, 110],
+                        "values": [0.08, 0.08, 0.2, 0.08],
+                        "between": "linear",
+                    }
+                }
+            },
+            730,
+            2,
+        ),
+        ({"define": {"beta": "if(30 < t < 60, 0.06, 0.3)"}}, 100, 0),
+    ],
+)
+def test_every_crossing_in_time_is_found_and_a_jump_is_none(changes, span, count):
+    model = cm.loads(SIR).variant({"flows": {"recovery": {"to": "S"}}} | changes)
+    found = model.bifurcation("t", (0, span)).points
+    assert list(found["R0"]) == pytest.approx([1] * count)

@@ -56,7 +56,7 @@ def test_equilibria_with_one_strain_absent():
 
 def test_a_continuum_is_said_to_be_one():
     found = cm.load("sir").equilibria()
-    assert [e.state["S"] for e in found] == pytest.approx([1000, 0])
+    assert [e.state["S"] for e in found] == pytest.approx([1000])
     assert "continuum" in repr(found)
 
 

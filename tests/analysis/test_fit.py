@@ -65,7 +65,7 @@ def test_a_seed_gives_the_same_fit_on_any_number_of_threads():
 def test_tennessee_refits_from_random_starts_and_reports_its_bounds():
     fit = cm.load("tennessee").fit(starts=20, seed=0)
     assert (fit.starts["loss"] <= 0.3264).sum() > 1
-    assert fit.table["on_bound"].astype(bool).sum() >= 5
+    assert len(fit.on_bound) >= 5
     assert "On a bound" in repr(fit)
     assert len(fit.plot().axes) == 6
 

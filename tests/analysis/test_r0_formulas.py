@@ -25,7 +25,7 @@ def test_heroin_treatments_formula_is_the_published_one():
     found, rng = model.r0(), np.random.default_rng(0)
     alpha, epsilon, mu = sympy.symbols("alpha epsilon mu")
     assert sympy.cancel(found.symbolic.state["S"] - (epsilon + mu) / (alpha + epsilon + mu)) == 0
-    assert set(found.symbolic.zeroed) == {"gamma", "xi"}
+    assert found.symbolic.provisos == ("with gamma and xi at zero",)
     for _ in range(20):
         values = {key: rng.uniform(0.01, 1) for key in model.values}
         ours = found.formula.xreplace({sympy.Symbol(key): value for key, value in values.items()})
@@ -150,3 +150,38 @@ def test_the_effective_number_is_r0_times_the_share_susceptible():
         .table
     )
     np.testing.assert_allclose(table["r_eff()"], table["r0() * S / N"], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("changes", "exact"),
+    [
+        (
+            {"compartments": {"S": "n - 0.01", "I": 0.01}, "flows": {"infection": {"over": 1}}},
+            "n * beta / gamma",
+        ),
+        (
+            {
+                "compartments": {"S": "n * (1 - v)", "I": 0, "V": "n * v"},
+                "flows": {
+                    "infection": {"over": "n"},
+                    "leak": {"from": "V", "to": "I", "rate": "beta * I / n / 2"},
+                },
+            },
+            "beta * (1 - v / 2) / gamma",
+        ),
+        (
+            {
+                "flows": {
+                    "birth": {"to": "S", "total": "b * N"},
+                    "death": {"from": ["S", "I", "R"], "rate": "mu"},
+                }
+            },
+            "beta / (gamma + mu)",
+        ),
+    ],
+)
+def test_a_formula_holds_beyond_the_present_values(changes, exact):
+    model = cm.loads(SIR).variant(
+        {"parameters": {"n": 1, "v": 0.3, "b": 0.01, "mu": 0.01}} | changes
+    )
+    assert sympy.cancel(model.r0().formula - sympy.sympify(exact, symbols_of(model))) == 0

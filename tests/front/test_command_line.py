@@ -3,6 +3,7 @@ import re
 from html.parser import HTMLParser
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import LIBRARY, SIR
@@ -121,6 +122,26 @@ def test_a_mistake_exits_2_with_a_message_and_leaves_no_file(command, arguments,
     assert (code, out) == (2, "")
     assert said in err
     assert not list(Path().iterdir())
+
+
+def test_fit_gives_its_uncertainty_and_compare_ranks_fits(command):
+    options = ("--loss", "lognormal", "--starts", 2, "--json")
+    out = command(
+        "fit", "illicit_opioid", *options, "--profile", "beta", "--bootstrap", 20, "--predict", 2025
+    )[1]
+    assert {"profile of beta", "bootstrap", "prediction"} <= json.loads(out).keys()
+    cm.load("illicit_opioid").variant({"name": "held", "parameters": {"delta": 0.01}}).save(
+        "held.yaml"
+    )
+    out = command("compare", "held.yaml", "illicit_opioid", "--fit", *options)[1]
+    assert [row["fit"] for row in json.loads(out)["table"]] == ["illicit_opioid", "held"]
+
+
+def test_text_in_a_workbook_is_not_a_formula(command):
+    cm.load("sir").variant({"name": "=1+1"}).save("odd.yaml")
+    command("compare", "sir", "odd.yaml", "-o", "table.xlsx")
+    cell = openpyxl.load_workbook("table.xlsx").active["A2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
 
 
 def test_thresholds_as_json(command):

@@ -1,0 +1,101 @@
+"""What the data determine, judged from the Fisher information at the best fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...specs.errors import listing
+from ...specs.formulas.evaluate import Array, Flags
+from ...specs.graph import strong_components
+from ..results import counted
+from .problem import Problem
+
+# The Jacobian is good to about 1e-9, so a direction this much weaker than the best is no direction.
+_FLAT = 1e-7
+
+
+@dataclass(frozen=True)
+class Determinacy:
+    """`spread` is the standard error in the unit box; NaN where it would mean nothing."""
+
+    rank: int
+    spread: Array
+    undetermined: Flags
+    notes: tuple[str, ...]
+
+
+def determinacy(problem: Problem, point: Array) -> Determinacy:
+    loss, names = problem.loss, np.array(problem.space.names)
+    predicted = problem.predict(point[None])[0]
+    root = np.sqrt(loss.score(predicted, loss.data)[1])
+    jacobian = root[:, None] * problem.jacobian(point[None])[0]
+    sizes = np.linalg.norm(jacobian, axis=0)
+    idle = sizes <= 1e-9 * np.linalg.norm(root * predicted)
+    sizes[idle] = np.inf
+    padded = np.r_[jacobian / sizes, np.zeros((len(point), len(point)))]
+    _, singular, directions = np.linalg.svd(padded, full_matrices=False)
+    strong = singular > _FLAT * max(singular[0], 1)
+    rank, flat = int(strong.sum()), directions[~strong]
+    overlap = flat.T @ flat
+    tied = (np.diag(overlap) > 1e-6) & ~idle
+    variances = ((directions[strong] / singular[strong, None]) ** 2).sum(axis=0) / sizes**2
+    spread = np.sqrt(variances * loss.inflation(rank))
+    spare = len(loss.data) - rank if loss.noisy else 1
+    vague = ~idle & ~tied & loss.is_likelihood & (spare > 0) & (4 * spread > 1)
+
+    notes = []
+    if len(loss.data) < len(point):
+        notes.append(
+            f"{counted(len(loss.data), 'data point')} cannot determine {len(point)} unknowns."
+        )
+    if idle.any():
+        notes.append(f"The data do not depend on {listing(names[idle])} at all.")
+    notes += _combinations(problem, point, overlap * np.outer(tied, tied), sizes)
+    if vague.any():
+        notes.append(
+            f"The data hardly determine {listing(names[vague])}: the uncertainty spans the range."
+        )
+    if reason := _why_no_errors(problem, point, spare):
+        notes.append(f"There are no standard errors: {reason}.")
+    undetermined = idle | tied | vague
+    withheld = undetermined | (point <= 0) | (point >= 1) | bool(reason)
+    return Determinacy(rank, np.where(withheld, np.nan, spread), undetermined, tuple(notes))
+
+
+def _combinations(problem: Problem, point: Array, overlap: Array, sizes: Array) -> Iterator[str]:
+    space, names = problem.space, np.array(problem.space.names)
+    values = space.values(point[None])[0]
+    for group in strong_components(np.abs(overlap) > 1e-6):
+        own = overlap[np.ix_(group, group)]
+        if not own.any():
+            continue
+        fixed = len(group) - round(np.trace(own))
+        what = counted(fixed, "combination") + " of them"
+        if fixed == 1:
+            # The one direction that the data see, by value and then by logarithm.
+            seen = np.linalg.eigh(own)[1][:, 0] * sizes[group] / space.slopes(values)[group]
+            what = (
+                _in_words(names[group], seen, " + ", " - ")
+                or _in_words(names[group], seen * values[group], " * ", " / ")
+                or what
+            )
+        yield f"The data cannot determine {listing(names[group])} separately, only {what}."
+
+
+def _in_words(names: Array, weights: Array, same: str, opposite: str) -> str:
+    """`a + b` or `a / b`, if the weights are equal but for their signs."""
+    if not weights[0] or not np.allclose(np.abs(weights / weights[0]), 1, atol=1e-4):
+        return ""
+    signs = ["", *(same if weight * weights[0] > 0 else opposite for weight in weights[1:])]
+    return "".join(sign + str(name) for sign, name in zip(signs, names, strict=True))
+
+
+def _why_no_errors(problem: Problem, point: Array, spare: int) -> str:
+    if not problem.loss.is_likelihood:
+        return "relative_norm is not a likelihood. Use a bootstrap, or the loss normal"
+    if spare < 1:
+        return "no data are left over to show the size of the noise"
+    if (problem.space.margins(point[None]) < 1e-6).any():
+        return "the fit lies on the edge of a constraint. Use a profile or a bootstrap"
+    return ""

@@ -1,0 +1,194 @@
+"""Sets of plausible values, from a bootstrap or a posterior, and the predictions that follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...compile.program import Tolerances
+from ...compile.threads import Progress
+from ...specs.errors import ModelError, SolverError, warn
+from ...specs.formulas.evaluate import Array, Indices
+from ...specs.reader import with_scenario
+from ...specs.spec import Spec
+from ..arguments import Names
+from ..results import Result, counted
+from ..running.runner import Runner
+from ..simulate import reported_outputs, reported_times
+from .descent import descend
+from .families import NegativeBinomial, Normal
+from .problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction(Result):
+    """`values`, `low` and `high` each have a row for each time and a column for each output."""
+
+    _spec: Spec
+    _data: pd.DataFrame
+    values: pd.DataFrame
+    low: pd.DataFrame
+    high: pd.DataFrame
+    level: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each output and time: `value`, `low` and `high`."""
+        parts = {"value": self.values, "low": self.low, "high": self.high}
+        joined = pd.concat({key: part.unstack() for key, part in parts.items()}, axis=1)
+        return joined.rename_axis(["output", "time"]).reset_index()
+
+    @property
+    def headline(self) -> str:
+        return f"Predictions of {self._spec.name}, with {self.level:.0%} bands"
+
+    def plot(self) -> "Figure":
+        from ..plots.fits import plot_prediction
+
+        return plot_prediction(
+            self._spec, self._data, self.values, (self.low, self.high), self.level
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Draws(Result):
+    """`samples` has a row for each draw. `values` is the best fit, or the posterior median."""
+
+    _problem: Problem
+    _method: str
+    values: "pd.Series[float]"
+    samples: pd.DataFrame
+    _noise: list[Array]
+    level: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each value, the standard deviation of its draws, and their central interval."""
+        low, high = np.quantile(self.samples, _tails(self.level), axis=0)
+        columns = {"value": self.values, "sd": self.samples.std(), "low": low, "high": high}
+        return pd.DataFrame(columns).rename_axis("parameter")
+
+    @property
+    def headline(self) -> str:
+        return (
+            f"{self.level:.0%} intervals from {counted(len(self.samples), f'{self._method} draw')}"
+        )
+
+    def plot(self) -> "Figure":
+        """A histogram for each value."""
+        from ..plots.fits import plot_draws
+
+        return plot_draws(self.samples, self.table)
+
+    def predict(
+        self,
+        times: ArrayLike | None = None,
+        *,
+        outputs: Names | None = None,
+        scenario: str | None = None,
+        noise: bool = False,
+    ) -> Prediction:
+        """Bands for the model's outputs; with `noise`, for new data on the fitted series."""
+        problem = self._problem
+        spec = problem.spec if scenario is None else with_scenario(problem.spec, scenario)
+        moments = reported_times(spec, times)
+        columns = (
+            problem.observed.series
+            if noise and outputs is None
+            else reported_outputs(spec, outputs)
+        )
+        varied = [key for key in problem.space.names if key not in spec.overridden]
+        rows = np.unique(np.linspace(0, len(self.samples) - 1, 2000).astype(int))
+        samples = np.r_[[self.values[varied]], self.samples[varied].to_numpy()[rows]]
+        runner = Runner(spec, columns, moments, Tolerances(1e-8), varied)
+        batch = runner.run(samples.T, problem.settings.threads)
+        if batch.failed[0] or batch.failed.mean() > 0.5:
+            raise SolverError(f"The model cannot be run that far. {batch.first_failure}")
+        runs = self._with_noise(batch.values[1:], columns, rows) if noise else batch.values[1:]
+        notes = [*self.notes, *batch.notes]
+        if batch.failed.any():
+            notes.append(
+                f"{counted(int(batch.failed.sum()), 'draw')} failed and were left out. "
+                f"{batch.first_failure}"
+            )
+            warn(notes[-1])
+        low, high = np.quantile(runs[~batch.failed[1:]], _tails(self.level), axis=0)
+        index = pd.Index(moments, name="time")
+        tables = [pd.DataFrame(part, index, columns) for part in (batch.values[0], low, high)]
+        return Prediction(
+            spec, problem.observed.table, tables[0], tables[1], tables[2], self.level, tuple(notes)
+        )
+
+    def _with_noise(self, runs: Array, columns: Sequence[str], rows: Indices) -> Array:
+        problem, rng = self._problem, np.random.default_rng(self._problem.settings.seed)
+        noisy = runs.copy()
+        for column, key in enumerate(columns):
+            parts = zip(problem.loss.parts, self._noise, strict=True)
+            part, level = next(((p, n) for p, n in parts if p.series in (key, "all")), (None, None))
+            observed = problem.observed
+            if part is None or level is None or key not in observed.series:
+                raise ModelError(
+                    f"'{key}' was not fitted, so its noise is unknown. Leave out 'noise'."
+                )
+            index = observed.series.index(key)
+            weights = observed.weights[observed.present[:, index], index]
+            if np.ptp(weights):
+                raise ModelError(
+                    f"The noise of '{key}' differs by point, so it is unknown at new times."
+                )
+            family = type(part.family)(np.ones(1), weights[:1])
+            noisy[:, :, column] = family.draw(rng, runs[:, :, column], level[rows])
+        return np.where(np.isnan(runs), np.nan, noisy)
+
+
+def bootstrap(
+    problem: Problem,
+    optima: Array,
+    rank: int,
+    options: tuple[int, float, int],
+    notes: list[str],
+    progress: Progress | None,
+) -> Draws:
+    """Fit again to data drawn from the fitted model. `optima` are the equally good fits."""
+    count, level, seed = options
+    loss, rng = problem.loss, np.random.default_rng(seed)
+    predicted = problem.predict(optima[:1])[0]
+    if loss.noisy and len(loss.data) <= rank:
+        raise ModelError(
+            f"With {counted(len(loss.data), 'data point')} and as many unknowns, nothing shows the "
+            "size of the noise. Estimate fewer values, or give standard errors."
+        )
+    data, levels = np.empty((count, len(loss.data))), []
+    for (_, family, points), noise in zip(
+        loss.parts, loss.noise(predicted, loss.data), strict=True
+    ):
+        # The noise is itself uncertain. Drawing it too gives Student's t in the linear case.
+        spare = len(points) * (1 - rank / len(loss.data))
+        factor = len(points) / rng.chisquare(max(spare, 1), (count, 1))
+        power = (
+            0.5 if isinstance(family, Normal) else -1 if isinstance(family, NegativeBinomial) else 0
+        )
+        levels.append(noise * factor**power)
+        data[:, points] = family.draw(rng, np.tile(predicted[points], (count, 1)), levels[-1])
+    found = descend(problem, optima[np.arange(count) % len(optima)], data, progress=progress)
+    kept = np.isfinite(found.costs)
+    if not kept.all():
+        notes = [*notes, f"{counted(int((~kept).sum()), 'draw')} could not be fitted."]
+    names = problem.space.names
+    values = pd.Series(problem.space.values(optima[:1])[0], names)
+    samples = pd.DataFrame(problem.space.values(found.points[kept]), columns=names)
+    return Draws(
+        problem, "bootstrap", values, samples, [each[kept] for each in levels], level, tuple(notes)
+    )
+
+
+def _tails(level: float) -> list[float]:
+    return [(1 - level) / 2, (1 + level) / 2]

@@ -1,0 +1,174 @@
+"""How data scatter about a model. Arrays have the data points on their last axis.
+
+Each family finds its own noise parameter for a given prediction, so a search never sees it.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.special import digamma, gammaln, xlogy
+
+from ...specs.formulas.evaluate import Array
+
+# Below this share of the data's size, a residual is the solver's error and not noise.
+_EXACT = 1e-7
+_TINY = 1e-300
+
+
+class Family(ABC):
+    noise_name = ""
+    requirement = ""
+
+    def __init__(self, data: Array, weights: Array) -> None:
+        self.weights = weights
+        self.size = float(np.sqrt(np.mean(weights * data**2))) or 1.0
+
+    def accepts(self, data: Array) -> bool:
+        return True
+
+    def best_noise(self, predicted: Array, data: Array) -> Array:
+        return np.ones((*predicted.shape[:-1], 1))
+
+    @abstractmethod
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        """Each point's negative log-likelihood."""
+
+    @abstractmethod
+    def score(self, predicted: Array, data: Array, noise: Array) -> tuple[Array, Array]:
+        """The derivative of the cost by the prediction, and its expected second derivative."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array: ...
+
+
+class KnownNormal(Family):
+    """Each weight is one over the square of a standard error."""
+
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        precision = self.weights / noise**2
+        return (precision * (predicted - data) ** 2 + np.log(2 * np.pi / precision)) / 2
+
+    def score(self, predicted: Array, data: Array, noise: Array) -> tuple[Array, Array]:
+        precision = np.broadcast_to(self.weights / noise**2, predicted.shape)
+        return precision * (predicted - data), precision
+
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
+        return rng.normal(predicted, noise / np.sqrt(self.weights))
+
+
+class Normal(KnownNormal):
+    noise_name = "sd"
+
+    def best_noise(self, predicted: Array, data: Array) -> Array:
+        variance = np.mean(self.weights * (predicted - data) ** 2, axis=-1, keepdims=True)
+        return np.maximum(np.sqrt(variance), _EXACT * self.size)
+
+
+class LogNormal(Normal):
+    """The model is the median."""
+
+    noise_name = "sd of the log"
+    requirement = "above zero"
+
+    def __init__(self, data: Array, weights: Array) -> None:
+        super().__init__(np.ones_like(data), weights)
+
+    def accepts(self, data: Array) -> bool:
+        return bool((data > 0).all())
+
+    def best_noise(self, predicted: Array, data: Array) -> Array:
+        return super().best_noise(np.log(predicted), np.log(data))
+
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        return super().cost(np.log(predicted), np.log(data), noise) + np.log(data)
+
+    def score(self, predicted: Array, data: Array, noise: Array) -> tuple[Array, Array]:
+        slope, precision = super().score(np.log(predicted), np.log(data), noise)
+        return slope / predicted, precision / predicted**2
+
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
+        return np.exp(super().draw(rng, np.log(np.maximum(predicted, _TINY)), noise))
+
+
+class Poisson(Family):
+    requirement = "counts, zero or more"
+
+    def accepts(self, data: Array) -> bool:
+        return bool((data >= 0).all() and not 0 < data.max() < 1)
+
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        mean = _mean(predicted)
+        return mean - xlogy(data, mean) + gammaln(data + 1)
+
+    def score(self, predicted: Array, data: Array, noise: Array) -> tuple[Array, Array]:
+        variance = self.variance(np.maximum(predicted, 1e-12), noise)
+        return (predicted - data) / variance, 1 / variance
+
+    def variance(self, mean: Array, noise: Array) -> Array:
+        return mean
+
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
+        return rng.poisson(np.clip(np.nan_to_num(predicted), 0, 1e18)).astype(float)
+
+
+class NegativeBinomial(Poisson):
+    """The variance is mean + mean^2 / dispersion."""
+
+    noise_name = "dispersion"
+    _LOG_RANGE = (np.log(1e-3), np.log(1e6))
+
+    def best_noise(self, predicted: Array, data: Array) -> Array:
+        """By bisection on the derivative of the likelihood."""
+        mean, (low, high) = _mean(predicted), self._LOG_RANGE
+        logs, width = np.full((*predicted.shape[:-1], 1), (low + high) / 2), (high - low) / 2
+        for _ in range(24):
+            k, width = np.exp(logs), width / 2
+            slope = digamma(data + k) - digamma(k) - np.log1p(mean / k) + (mean - data) / (k + mean)
+            logs = logs + width * np.sign(slope.sum(axis=-1, keepdims=True))
+        return np.exp(logs)
+
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        mean, k = _mean(predicted), noise
+        choose = gammaln(data + k) - gammaln(k) - gammaln(data + 1)
+        return k * np.log1p(mean / k) - xlogy(data, mean / (k + mean)) - choose
+
+    def variance(self, mean: Array, noise: Array) -> Array:
+        return mean + mean**2 / noise
+
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
+        rates = rng.gamma(noise, np.maximum(np.nan_to_num(predicted), 0) / noise)
+        return super().draw(rng, rates, noise)
+
+
+class RelativeNorm(Normal):
+    """|model - data| / |data| for a series. It is no likelihood; its noise serves a bootstrap."""
+
+    requirement = "not all zeros"
+    # Brings its changes to about the size of a log-likelihood's, for which tolerances are set.
+    SCALE = 100.0
+
+    def accepts(self, data: Array) -> bool:
+        return bool(data.any())
+
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        squares = self.weights * (predicted - data) ** 2
+        return self.SCALE * squares / (len(self.weights) * noise * self.size)
+
+    def score(self, predicted: Array, data: Array, noise: Array) -> tuple[Array, Array]:
+        weights = self.SCALE * self.weights / (len(self.weights) * noise * self.size)
+        return weights * (predicted - data), weights
+
+
+def _mean(predicted: Array) -> Array:
+    """A count's mean may be a rounding error below zero; further below, it is impossible."""
+    return np.where(predicted > -1e-9, np.maximum(predicted, _TINY), np.nan)
+
+
+FAMILIES: dict[str, type[Family]] = {
+    "least_squares": Normal,
+    "relative_norm": RelativeNorm,
+    "normal": Normal,
+    "lognormal": LogNormal,
+    "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
+}

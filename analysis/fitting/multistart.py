@@ -1,0 +1,89 @@
+"""Sets a fit up, and searches from many starts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...compile.threads import Progress
+from ...specs.errors import DataError, ModelError, SolverError
+from ...specs.formulas.evaluate import Array, Flags
+from ...specs.reader import check_variable
+from ...specs.spec import Range, Spec
+from .. import arguments
+from ..arguments import Names
+from .descent import Descents, descend
+from .problem import Problem, Settings
+
+
+def settings_of(
+    spec: Spec,
+    estimate: Names | None,
+    loss: str | Mapping[str, str] | None,
+    constraints: Names | None,
+    starts: int,
+    seed: int,
+    threads: int | None,
+) -> Settings:
+    """What is not given comes from the spec."""
+    limits = spec.fit.constraints if constraints is None else constraints
+    return Settings(
+        ranges=_estimated_ranges(spec, estimate),
+        loss=spec.fit.loss if loss is None else loss,
+        constraints=arguments.name_list(limits, "constraints") if limits else [],
+        starts=arguments.whole_number(starts, "starts", 1),
+        seed=arguments.whole_number(seed, "seed", 0),
+        threads=arguments.thread_count(threads),
+    )
+
+
+def search(problem: Problem, progress: Progress | None) -> Descents:
+    """Each start's end, best first."""
+
+    def runs(points: Array) -> Flags:
+        return np.isfinite(problem.cost(points, problem.loss.data))
+
+    starts = problem.space.starting_points(problem.settings.starts, problem.settings.seed, runs)
+    found = descend(problem, starts, progress=progress)
+    if not np.isfinite(found.costs).any():
+        raise _no_start_ran(problem, starts[:1])
+    order = np.argsort(found.costs, kind="stable")
+    return Descents._make(part[order] for part in found)
+
+
+def _estimated_ranges(spec: Spec, estimate: Names | None) -> dict[str, Range]:
+    ranged = spec.ranges
+    if estimate is None:
+        free = [key for key, (low, high) in ranged.items() if low < high]
+        estimate = [key for key in spec.fit.estimate if key not in spec.overridden] or free
+        if not estimate:
+            raise ModelError(
+                "There is nothing to estimate. Give each parameter to be fitted a range, "
+                "as in 'beta: {value: 0.3, range: [0.1, 1]}'."
+            )
+    names = arguments.name_list(estimate, "estimate")
+    for key in names:
+        check_variable(spec, key)
+        if key not in ranged:
+            raise ModelError(
+                f"'{key}' has no range, so it cannot be estimated. "
+                "Give it bounds in the spec, as in '{value: 0.3, range: [0.1, 1]}'."
+            )
+    return {key: arguments.bounds(ranged[key], key) for key in names}
+
+
+def _no_start_ran(problem: Problem, first: Array) -> ModelError:
+    observed, batch = problem.observed, problem.runner.run(problem.space.values(first).T)
+    if batch.first_failure:
+        return SolverError(f"The model failed at every start. At the first: {batch.first_failure}")
+    undefined = np.argwhere(observed.present & ~np.isfinite(batch.values[0]))
+    if not len(undefined):
+        return DataError(
+            f"The loss {problem.loss.name} is infinite at every start: the model gives zero or "
+            "less where that loss needs more. Drop those points, or choose another loss."
+        )
+    moment, series = undefined[0]
+    return DataError(
+        f"The model has no value of '{observed.series[series]}' at {observed.times[moment]:g} to "
+        "compare with the data: its window begins before the run, or its formula is undefined "
+        "there. Drop that point, or start the model earlier."
+    )

@@ -1,0 +1,85 @@
+"""A model, its data and a loss: predictions and their Jacobians, for many points at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...compile.program import Tolerances
+from ...specs.formulas.evaluate import Array
+from ...specs.spec import Range, Spec
+from ..running.runner import Runner
+from .loss import Loss
+from .observed import Observed
+from .space import Space
+
+# A search meets many poor points, and must give up on them sooner than a single run would.
+_TOLERANCES = Tolerances(rtol=1e-9, most_steps=50_000, negative_starts=True)
+_DIFFERENCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a fit was asked to do."""
+
+    ranges: Mapping[str, Range]
+    loss: str | Mapping[str, str]
+    constraints: Sequence[str]
+    starts: int
+    seed: int
+    threads: int
+
+
+class Problem:
+    """Points are rows, in the unit box of `space`."""
+
+    def __init__(self, spec: Spec, observed: Observed, settings: Settings) -> None:
+        self.spec, self.observed, self.settings = spec, observed, settings
+        self.loss, names = Loss(settings.loss, observed), list(settings.ranges)
+        self.runner = Runner(spec, observed.series, observed.times, _TOLERANCES, names)
+        paired = replace(_TOLERANCES, paired=True)
+        self._pairs = Runner(spec, observed.series, observed.times, paired, names)
+        self.space = Space(self.runner.system, settings.ranges, settings.constraints)
+
+    def __reduce__(self) -> tuple[type["Problem"], tuple[Spec, Observed, Settings]]:
+        """Compiled code belongs to its process."""
+        return Problem, (self.spec, self.observed, self.settings)
+
+    def predict(self, points: Array) -> Array:
+        """(point, datum), NaN where the run failed."""
+        return self._run(self.runner, self.space.values(points))
+
+    def cost(self, points: Array, data: Array) -> Array:
+        return self.loss.cost(self.predict(points), data)
+
+    def jacobian(self, points: Array) -> Array:
+        """(point, datum, unknown).
+
+        Central differences between two runs that take the same steps, so that the solver's error
+        cancels (Bock 1981). Unlike sensitivity equations, this also holds where a parameter
+        moves a switch, and for peaks and R0.
+        """
+        space, values = self.space, self.space.values(points)
+        width = space.high - space.low
+        steps = _DIFFERENCE * np.clip(
+            np.abs(values), np.where(space.logarithmic, 0, 1e-4 * width), width
+        )
+        centres = np.clip(values, space.low + steps, space.high - steps)
+        count, size = values.shape
+        shifted = np.repeat(values, 2 * size, axis=0).reshape(count, size, 2, size)
+        for side, sign in enumerate((1, -1)):
+            shifted[:, np.arange(size), side, np.arange(size)] = centres + sign * steps
+        runs = self._run(self._pairs, shifted.reshape(-1, size)).reshape(count, size, 2, -1)
+        slopes = (runs[:, :, 0] - runs[:, :, 1]) * (space.slopes(values) / (2 * steps))[:, :, None]
+        return np.nan_to_num(slopes, posinf=0, neginf=0).transpose(0, 2, 1)
+
+    def quadratic(self, points: Array, predicted: Array, data: Array) -> tuple[Array, Array]:
+        """The cost's gradient, and its Fisher information in place of its Hessian."""
+        jacobian = self.jacobian(points)
+        slopes, curvatures = map(np.nan_to_num, self.loss.score(predicted, data))
+        gradient = np.einsum("pd,pdu->pu", slopes, jacobian)
+        return gradient, jacobian.transpose(0, 2, 1) @ (curvatures[:, :, None] * jacobian)
+
+    def _run(self, runner: Runner, values: Array) -> Array:
+        threads = self.settings.threads if len(values) > 256 else 1
+        return self.observed.points(runner.run(values.T, threads).values)

@@ -1,0 +1,40 @@
+"""A fit as a spec that extends its model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...specs.reader import read_variant
+from ...specs.saving import save_variant
+from ...specs.schema import READING_KEYS
+from ...specs.spec import Spec
+from ...specs.version import VERSION
+from .problem import Problem
+
+_REPLACED = ("data", *READING_KEYS, "weights", "standard_errors", "loss", "constraints")
+
+
+def save_fit(
+    path: Path, fitted: Spec, problem: Problem, loss: float, source: Mapping[str, Any]
+) -> None:
+    """`source` is empty for data given as a table, and then the spec names no data file."""
+    settings = problem.settings
+    cleared = read_variant(fitted, {"fit": dict.fromkeys(_REPLACED)})
+    names = problem.loss.names
+    changes = {
+        "name": path.stem,
+        "fit": {
+            **source,
+            "estimate": list(settings.ranges),
+            "loss": problem.loss.name if len({*names.values()}) == 1 else names,
+            "constraints": list(settings.constraints) or None,
+        },
+        "fitted": {
+            "loss": loss,
+            "starts": settings.starts,
+            "seed": settings.seed,
+            "version": VERSION,
+            "data_sha256": problem.observed.digest,
+        },
+    }
+    save_variant(path, read_variant(cleared, changes))

@@ -1,0 +1,70 @@
+"""Fits to the same data, ranked by AICc (Burnham and Anderson 2002)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...specs.errors import DataError, ModelError, listing
+from ..results import Result
+from .fit import Fit
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ranking(Result):
+    _table: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Best first: `loss`, `parameters` with the noise counted, `AICc`, `delta` and `weight`."""
+        return self._table
+
+    @property
+    def headline(self) -> str:
+        by = "AICc" if self._table["AICc"].notna().any() else "loss alone"
+        return f"By {by}, the best of {len(self._table)} fits is {self._table.index[0]}"
+
+
+def rank_fits(fits: Mapping[str, Fit[Any]]) -> Ranking:
+    if len(fits) < 2:
+        raise ModelError("There is nothing to compare. Give two fits or more.")
+    (first_name, first), *others = ((name, fit._problem) for name, fit in fits.items())
+    for name, problem in others:
+        if problem.observed.digest != first.observed.digest:
+            raise DataError(
+                f"{first_name} and {name} were fitted to different data, so their likelihoods "
+                "cannot be compared. Fit both to the same series, times and values."
+            )
+        if problem.loss.is_likelihood != first.loss.is_likelihood:
+            raise ModelError(
+                "relative_norm cannot be compared with a likelihood. Use one loss for both."
+            )
+    count = len(first.loss.data)
+    rows = {
+        name: (fit.loss, len(fit.values) + len(fit._problem.loss.noisy), -fit._found.costs[0])
+        for name, fit in fits.items()
+    }
+    table = pd.DataFrame.from_dict(rows, "index", columns=["loss", "parameters", "log_likelihood"])
+    size, notes = table["parameters"], []
+    if not first.loss.is_likelihood:
+        table["parameters"], table["log_likelihood"] = (
+            [len(fit.values) for fit in fits.values()],
+            np.nan,
+        )
+        notes.append(
+            "relative_norm is not a likelihood, so there is no AICc. For one, fit with the "
+            "loss normal."
+        )
+    elif (crowded := size >= count - 1).any():
+        notes.append(
+            f"{listing(table.index[crowded])} has too many parameters for {count} points to "
+            "have an AICc."
+        )
+    penalty = (2 * size * count / (count - size - 1)).where(size < count - 1)
+    table["AICc"] = penalty - 2 * table["log_likelihood"]
+    table["delta"] = table["AICc"] - table["AICc"].min()
+    table["weight"] = np.exp(-table["delta"] / 2) / (np.exp(-table["delta"] / 2).sum() or np.nan)
+    return Ranking(table.sort_values(["AICc", "loss"]).rename_axis("fit"), tuple(notes))

@@ -1,0 +1,141 @@
+"""Finds the table within a file's rows: under any titles, above any footer, either way round."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..specs.errors import DataError, suggest
+from .grid import Grid, tidy
+from .times import looks_like_time
+
+TIME_HEADERS = ("time", "t", "date", "year", "quarter", "month", "week", "day")
+_FOOTNOTE = re.compile(
+    r"(?i)[*†‡©#]|(sources?|notes?|data|generated|exported|downloaded|retrieved)\b|\S+ \S+ \S+ "
+)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` holds the cells of each line, by line number. `footer` is the text below them."""
+
+    file: str
+    header: list[str]
+    rows: dict[int, list[str]]
+    separator: str
+    footer: str = ""
+
+    def find(self, wanted: object) -> int | None:
+        """An exact match wins, since I and i can both be names."""
+        for plain in (str, folded):
+            found = [
+                i for i, text in enumerate(self.header) if plain(text) == plain(tidy(str(wanted)))
+            ]
+            if len(found) > 1:
+                raise DataError(
+                    f"{self.file} has {len(found)} columns called '{wanted}'. Rename one."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def column(self, wanted: object, purpose: str) -> int:
+        if (found := self.find(wanted)) is None:
+            remedy = suggest(str(wanted), filter(None, self.header))
+            raise DataError(f"{self.file} has no column '{wanted}' (for {purpose}). {remedy}")
+        return found
+
+    def cells(self, column: int) -> dict[int, str]:
+        return {line: row[column] for line, row in self.rows.items()}
+
+
+def folded(text: str) -> str:
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", text).casefold())
+
+
+def is_time_header(text: str) -> bool:
+    """A capital T is more likely a compartment. A unit in brackets may follow."""
+    return re.sub(r"s?( ?\(.*\))?$", "", folded(text)) in TIME_HEADERS and text not in ("T", "Ts")
+
+
+def find_table(grid: Grid, time: Sequence[str]) -> Sheet:
+    rows = _without_comments(grid.rows, time)
+    end = next(
+        (line for line, cells in rows.items() if cells[0] == "---"), max(rows, default=0) + 1
+    )
+    wide = [line for line, cells in rows.items() if sum(map(bool, cells)) > 1 and line < end]
+    if not wide or wide[0] == max(line for line in rows if line < end):
+        raise DataError(
+            f"{grid.file} holds no table. Expected a row of headers, then rows with a time and "
+            "values, separated by commas, semicolons or tabs."
+        )
+    top = next((line for line in wide[:50] if _names_time(rows[line], time)), wide[0])
+    body = [line for line in rows if top < line < end]
+    while body and _is_footnote(rows[body[-1]], rows[top]):
+        end = body.pop()
+    header = rows[top]
+    for line in body:
+        if any(rows[line][len(header) :]):
+            raise DataError(
+                f"{grid.file}, line {line}: the row has more cells than the header on line {top}. "
+                f"Put quotes around any value that holds {grid.separator!r}."
+            )
+    padded = {
+        line: (rows[line] + [""] * len(header))[: len(header)]
+        for line in body
+        if rows[line] != header
+    }
+    footer = "\n".join(" ".join(cells) for line, cells in rows.items() if line >= end)
+    sheet = Sheet(grid.file, header, padded, grid.separator, footer)
+    across = [text for text in header[1:] if text]
+    return _transposed(sheet) if len(across) > 1 and all(map(looks_like_time, across)) else sheet
+
+
+def _without_comments(rows: dict[int, list[str]], time: Sequence[str]) -> dict[int, list[str]]:
+    """A line that starts with # is a comment, unless it is the only header there is."""
+    kept = {line: cells for line, cells in rows.items() if not cells[0].startswith("#")}
+    first = min(kept, default=0)
+    if first - 1 in rows and looks_like_time(kept[first][0]):
+        header = [rows[first - 1][0].lstrip("# "), *rows[first - 1][1:]]
+        header = header[1:] if not header[0] and len(header) > len(kept[first]) else header
+        return {first - 1: header, **kept} if _names_time(header, time) else kept
+    return kept
+
+
+def _names_time(cells: list[str], time: Sequence[str]) -> bool:
+    if time:
+        return folded(tidy(time[0])) in map(folded, cells)
+    return any(map(is_time_header, cells))
+
+
+def _is_footnote(cells: list[str], header: list[str]) -> bool:
+    """A lone cell is text unless it is a time; so is a sentence that a comma happened to split."""
+    filled = [cell for cell in cells if cell]
+    if len(filled) == 1:
+        return not looks_like_time(filled[0])
+    return (
+        bool(_FOOTNOTE.match(filled[0]))
+        and (len(filled) < len(header) - 1 or is_time_header(header[0]))
+        and not any(
+            looks_like_time(cell)
+            for cell, name in zip(cells, header, strict=False)
+            if is_time_header(name)
+        )
+    )
+
+
+def _transposed(sheet: Sheet) -> Sheet:
+    """Times across the top become rows, numbered by their columns."""
+    series = list(sheet.rows.values())
+    rows = {
+        column + 1: [time, *(row[column] for row in series)]
+        for column, time in enumerate(sheet.header)
+        if column and time
+    }
+    corner = sheet.header[0] if is_time_header(sheet.header[0]) else "time"
+    return Sheet(
+        f"{sheet.file} (turned on its side)",
+        [corner, *(row[0] for row in series)],
+        rows,
+        sheet.separator,
+    )

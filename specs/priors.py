@@ -1,0 +1,75 @@
+"""What is believed of a value before any data: a prior for sampling, and a study's input."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import ModelError, suggest
+from .formulas.evaluate import evaluate
+from .formulas.parser import FormulaError, parse
+
+_ARGUMENTS = {
+    "uniform": "",
+    "loguniform": "",
+    "normal": "mean, sd",
+    "lognormal": "median, sd of the log",
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A distribution, cut off at `low` and `high`."""
+
+    kind: str
+    arguments: tuple[float, ...] = ()
+    low: float = -math.inf
+    high: float = math.inf
+
+    def frozen(self) -> Any:
+        """The same, from scipy.stats, before it is cut off."""
+        from scipy import stats
+
+        if self.kind == "normal":
+            return stats.norm(*self.arguments)
+        if self.kind == "lognormal":
+            return stats.lognorm(self.arguments[1], scale=self.arguments[0])
+        if self.kind == "loguniform":
+            return stats.loguniform(self.low, self.high)
+        return stats.uniform(self.low, self.high - self.low)
+
+    def quantiles(self, shares: Any) -> Any:
+        if self.kind == "uniform":
+            return self.low + shares * (self.high - self.low)
+        distribution = self.frozen()
+        below, above = distribution.cdf([self.low, self.high])
+        # The far ends of a normal distribution are infinite.
+        return distribution.ppf((below + shares * (above - below)).clip(1e-12, 1 - 1e-12))
+
+
+def read_prior(text: str, ends: tuple[float, float] | None) -> Prior:
+    """`uniform` and `loguniform` span the range, or their own two arguments."""
+    match = re.fullmatch(r"\s*([\w-]+)\s*(?:\((.*)\))?\s*", text)
+    kind = re.sub("[_-]", "", match[1].lower()) if match else text
+    if not match or kind not in _ARGUMENTS:
+        raise ModelError(f"Unknown distribution '{text[:40]}'. {suggest(kind, _ARGUMENTS)}")
+    try:
+        numbers = (
+            tuple(evaluate(parse(part), {}) for part in match[2].split(",")) if match[2] else ()
+        )
+    except (FormulaError, KeyError, IndexError):
+        numbers = (math.nan,)
+    if _ARGUMENTS[kind]:
+        prior = Prior(kind, numbers, *(ends or ()))
+        is_sound = len(numbers) == 2 and numbers[1] > 0 and (kind == "normal" or numbers[0] > 0)
+        remedy = f"Write {kind}({_ARGUMENTS[kind]}), with an sd above zero."
+    else:
+        span = numbers or ends or ()
+        prior = Prior(kind, (), *span[:2])
+        is_sound = len(span) == 2 and span[0] < span[1] and (kind == "uniform" or span[0] > 0)
+        remedy = (
+            f"Give it a range{' above zero' * (kind != 'uniform')}, or write {kind}(low, high)."
+        )
+    if not (is_sound and all(map(math.isfinite, numbers))):
+        raise ModelError(f"The distribution '{text[:40]}' cannot be used. {remedy}")
+    return prior

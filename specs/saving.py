@@ -1,0 +1,92 @@
+"""Writes a spec to a file: whole, or as its differences from the file that it came from."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from .errors import ModelError, Place, Problems
+from .files import write_whole
+from .library import bundled
+from .reader import build
+from .schema import SECTIONS, Record, Table, spec_shape
+from .sources import document_of_file, long_form, with_base
+from .spec import Spec
+from .writer import as_dict, as_yaml
+from .yaml_reader import read_yaml
+
+
+def save_whole(path: Path, spec: Spec) -> None:
+    _check_suffix(path)
+    write_whole(path, as_yaml(as_dict(spec, path.parent)))
+
+
+def save_variant(path: Path, spec: Spec) -> None:
+    """With `extends`, if its file is still there and the result reads back the same."""
+    _check_suffix(path)
+    text = _as_variant(path, spec) if spec.origin and spec.origin != path.resolve() else None
+    write_whole(path, text or as_yaml(as_dict(spec, path.parent)))
+
+
+def _as_variant(path: Path, spec: Spec) -> str | None:
+    assert spec.origin
+    problems, folder = Problems(), path.parent
+    try:
+        base = build(document_of_file(spec.origin, None, problems), problems, quiet=True)
+        known = {file.resolve(): name for name, file in bundled().items()}
+        reference = (
+            known.get(spec.origin)
+            or f"./{Path(os.path.relpath(spec.origin, folder.resolve())).as_posix()}"
+        )
+        wanted = as_dict(spec, folder)
+        changes = _changes(as_dict(base, folder), wanted)
+        text = as_yaml(
+            {"format": wanted["format"], "name": spec.name, "extends": reference, **changes}
+        )
+        own = long_form(read_yaml(text, str(path), problems), Place(str(path)), folder, problems)
+        again = build(with_base(own, folder, problems, (path.resolve(),)), problems, quiet=True)
+    except (ModelError, ValueError):
+        return None
+    is_same = as_dict(again, folder) == wanted and list(again.compartments) == list(
+        spec.compartments
+    )
+    return text if is_same else None
+
+
+def _changes(base: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    changes, removals = {}, {}
+    for key, shape in spec_shape().fields.items():
+        old, new = base.get(key), wanted.get(key)
+        if key in SECTIONS and isinstance(shape, Table) and isinstance(shape.entry, Record):
+            old, new = old or {}, new or {}
+            removals[key] = [name for name in old if name not in new]
+            changes[key] = {
+                name: _fields(old.get(name), entry, shape.entry.short)
+                for name, entry in new.items()
+                if old.get(name) != entry
+            }
+        elif key in ("title", "description", "fitted"):  # these are not inherited
+            changes[key] = new or {}
+        elif old != new:
+            changes[key] = _fields(old, new, None)
+    changes = {"remove": {key: names for key, names in removals.items() if names}, **changes}
+    return {key: value for key, value in changes.items() if value != {}}
+
+
+def _fields(old: Any, new: Any, short: str | None) -> Any:
+    """What turns `old` into `new` when merged. A new value's source is stated even if the same."""
+    old, new = (
+        {short: entry} if short and not isinstance(entry, dict | None) else entry
+        for entry in (old, new)
+    )
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return {
+        key: _fields(old.get(key), new.get(key), None)
+        for key in new | old
+        if old.get(key) != new.get(key) or key == "source"
+    }
+
+
+def _check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        raise ModelError(f"Cannot tell the format of '{path}'. End its name in .yaml.")
