@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -14,7 +14,6 @@ from ..specs.formulas.evaluate import Array
 from ..specs.spec import Range, Spec
 
 Names: TypeAlias = str | Sequence[str]
-Ranges: TypeAlias = Mapping[str, Sequence[float]]
 
 _TIGHTEST_RTOL = 1e-14
 

@@ -18,6 +18,7 @@ from ..specs.spec import Spec, initial_name
 from . import arguments
 from .arguments import Names
 from .results import Result, counted
+from .running.remote import Executor
 from .running.runner import Runner
 
 if TYPE_CHECKING:
@@ -100,12 +101,19 @@ def simulate_many(
     outputs: Names | None,
     tolerances: Tolerances,
     threads: int | None,
+    executor: Executor | None,
     progress: Progress | None,
 ) -> Runs:
     moments, columns = reported_times(spec, times), reported_outputs(spec, outputs)
     varied, numbers = _sample_columns(samples)
     runner = Runner(spec, columns, moments, tolerances, varied)
-    batch = runner.run(numbers, arguments.thread_count(threads), progress)
+    batch = runner.stream(
+        numbers.shape[1],
+        lambda runs: numbers[:, runs],
+        arguments.thread_count(threads),
+        progress,
+        executor,
+    )
     notes = [f"In some runs: {note}" for note in batch.notes]
     if batch.first_failure:
         notes.append(

@@ -1,76 +1,102 @@
-"""Time a run of heroin_treatment over its ranges, on one thread, at equal error."""
+"""Time a run of heroin_treatment over its ranges against other solvers, at equal error."""
 
+import os
 import re
 from functools import partial
+from importlib.util import find_spec
 
-import numpy as np
+import peers
 from compartments.compile.kernel import Kernel
 from compartments.specs.system import System
-from measure import loosest_tolerance, print_machine, print_table, samples_of, seconds
-from scipy.integrate import solve_ivp
+from measure import loosest_tolerance, print_machine, print_table, samples_of, side_by_side
 
 import compartments as cm
 
-MOST_ERROR = 1e-7
-CHECKED_RUNS, BATCH_RUNS = 256, 200_000
-START = [0.6068, 0.38, 0.0062, 0.0026, 0.0044]
+MOST_ERROR, CHECKED_RUNS = 1e-7, 256
+MODEL = cm.load("heroin_treatment")
 
 
-def by_hand(t, y, *values):
-    alpha, beta, xi, th1, th2, th3, eps, gamma, delta, sig_a, sig_h, zeta, nu, mu, mu_a, mu_h = (
-        values
-    )
-    s, p, a, h, r = y
-    illicit = beta * s * ((1 - xi) * a + xi * p)
-    dp = alpha * s - (eps + gamma + mu + th2 * h) * p
-    da = gamma * p + sig_a * r + illicit - (th3 * h + zeta + mu + mu_a) * a
-    dh = (th1 * s + th2 * p + th3 * a - nu - mu - mu_h) * h + sig_h * r
-    dr = zeta * a + nu * h - (delta + sig_a + sig_h + mu) * r
-    return [-dp - da - dh - dr, dp, da, dh, dr]
+def ours(threads, end, tolerance):
+    return lambda samples: MODEL.simulate_many(
+        samples, [end], rtol=tolerance, threads=threads
+    ).values[:, 0]
 
 
-def with_scipy(method, samples, end, tolerance):
-    options = {"method": method, "rtol": tolerance, "atol": tolerance * 1e-2}
-    rows = samples.to_numpy().tolist()
-    return np.array([solve_ivp(by_hand, (0, end), START, args=r, **options).y[:, -1] for r in rows])
+def solvers(end):
+    """Each solver's settings to try, and how many runs to time."""
+    few = 1 if end < 100 else 8
+    yield "compartments", {"": partial(ours, 1)}, 2**17 // few
+    if find_spec("heyoka"):
+        yield (
+            "heyoka",
+            {f"batches of {w}": partial(peers.heyoka_peer, w) for w in (8, 16, 32)},
+            2**17 // few**2,
+        )
+    if find_spec("diffrax"):
+        yield (
+            "diffrax",
+            {m: partial(peers.diffrax_peer, m) for m in ("Tsit5", "Dopri8")},
+            2**13 // few,
+        )
+    if find_spec("roadrunner"):
+        methods = {"Adams": False, "BDF": True}
+        yield (
+            "libRoadRunner",
+            {m: partial(peers.roadrunner_peer, stiff) for m, stiff in methods.items()},
+            512,
+        )
+    methods = ("LSODA", "DOP853") if end < 100 else ("LSODA",)
+    yield "solve_ivp", {method: partial(peers.scipy_peer, method) for method in methods}, 256
 
 
-def with_ours(model, samples, end, tolerance):
-    return model.simulate_many(samples, [end], rtol=tolerance, threads=1).values[:, 0]
+def compare(end):
+    samples = samples_of(MODEL, 2**17)
+    checked = samples[:CHECKED_RUNS]
+    exact = peers.scipy_peer("LSODA", end, 1e-12)(checked)
+    entrants, work = [], []
+    for name, settings, count in solvers(end):
+        for setting, make in settings.items():
+            tolerance, error = loosest_tolerance(partial(make, end), checked, exact, MOST_ERROR)
+            entrants.append((name, setting, tolerance, error, count))
+            work.append(partial(make(end, tolerance), samples[:count]))
+    each = [
+        seconds / entrant[-1] for seconds, entrant in zip(side_by_side(work), entrants, strict=True)
+    ]
+    rows = {}
+    for seconds, (name, setting, tolerance, error, _) in sorted(zip(each, entrants, strict=True)):
+        figures = {"µs a run": f"{seconds * 1e6:,.2f}", "times ours": f"{seconds / each[0]:,.2f}"}
+        rows.setdefault(
+            name,
+            {
+                "solver": name,
+                "best setting": setting,
+                "tolerance": f"{tolerance:.1e}",
+                "error": f"{error:.1e}",
+                **figures,
+            },
+        )
+    print(f"{end} years, one core\n")
+    print_table(list(rows.values()))
 
 
 def main():
-    print_machine()
-    model, end = cm.load("heroin_treatment"), 10
-    samples = samples_of(model, BATCH_RUNS)
-    checked = samples[:CHECKED_RUNS]
-    exact = with_scipy("DOP853", checked, end, 1e-13)
-    solvers = {"compartments": (partial(with_ours, model), samples)}
-    solvers |= {
-        f"solve_ivp, {m}": (partial(with_scipy, m), checked) for m in ("DOP853", "LSODA", "RK45")
-    }
-    rows, ours = [], None
-    for name, (solve, timed) in solvers.items():
-        tolerance, error = loosest_tolerance(partial(solve, checked, end), exact, MOST_ERROR)
-        each = seconds(partial(solve, timed, end, tolerance)) / len(timed)
-        ours = ours or each
-        rows.append(
-            {
-                "solver": name,
-                "tolerance": f"{tolerance:.1e}",
-                "error": f"{error:.1e}",
-                "µs a run": f"{each * 1e6:.3g}",
-                "times ours": f"{each / ours:.0f}",
-            }
+    print_machine(*(name for name in ("heyoka", "diffrax") if find_spec(name)))
+    samples = samples_of(MODEL, 2**19)
+    for end, count in ((10, 2**19), (1000, 2**17)):
+        one, two = side_by_side(
+            [partial(ours(threads, end, 1e-6), samples[:count]) for threads in (1, 2)]
         )
-    print_table(rows)
-
-    system = System(model._spec)
+        print(f"{end} years: two threads are {one / two:.2f} times as fast as one.")
+    system = System(MODEL._spec)
     assembly = Kernel(system.derivatives, system.states).assembly()
     packed, scalar = (
         len(re.findall(rf"\bv?(?:mul|add|sub|div|fn?m\w+){kind}d\b", assembly)) for kind in "ps"
     )
-    print(f"The kernel's arithmetic: {packed} packed instructions, {scalar} scalar.")
+    print(f"The kernel's arithmetic: {packed} packed instructions, {scalar} scalar.\n")
+    if hasattr(os, "sched_setaffinity"):  # JAX would otherwise use every core
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    for end in (10, 1000):
+        compare(end)
 
 
 if __name__ == "__main__":

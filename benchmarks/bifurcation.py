@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from measure import print_machine, print_table, seconds
+from measure import print_machine, print_table, side_by_side
 from scipy.integrate import solve_ivp
 
 import compartments as cm
@@ -30,18 +30,20 @@ def main():
         found = model.bifurcation("beta", (0.05, 0.12), at=2030)
         return found.points, found.branches
 
-    ours, rows = seconds(diagram), []
-    for rtol in (1e-3, 1e-6, 1e-8):
-        run = seconds(
-            partial(solve_ivp, by_hand, (2002, 2020), [199500, 102, 95, 100], rtol=rtol), 50
-        )
-        rows.append(
-            {
-                "solve_ivp rtol": rtol,
-                "ms a run": f"{run * 1e3:.2f}",
-                "runs a diagram": f"{ours / run:.0f}",
-            }
-        )
+    tolerances, start = (1e-3, 1e-6, 1e-8), [199500, 102, 95, 100]
+
+    def fifty_runs(rtol):
+        return [solve_ivp(by_hand, (2002, 2020), start, rtol=rtol) for _ in range(50)]
+
+    ours, *theirs = side_by_side([diagram, *(partial(fifty_runs, rtol) for rtol in tolerances)], 15)
+    rows = [
+        {
+            "solve_ivp rtol": rtol,
+            "ms a run": f"{taken * 20:.2f}",
+            "runs a diagram": f"{50 * ours / taken:.0f}",
+        }
+        for rtol, taken in zip(tolerances, theirs, strict=True)
+    ]
     print(f"One diagram: {ours * 1e3:.0f} ms\n")
     print_table(rows)
 

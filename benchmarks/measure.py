@@ -9,24 +9,27 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-TOLERANCES = [10 ** (-quarter / 4) for quarter in range(12, 49)]
+TOLERANCES = [10 ** (-quarter / 4) for quarter in range(16, 49)]
 
 
-def seconds(work, repeats=5):
-    """The shortest of several timings, after one call to warm up."""
-    work()
-    timings = []
-    for _ in range(repeats):
+def side_by_side(work, rounds=7):
+    """The shortest timing of each, taken in turns so that a busy machine slows them all alike."""
+    timings = np.empty((rounds + 1, len(work)))
+    for round_, index in np.ndindex(timings.shape):
         start = time.perf_counter()
-        work()
-        timings.append(time.perf_counter() - start)
-    return min(timings)
+        work[index]()
+        timings[round_, index] = time.perf_counter() - start
+    return timings[1:].min(axis=0)
 
 
-def loosest_tolerance(solve, exact, most_error):
-    """The loosest tolerance at which `solve(tolerance)` is that close to `exact` everywhere."""
+def seconds(work, rounds=5):
+    return side_by_side([work], rounds)[0]
+
+
+def loosest_tolerance(make, samples, exact, most_error):
+    """The loosest tolerance at which `make(tolerance)(samples)` is that close to `exact`."""
     for tolerance in TOLERANCES:
-        if (error := np.abs(solve(tolerance) - exact).max()) <= most_error:
+        if (error := np.abs(make(tolerance)(samples) - exact).max()) <= most_error:
             return tolerance, error
     raise RuntimeError(f"No tolerance reached an error of {most_error}.")
 

@@ -16,12 +16,13 @@ from .specs.graph import FlowGraph, flow_graph
 from .specs.saving import save_whole
 from .specs.spec import Spec
 from .specs.system import system_of
+from .studies import Studies
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-    from .analysis.arguments import Names, Ranges
+    from .analysis.arguments import Names
     from .analysis.bifurcation.diagram import Bifurcation
     from .analysis.bifurcation.regions import Regions
     from .analysis.checks.check import Check
@@ -31,14 +32,14 @@ if TYPE_CHECKING:
     from .analysis.fitting.observed import BySeries
     from .analysis.fitting.selection import Ranking
     from .analysis.reproduction.r0 import Reproduction
-    from .analysis.sensitivity.sobol import Sobol
+    from .analysis.running.remote import Executor
     from .analysis.simulate import Runs, Samples, Simulation
     from .compile.threads import Progress
     from .diagram.diagram import Diagram
     from .specs.formulas.evaluate import Array
 
 
-class Model:
+class Model(Studies):
     """An immutable model. Make one with `load`, `loads` or `from_dict`."""
 
     __slots__ = ("_spec",)
@@ -177,13 +178,16 @@ class Model:
         atol: float | None = None,
         max_steps: int = 1_000_000,
         threads: int | None = None,
+        executor: Executor | None = None,
         progress: Progress | None = None,
     ) -> Runs:
         """A run for each row of `samples`, whose columns are parameters or initial values."""
         from .analysis.simulate import simulate_many, tolerances_of
 
         tolerances = tolerances_of(rtol, atol, max_steps)
-        return simulate_many(self._spec, samples, times, outputs, tolerances, threads, progress)
+        return simulate_many(
+            self._spec, samples, times, outputs, tolerances, threads, executor, progress
+        )
 
     def compare(
         self,
@@ -249,37 +253,6 @@ class Model:
         spec, table = self._spec, data_for(self._spec, data)
         settings = settings_of(spec, estimate, loss, constraints, starts, seed, threads)
         return fit(spec, table, weights, standard_errors, settings, progress, Model)
-
-    def sobol(
-        self,
-        n: int = 1024,
-        *,
-        outputs: Names | None = None,
-        at: ArrayLike | None = None,
-        second_order: bool = False,
-        ranges: Ranges | None = None,
-        spread: float | None = None,
-        seed: int = 0,
-        rtol: float = 1e-7,
-        threads: int | None = None,
-        progress: Progress | None = None,
-    ) -> Sobol:
-        """Sobol indices of the outputs (default: the compartments) at `at` (default: the end)."""
-        from .analysis.sensitivity.sobol import sobol
-
-        return sobol(
-            self._spec,
-            n=n,
-            outputs=outputs,
-            at=at,
-            second_order=second_order,
-            ranges=ranges,
-            spread=spread,
-            seed=seed,
-            rtol=rtol,
-            threads=threads,
-            progress=progress,
-        )
 
 
 def load(source: str | os.PathLike[str]) -> Model:

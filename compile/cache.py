@@ -11,6 +11,8 @@ import logging
 import os
 import pickle
 import sys
+import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -20,12 +22,15 @@ import llvmlite
 import numba
 import platformdirs
 from numba.core import serialize
-from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from ..specs.files import write_whole
 
 _SEAL_BYTES = hashlib.sha256().digest_size
+
+one_at_a_time = threading.Lock()
 
 
 def cache_folder() -> Path:
@@ -37,12 +42,28 @@ def fingerprint(source: str) -> str:
     return hashlib.sha256((_toolchain() + source).encode()).hexdigest()[:24]
 
 
-def compile_cached(function: Any, signature: Any, source: str = "") -> Any:
-    """Compile a Numba dispatcher, or load it from disk. `source` is its text, if generated."""
-    function._cache = _SealedCache(function.__name__, source)
+def compiled(title: str, dispatcher: Callable[[], Any], signature: Any, source: str = "") -> Any:
+    """Numba's result for a function, from disk if possible. `source` is its text, if generated."""
+    context = cpu_target.target_context
+    name = f"{title.replace(' ', '-')}-{fingerprint(f'{context.codegen().magic_tuple()}{source}')}"
+    path = cache_folder() / f"{name}.bin"
+    with suppress(Exception), global_compiler_lock:
+        content = path.read_bytes()
+        seal, payload = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
+        if seal == _seal(path, payload):
+            return CompileResult._rebuild(context, *pickle.loads(payload))
+    logging.getLogger("compartments").info("Compiling the %s. The result is kept.", title)
+    function = dispatcher()
     function.compile(signature)
-    function.disable_compile()
-    return function
+    result = function.overloads[signature.args]
+    with suppress(Exception), global_compiler_lock:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        payload = serialize.dumps(result._reduce())
+        write_whole(path, _seal(path, payload) + payload)
+        if source:
+            # Only for people to read: it is never loaded.
+            write_whole(path.with_suffix(".py"), source)
+    return result
 
 
 @cache
@@ -52,38 +73,6 @@ def _toolchain() -> str:
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         ours.update(path.read_bytes())
     return f"{sys.version} {numba.__version__} {llvmlite.__version__} {ours.hexdigest()}"
-
-
-class _SealedCache(NullCache):  # type: ignore[misc]
-    def __init__(self, name: str, source: str) -> None:
-        self.name, self.source = name, source
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            path = self._path(target_context)
-            content = path.read_bytes()
-            seal, payload = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
-            if seal == _seal(path, payload):
-                target_context.refresh()
-                return CompileResult._rebuild(target_context, *pickle.loads(payload))
-        logging.getLogger("compartments").info(
-            "Compiling the %s. The result is kept.", "model" if self.source else "solver"
-        )
-        return None
-
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        with suppress(Exception):
-            path = self._path(cres.target_context)
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            payload = serialize.dumps(cres._reduce())
-            write_whole(path, _seal(path, payload) + payload)
-            if self.source:
-                # Only for people to read: it is never loaded.
-                write_whole(path.with_suffix(".py"), self.source)
-
-    def _path(self, target_context: Any) -> Path:
-        processor = target_context.codegen().magic_tuple()
-        return cache_folder() / f"{self.name}-{fingerprint(f'{processor}{self.source}')}.bin"
 
 
 def _seal(path: Path, payload: bytes) -> bytes:

@@ -6,46 +6,49 @@ with NumPy beforehand. So a new value, a new scenario or a new series reuses the
 """
 
 import sys
-import threading
 from collections.abc import Sequence
 from functools import cache, cached_property
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from numba.core.types import CompileResultWAP
 
 from ..specs.formulas.evaluate import Evaluator
 from ..specs.formulas.tree import TIME, Expr
 from . import lanes
-from .cache import compile_cached, fingerprint
+from .cache import compiled, fingerprint, one_at_a_time
 from .jit import njit
 from .lanes import kernel_signature
 from .pace import Pace, held_still, paces
 from .source import FUNCTIONS, function_source, statements
 
-_compiling = threading.Lock()
-
 
 class Kernel:
     """Computes `rates` in lanes: the compartments' derivatives, then any integrands."""
 
-    def __init__(self, rates: Sequence[Expr], states: Sequence[Expr]) -> None:
-        pace = paces(rates, set(states))
-        inputs = held_still(rates, pace, Pace.STEPWISE)
+    def __init__(
+        self, rates: Sequence[Expr], states: Sequence[Expr], beside: "Kernel | None" = None
+    ) -> None:
+        """A kernel `beside` another has that one's inputs first, so that they can share memory."""
+        shared = beside.inputs if beside else []
+        pace = paces([*shared, *rates], set(states))
+        self.inputs: list[Expr] = list(
+            dict.fromkeys([*shared, *held_still(rates, pace, Pace.STEPWISE)])
+        )
+        inputs = self.inputs
         given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
         given |= {node: f"y[{row}]" for row, node in enumerate(states)} | {TIME: "t[0]"}
         self.source = function_source("kernel(t, y, c, out)", statements(rates, given))
-        self.input_count = len(inputs)
-        self.fixed_rows = [row for row, node in enumerate(inputs) if pace[node] is Pace.FIXED]
-        self.stepwise_rows = [row for row, node in enumerate(inputs) if pace[node] > Pace.FIXED]
+        self.fixed_rows = np.flatnonzero([pace[node] is Pace.FIXED for node in inputs])
+        self.stepwise_rows = np.flatnonzero([pace[node] > Pace.FIXED for node in inputs])
         self.fixed = Evaluator([inputs[row] for row in self.fixed_rows])
         self.stepwise = Evaluator([inputs[row] for row in self.stepwise_rows])
 
     @cached_property
     def address(self) -> int:
-        with _compiling:
-            (compiled,) = _compile(self.source).overloads.values()
-        return int(CompileResultWAP(compiled).__wrapper_address__())
+        with one_at_a_time:
+            return int(CompileResultWAP(_compile(self.source)).__wrapper_address__())
 
     def assembly(self) -> str:
         """Compiled afresh, since code loaded from the cache cannot be inspected."""
@@ -56,7 +59,8 @@ class Kernel:
 
 @cache
 def _compile(source: str) -> Any:
-    return compile_cached(_dispatcher(source), kernel_signature, source)
+    function = _dispatcher(source)
+    return compiled("model", lambda: function, kernel_signature, source)
 
 
 def _dispatcher(source: str) -> Any:

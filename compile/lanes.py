@@ -12,7 +12,7 @@ The functions exist only inside jitted code. Floats mix freely with Lanes.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -21,7 +21,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
-LANES = 32
+LANES = 16
 
 # To a type checker these are opaque: only Numba gives them meaning.
 Lanes: TypeAlias = Any
@@ -162,7 +162,15 @@ def _extreme(sign: str) -> Any:
     return emit
 
 
+def _unchecked_extreme(sign: str) -> Any:
+    """One instruction, where NaN need not carry over: if either is NaN, it gives the second."""
+    return _primitive(lanes_type, lanes_type, lanes_type)(
+        lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+    )
+
+
 minimum, maximum = _extreme("<"), _extreme(">")
+smaller, larger = _unchecked_extreme("<"), _unchecked_extreme(">")
 
 
 @_primitive(lanes_type, lanes_type, types.float64)
@@ -229,6 +237,38 @@ def _load_lane(builder: Any, rows: Any, at: Any) -> Any:
 )
 def _store_lane(builder: Any, rows: Any, at: Any, value: Any) -> None:
     builder.store(value, _pointer(builder, rows, *cgutils.unpack_tuple(builder, at, 2)))
+
+
+def weighted_sums(table: Sequence[Mapping[int, float]]) -> Any:
+    """A function of `(which, rows, stride)`: `table[which]` applied to every stride-th row.
+
+    Each sum is straight-line code with its weights as constants, which a loop would not give.
+    """
+
+    @_primitive(lanes_type, types.intp, rows_type, types.intp)
+    def emit(builder: Any, which: Any, rows: Any, stride: Any) -> Any:
+        done = builder.append_basic_block()
+        choice = builder.switch(which, done)
+        arrivals = [(_VECTOR(None), builder.block)]
+        for index, terms in enumerate(table):
+            builder.position_at_end(case := builder.append_basic_block())
+            choice.add_case(index, case)
+            total = _VECTOR([-0.0] * LANES)
+            for k, weight in terms.items():
+                row = builder.load(
+                    _vector_pointer(builder, rows, builder.mul(stride, stride.type(k))), align=8
+                )
+                term = builder.fmul(row, _VECTOR([float(weight)] * LANES), flags=_FUSE)
+                total = builder.fadd(total, term, flags=_FUSE)
+            arrivals.append((total, case))
+            builder.branch(done)
+        builder.position_at_end(done)
+        result = builder.phi(_VECTOR)
+        for arrival in arrivals:
+            result.add_incoming(*arrival)
+        return result
+
+    return emit
 
 
 @_primitive(types.void, types.intp, *kernel_signature.args)

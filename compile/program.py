@@ -2,16 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..specs.formulas.evaluate import Evaluator, Flags, Values
+from ..specs.formulas.evaluate import Evaluator, Flags, Indices, Values
 from ..specs.formulas.tree import TIME, Expr
 from ..specs.system import System
 from ..specs.validation import NEGLIGIBLE_START
+from .elimination import Implicit
 from .kernel import Kernel
 from .solver.entry import load_solver, run_solver
-from .solver.job import BAD_START, FINISHED, Results, Runs, Schedule, Settings
+from .solver.job import (
+    BAD_START,
+    FINISHED,
+    STEP_TOO_SMALL,
+    STIFF,
+    Results,
+    Runs,
+    Schedule,
+    Settings,
+)
 from .switches import Switches
 
 DEFAULT_MOST_STEPS = 1_000_000
@@ -34,14 +45,16 @@ class Tolerances:
 class Program:
     def __init__(self, system: System, integrands: Sequence[Expr]) -> None:
         self.system, self.integrands = system, tuple(integrands)
-        rates = (*system.derivatives, *integrands)
+        self._rates = rates = (*system.derivatives, *integrands)
         self.kernel = Kernel(rates, system.states)
         self.switches = Switches(rates, system.states)
         self.initial = Evaluator(system.initial)
+        # Roughly what a stiff run costs, in explicit steps. Its elimination may grow as the cube.
+        self._patience = 100 + len(rates) ** 2 / 4
 
     def load(self) -> None:
         """Compile now. Ctrl-C reaches only the main thread, so this is best called there."""
-        load_solver()
+        load_solver(stiff=False)
         _ = self.kernel.address
 
     def solve(
@@ -53,25 +66,79 @@ class Program:
         cancelled: Flags,
     ) -> Results:
         """Solve `count` runs. Each of `values` is a float, or an array with an entry for each."""
-        settings = Settings(
-            kernel=self.kernel.address,
-            states=len(self.system.states),
-            integrands=len(self.integrands),
-            inputs=self.kernel.input_count,
-            rtol=tolerances.rtol,
-            most_steps=tolerances.most_steps,
-            paired=tolerances.paired,
-        )
-        runs = self._runs(values, count, schedule, tolerances)
-        results = run_solver(settings, runs, schedule, cancelled)
+        results = self._solve(values, count, schedule, tolerances, _RELATIVE_REACH, cancelled)
         if tolerances.atol is None and results.rebounded.any():
-            _repeat_rebounds(settings, runs, schedule, results, cancelled)
-        # No step is taken to reach the start, and perhaps none at all.
-        if schedule.times[0] == schedule.edges[0]:
-            results.recorded[:, 0] = runs.initial
+            # When an epidemic returns from 1e-30, the depth of the trough dates the next wave.
+            chosen = _whole_pairs(results.rebounded, tolerances)
+            again = self._solve(
+                _of_runs(values, chosen), len(chosen), schedule, tolerances, _DEEP_REACH, cancelled
+            )
+            again.rebounded[:] = False
+            # Rounding noise in a formula can make the stricter run impossible.
+            _replace(results, chosen, again, again.outcome == FINISHED)
         return results
 
-    def _runs(self, values: Values, count: int, schedule: Schedule, tolerances: Tolerances) -> Runs:
+    def _solve(
+        self,
+        values: Values,
+        count: int,
+        schedule: Schedule,
+        tolerances: Tolerances,
+        reach: float,
+        cancelled: Flags,
+    ) -> Results:
+        """By the explicit method; then, for runs that it finds stiff, by the stiff one."""
+
+        def attempt(chosen: Indices | None, implicit: Implicit | None, patience: float) -> Results:
+            own, size = (
+                (values, count) if chosen is None else (_of_runs(values, chosen), len(chosen))
+            )
+            kernel = implicit.kernel if implicit else self.kernel
+            settings = Settings(
+                kernel=self.kernel.address,
+                states=len(self.system.states),
+                integrands=len(self.integrands),
+                inputs=len(kernel.inputs),
+                rtol=tolerances.rtol,
+                most_steps=tolerances.most_steps,
+                paired=tolerances.paired,
+                patience=patience,
+                matrix_rows=implicit.matrix_rows if implicit else 0,
+            )
+            runs = self._runs(kernel, own, size, schedule, tolerances, reach)
+            rows = schedule._replace(
+                fixed_rows=kernel.fixed_rows, stepwise_rows=kernel.stepwise_rows
+            )
+            results = run_solver(
+                settings, implicit.plan if implicit else None, runs, rows, cancelled
+            )
+            if schedule.times[0] == schedule.edges[0]:
+                results.recorded[:, 0] = runs.initial
+            return results
+
+        results = attempt(None, None, self._patience)
+        if len(stiff := np.flatnonzero(results.outcome == STIFF)) and not cancelled[0]:
+            _replace(results, stiff, attempt(stiff, self._implicit, np.inf))
+            # A Jacobian may be infinite, as that of a root is at zero, where the rates are not.
+            failed = np.isin(np.arange(count), stiff) & (results.outcome == STEP_TOO_SMALL)
+            if len(chosen := _whole_pairs(failed, tolerances)):
+                again = attempt(chosen, None, np.inf)
+                _replace(results, chosen, again, again.outcome == FINISHED)
+        return results
+
+    @cached_property
+    def _implicit(self) -> Implicit:
+        return Implicit(self._rates, self.system.states, self.kernel)
+
+    def _runs(
+        self,
+        kernel: Kernel,
+        values: Values,
+        count: int,
+        schedule: Schedule,
+        tolerances: Tolerances,
+        reach: float,
+    ) -> Runs:
         initial = self.initial.stacked(values, (count,))
         largest = np.abs(initial).max(axis=0)
         usable = np.isfinite(largest)
@@ -83,41 +150,31 @@ class Program:
                 usable &= np.isfinite(value)
         largest[~(largest > 0)] = 1
         smallest = np.where(initial > 0, initial, largest).min(axis=0)
-        floor = tolerances.atol or tolerances.rtol * _RELATIVE_REACH * smallest
+        floor = tolerances.atol or tolerances.rtol * reach * smallest
 
         edges = self.switches.edges(values, count, schedule.edges[0], schedule.edges[-1])
         middles = (edges[:-1] + edges[1:]) / 2
-        stepwise = self.kernel.stepwise.stacked({**values, TIME: middles}, (len(middles), count))
+        stepwise = kernel.stepwise.stacked({**values, TIME: middles}, (len(middles), count))
         return Runs(
             outcome=np.where(usable, FINISHED, BAD_START),
             initial=initial,
             floor=np.maximum(floor, np.full(count, 1e-300)),
             last_resort_floor=np.maximum(floor, tolerances.rtol * largest),
-            fixed=self.kernel.fixed.stacked(values, (count,)),
+            fixed=kernel.fixed.stacked(values, (count,)),
             switches=np.broadcast_to(edges[1:], (len(middles), count)),
             stepwise=stepwise,
         )
 
 
-def _repeat_rebounds(
-    settings: Settings,
-    runs: Runs,
-    schedule: Schedule,
-    results: Results,
-    cancelled: Flags,
-) -> None:
-    """Solve again, to the relative tolerance alone, where a compartment came back from near zero.
+def _whole_pairs(chosen: Flags, tolerances: Tolerances) -> Indices:
+    return np.flatnonzero(np.repeat(chosen[::2] | chosen[1::2], 2) if tolerances.paired else chosen)
 
-    When an epidemic returns from 1e-30, the depth of the trough sets the date of the next wave.
-    """
-    if settings.paired:
-        results.rebounded[:] = np.repeat(results.rebounded.reshape(-1, 2).any(axis=1), 2)
-    chosen = np.flatnonzero(results.rebounded)
-    again = Runs._make(array[..., chosen] for array in runs)
-    deep_floor = np.maximum(again.floor * (_DEEP_REACH / _RELATIVE_REACH), 1e-300)
-    repeated = run_solver(settings, again._replace(floor=deep_floor), schedule, cancelled)
-    # Rounding noise in a formula can make the stricter run impossible.
-    finished = repeated.outcome == FINISHED
-    for whole, part in zip(results, repeated, strict=True):
-        whole[..., chosen[finished]] = part[..., finished]
-    results.rebounded[chosen[finished]] = False
+
+def _of_runs(values: Values, chosen: Indices) -> Values:
+    return {node: v[chosen] if isinstance(v, np.ndarray) else v for node, v in values.items()}
+
+
+def _replace(results: Results, chosen: Indices, again: Results, kept: Flags | None = None) -> None:
+    runs = slice(None) if kept is None else kept
+    for whole, part in zip(results, again, strict=True):
+        whole[..., chosen[runs]] = part[..., runs]

@@ -1,5 +1,6 @@
 """Writes gallery.md and its pictures: python docs/make_gallery.py"""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +87,19 @@ def illicit_opioid(model):
         relapse,
         50,
     )
+    found = (
+        prcc_study(model, rising=False)
+        .table.query("time == 2029")
+        .set_index(["output", "parameter"])["prcc"]
+    )
+    for output, published in PUBLISHED_PRCC.items():
+        for key, value in published.items():
+            yield number(
+                f"PRCC of {output} in 2029 with {key}",
+                f"{value:.2f}",
+                round(found[output, key], 2),
+                0.005,
+            )
 
 
 def illicit_opioid_pictures(model):
@@ -93,17 +107,123 @@ def illicit_opioid_pictures(model):
     yield "beta", "Equilibria against beta, in 2030.", diagram.plot("I")
     regions = model.regions({"delta": (0.03, 0.09), "epsilon": (1e-5, 0.1)})
     yield "regions", "The regions in the plane of delta and epsilon.", regions.plot()
+    for key, rising in (("held", False), ("rising", True)):
+        caption = (
+            f"PRCC from the 2020 state, with delta {key} and every value varied by 10%. The "
+            "paper's "
+            "spread is unknown and several values here are reconstructed, so only signs and "
+            "rough sizes can agree."
+        )
+        yield f"prcc_{key}", caption, prcc_study(model, rising).plot()
+
+
+def doubling(model):
+    return model.one_at_a_time(factor=2, at=10, outputs=list("SLHTD"))
 
 
 def doubling_order(model):
-    values, living = {key: model.values[key] for key in model.ranges}, list("SLHTD")
-    doubled = {
-        key: v * (1 + row)
-        for (key, v), row in zip(values.items(), np.eye(len(values)), strict=True)
+    return ", ".join(doubling(model).ranking.index[:5])
+
+
+def drug_barons_pictures(model):
+    yield "doubling", "Each parameter doubled and halved.", doubling(model).plot()
+
+
+def heroin_treatment_pictures(model):
+    study = model.sobol(2**14, at=10, second_order=True)
+    yield (
+        "stacked",
+        "Sobol indices over the ranges, from 16,384 base points.",
+        study.plot("stacked"),
+    )
+    yield "pairs", "The second-order indices of the same study.", study.plot("second_order")
+
+
+@cache
+def resistance_study(n):
+    return cm.load("heroin_resistance").sobol(n, at=1000, second_order=True)
+
+
+def largest_variance(model, runs):
+    """Of any compartment, over the 50 years before t = 1000."""
+    observe = {
+        f"{key}_variance": {"formula": f"variance({key})", "window": 50, "ending": True}
+        for key in model.compartments
     }
-    runs = model.simulate_many(doubled, [10], outputs=living).values[:, 0]
-    change = np.abs(runs - state(model, 10)[living].to_numpy()).mean(axis=1)
-    return ", ".join(list(values)[index] for index in np.argsort(-change)[:5])
+    rng = np.random.default_rng(0)
+    samples = {key: rng.uniform(*ends, runs) for key, ends in model.ranges.items()}
+    return (
+        model.variant({"observe": observe})
+        .simulate_many(samples, [1000], outputs=list(observe))
+        .values.max()
+    )
+
+
+def heroin_resistance(model):
+    yield from resistance("6,827,303", "410,016")(model)
+    small, large = resistance_study(10_000).table, resistance_study(50_000).table
+    gaps = (small[["S1", "ST"]] - large[["S1", "ST"]]).abs()
+    reach = sum(
+        t[["S1_high", "ST_high"]].to_numpy() - t[["S1", "ST"]].to_numpy() for t in (small, large)
+    )
+    overlap = (gaps <= reach).to_numpy()
+    overlapping = f"{overlap.sum()} of {overlap.size} intervals overlap"
+    found = f"differ by at most {gaps.max().max():.3f}; {overlapping}"
+    yield "Sobol indices at t = 1000, for N = 10,000 and 50,000", "agree", found, overlap.all()
+    variance = largest_variance(model, 1_500_000)
+    what = "The largest variance over the last 50 years, in 1.5 million random runs"
+    yield what, "at most of order 1e-5", f"{variance:.1e}", variance < 1e-4
+
+
+def heroin_resistance_pictures(model):
+    yield (
+        "stacked",
+        "Sobol indices at t = 1000, with N = 50,000.",
+        resistance_study(50_000).plot("stacked"),
+    )
+
+
+PUBLISHED_PRCC = {
+    "new_cases": {
+        "beta": 0.99,
+        "I(0)": 0.93,
+        "T(0)": 0.72,
+        "alpha_1": 0.65,
+        "R(0)": 0.58,
+        "epsilon": 0.58,
+        "kappa": 0.55,
+        "omega": -0.45,
+        "eta_1": -0.58,
+        "delta": -0.63,
+    },
+    "deaths": {
+        "delta": 0.96,
+        "I(0)": 0.95,
+        "beta": 0.93,
+        "T(0)": 0.69,
+        "alpha_1": 0.67,
+        "epsilon": 0.65,
+        "R(0)": 0.62,
+        "kappa": 0.60,
+        "omega": -0.51,
+        "eta_1": -0.65,
+    },
+}
+
+
+def prcc_study(model, rising):
+    """From the 2020 state, with each value varied by 10%. The paper's own spread is unknown."""
+    later = model.restarted(at=2020).with_values({"delta": 0.03002})
+    if rising:
+        later = later.variant(
+            {
+                "parameters": {"b": 0.03002, "m": 0.0023071},
+                "define": {"delta": "b + m * (t - 2020)"},
+            }
+        )
+    return later.prcc(
+        4000, outputs=["new_cases", "deaths", "I"], at=np.arange(2020.5, 2029.1, 0.5), spread=0.1
+    )
 
 
 DOUBLING = "Parameters by mean absolute change at t = 10 when doubled"
@@ -125,7 +245,7 @@ def drug_barons_relapse(model):
 PUBLISHED = {
     "heroin_treatment": heroin_treatment,
     "tennessee": tennessee,
-    "heroin_resistance": resistance("6,827,303", "410,016"),
+    "heroin_resistance": heroin_resistance,
     "heroin_resistance_feeds_s": resistance("21,084,408", "1,585,819"),
     "heroin_no_resistance": resistance("37,428,464", "4,344,805"),
     "illicit_opioid": illicit_opioid,
@@ -134,7 +254,13 @@ PUBLISHED = {
 }
 
 
-PICTURES = {"illicit_opioid": illicit_opioid_pictures}
+PICTURES = {
+    "drug_barons": drug_barons_pictures,
+    "drug_barons_relapse": drug_barons_pictures,
+    "heroin_treatment": heroin_treatment_pictures,
+    "heroin_resistance": heroin_resistance_pictures,
+    "illicit_opioid": illicit_opioid_pictures,
+}
 
 
 def section(name):
@@ -154,7 +280,7 @@ def section(name):
             yield f"| {' | '.join(cells)} | {'agrees' if agrees else '**mismatch**'} |"
         yield ""
     for key, caption, figure in PICTURES[name](model) if name in PICTURES else ():
-        figure.savefig(HERE / f"gallery/{name}_{key}.png", dpi=110, metadata={"Software": None})
+        figure.savefig(HERE / f"gallery/{name}_{key}.png", dpi=90, metadata={"Software": None})
         yield f"{caption}\n\n![{caption}](gallery/{name}_{key}.png)\n"
 
 

@@ -120,15 +120,8 @@ def test_illicit_opioids_city_figures_are_the_national_ones_scaled():
     ],
 )
 def test_the_drug_barons_ranking_by_doubling(name, order):
-    model = cm.load(name)
-    doubled = {
-        key: value * (1 + np.eye(len(model.ranges))[i])
-        for i, (key, value) in enumerate(model.values.items())
-        if key in model.ranges
-    }
-    runs = model.simulate_many(doubled, [10], outputs=list("SLHTD")).values[:, 0]
-    change = np.abs(runs - state(name, 10)[:5].to_numpy()).mean(axis=1)
-    assert [list(doubled)[i] for i in np.argsort(-change)[:5]] == order
+    study = cm.load(name).one_at_a_time(factor=2, at=10, outputs=list("SLHTD"))
+    assert list(study.ranking.index[:5]) == order
 
 
 @pytest.mark.parametrize("name", ["sir", "seir"])

@@ -42,7 +42,6 @@ class Problem:
         self.space = Space(self.runner.system, settings.ranges, settings.constraints)
 
     def __reduce__(self) -> tuple[type["Problem"], tuple[Spec, Observed, Settings]]:
-        """Compiled code belongs to its process."""
         return Problem, (self.spec, self.observed, self.settings)
 
     def predict(self, points: Array) -> Array:

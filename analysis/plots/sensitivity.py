@@ -1,50 +1,181 @@
-"""Sensitivity indices as bars."""
+"""Sensitivity indices: bars, stacks, a heat map, curves over time and a tornado."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...specs.errors import ModelError
 from ...specs.spec import Spec
-from .style import COLOURS, legend, literal, panels, set_title
+from .style import COLOURS, DASHES, axis_name, legend, panels, set_title, time_panel
 
 _MOST_BARS = 12
+# What each column of a study's table is called, most important first.
+_INDICES = {
+    "ST": "total (ST)",
+    "S1": "alone (S1)",
+    "prcc": "partial rank correlation",
+    "mu_star": "mean absolute effect",
+    "elasticity": "elasticity",
+}
 
 
-def plot_sobol(spec: Spec, table: pd.DataFrame) -> Figure:
-    last = table[table["time"] == table["time"].max()]
-    groups = list(last.groupby("output", sort=False))
-    shown = min(_MOST_BARS, len(groups[0][1]))
-    figure, axes = panels(len(groups), height=1.0 + 0.19 * shown)
-    for panel, (output, rows) in zip(axes, groups, strict=False):
-        rows = rows.sort_values("ST", ascending=False).head(shown)
-        handles = [
-            panel.barh(
-                np.arange(len(rows)) + offset,
-                rows[index].fillna(0),
-                height=0.4,
-                xerr=(rows[f"{index}_high"] - rows[index]).fillna(0),
-                color=colour,
-                error_kw={"elinewidth": 0.7},
-            )[0]
-            for index, offset, colour in (("ST", -0.2, COLOURS[0]), ("S1", 0.2, COLOURS[4]))
-        ]
-        if rows["ST"].isna().all():
-            panel.text(0.5, 0.5, "no indices", ha="center", transform=panel.transAxes)
-        panel.set_yticks(range(len(rows)), map(literal, rows["parameter"]))
-        panel.set_ylim(len(rows) - 0.4, -0.6)
-        panel.set_xlim(left=0, right=max(1.0, rows["ST_high"].fillna(0).clip(upper=1.5).max()))
-        panel.set_xlabel(f"share of variance at t = {table['time'].max():g}", fontsize=8.5)
-        set_title(panel, spec, str(output))
-    legend(figure, handles, ["total (ST)", "alone (S1)"])
-    return figure
+def plot_study(study: Any, spec: Spec, kind: str) -> Figure:
+    draw = {"bars": _bars, "stacked": _stacked, "second_order": _pairs, "over_time": _over_time}
+    return draw.get(kind, _tornado)(study, spec)
 
 
 def plot_signed_bars(values: "pd.Series[float]", label: str) -> Figure:
     shown = values[values.abs() > 0].sort_values(key=abs, ascending=False).head(2 * _MOST_BARS)
     figure, (panel,) = panels(1, height=1.0 + 0.22 * len(shown))
     panel.barh(range(len(shown)), shown, color=[COLOURS[int(value > 0)] for value in shown])
-    panel.set_yticks(range(len(shown)), map(literal, shown.index))
-    panel.invert_yaxis()
-    panel.axvline(0, color="black", linewidth=0.8)
+    _name_rows(panel, list(shown.index))
     panel.set_xlabel(label)
     return figure
+
+
+def _bars(study: Any, spec: Spec) -> Figure:
+    indices = [key for key in _INDICES if key in study.table]
+    figure, parts = _by_output(spec, study.table, indices[0])
+    for panel, rows in parts:
+        height, handles = 0.8 / len(indices), []
+        for rank, key in enumerate(indices):
+            ends = [f"{key}_low", f"{key}_high"] if f"{key}_low" in rows else ["low", "high"]
+            errors = (
+                rows[ends].sub(rows[key], axis=0).abs().fillna(0).T if ends[0] in rows else None
+            )
+            places = np.arange(len(rows)) + height * (rank - (len(indices) - 1) / 2)
+            style = {"color": COLOURS[4 * rank], "error_kw": {"elinewidth": 0.7}}
+            handles.append(panel.barh(places, rows[key].fillna(0), height, xerr=errors, **style)[0])  # type: ignore[arg-type]
+        if hasattr(study, "band"):
+            handles.append(panel.axvspan(-study.band, study.band, color="#cccccc", zorder=0))
+            panel.set_xlim(-1, 1)
+        elif indices[0] == "ST":
+            panel.set_xlim(0, max(1.0, min(1.5, panel.get_xlim()[1])))
+    legend(
+        figure,
+        handles,
+        [*map(_INDICES.__getitem__, indices), *["not significant"] * hasattr(study, "band")],
+    )
+    return figure
+
+
+def _tornado(study: Any, spec: Spec) -> Figure:
+    table = study.table.assign(swing=study.table[["change", "change_down"]].abs().max(axis=1))
+    figure, parts = _by_output(spec, table, "swing")
+    for panel, rows in parts:
+        handles = [
+            panel.barh(np.arange(len(rows)) + shift, rows[key].fillna(0), 0.4, color=colour)[0]
+            for key, shift, colour in (
+                ("change", -0.2, COLOURS[1]),
+                ("change_down", 0.2, COLOURS[0]),
+            )
+        ]
+    legend(
+        figure,
+        handles,
+        [f"change if {verb} by {study.factor:g}" for verb in ("multiplied", "divided")],
+    )
+    return figure
+
+
+def _stacked(study: Any, spec: Spec) -> Figure:
+    last = _at_the_end(study.table)
+    figure, axes = panels(2, height=1.2 + 0.2 * min(2 * _MOST_BARS, len(study.ranges)))
+    order = last.groupby("parameter", sort=False)["ST"].sum().nlargest(2 * _MOST_BARS).index
+    for panel, key in zip(axes, ("S1", "ST"), strict=True):
+        left, handles = np.zeros(len(order)), {}
+        for rank, (output, rows) in enumerate(last.groupby("output", sort=False)):
+            widths = rows.set_index("parameter")[key][order].fillna(0).clip(lower=0).to_numpy()
+            colour, hatch = COLOURS[rank % len(COLOURS)], "//" * (rank // len(COLOURS))
+            handles[str(output)] = panel.barh(
+                range(len(order)), widths, left=left, color=colour, hatch=hatch
+            )[0]
+            left = left + widths
+        _name_rows(panel, list(order))
+        panel.set_xlabel(f"{_INDICES[key]} at t = {last['time'].max():g}", fontsize=8.5)
+    legend(figure, list(handles.values()), list(handles))
+    return figure
+
+
+def _pairs(study: Any, spec: Spec) -> Figure:
+    if study.second_order is None or study.second_order.empty:
+        raise ModelError(
+            "There are no pairs to draw. Vary two inputs or more, with second_order=True."
+        )
+    last, names = _at_the_end(study.second_order), list(study.ranges)
+    groups = list(last.groupby("output", sort=False))
+    figure, axes = panels(len(groups), height=3.2)
+    highest = max(0.01, last["S2"].fillna(0).max())
+    for panel, (output, rows) in zip(axes, groups, strict=False):
+        square = rows.pivot(index="other", columns="parameter", values="S2").reindex(
+            index=names[1:], columns=names[:-1]
+        )
+        image = panel.imshow(square, vmin=0, vmax=highest, cmap="viridis")
+        panel.set_xticks(range(len(names) - 1), map(axis_name, names[:-1]), rotation=90)
+        panel.set_yticks(range(len(names) - 1), map(axis_name, names[1:]))
+        set_title(panel, spec, str(output))
+    figure.colorbar(
+        image, ax=axes, shrink=0.7, label=f"second order (S2) at t = {last['time'].max():g}"
+    )
+    return figure
+
+
+def _over_time(study: Any, spec: Spec) -> Figure:
+    key = next(key for key in _INDICES if key in study.table)
+    strongest = study.table[key].abs().groupby(study.table["parameter"], sort=False).max()
+    shown = strongest.fillna(0).nlargest(_MOST_BARS).index
+    groups = list(study.table.sort_values("time", kind="stable").groupby("output", sort=False))
+    figure, axes = panels(len(groups), height=2.9)
+    for panel, (output, rows) in zip(axes, groups, strict=False):
+        handles = {}
+        for rank, name in enumerate(shown):
+            own = rows[rows["parameter"] == name]
+            style = {
+                "color": COLOURS[rank % len(COLOURS)],
+                "linestyle": DASHES[rank // len(COLOURS)],
+            }
+            (handles[name],) = panel.plot(own["time"], own[key], **style)  # type: ignore[arg-type]
+        if hasattr(study, "band"):
+            handles["not significant"] = panel.axhspan(
+                -study.band, study.band, color="#cccccc", zorder=0
+            )  # type: ignore[assignment]
+            panel.set_ylim(-1.02, 1.02)
+        time_panel(panel, spec, str(output))
+    figure.supylabel(_INDICES[key], fontsize=9)
+    legend(figure, list(handles.values()), list(handles))
+    return figure
+
+
+def _by_output(
+    spec: Spec, table: pd.DataFrame, key: str
+) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+    """A labelled panel for each output, with its largest rows at the last time."""
+    groups = list(_at_the_end(table).groupby("output", sort=False))
+    figure, axes = panels(len(groups), height=1.1 + 0.19 * min(_MOST_BARS, len(groups[0][1])))
+
+    def parts() -> Iterator[tuple[Axes, pd.DataFrame]]:
+        for panel, (output, rows) in zip(axes, groups, strict=False):
+            rows = rows.sort_values(key, key=abs, ascending=False).head(_MOST_BARS)
+            if rows[key].isna().all():
+                panel.text(0.5, 0.5, "no indices", ha="center", transform=panel.transAxes)
+            _name_rows(panel, list(rows["parameter"]))
+            panel.set_xlabel(f"at t = {table['time'].max():g}", fontsize=8.5)
+            set_title(panel, spec, str(output))
+            yield panel, rows
+
+    return figure, parts()
+
+
+def _name_rows(panel: Axes, names: list[str]) -> None:
+    panel.set_yticks(range(len(names)), map(axis_name, names))
+    panel.set_ylim(len(names) - 0.4, -0.6)
+    panel.axvline(0, color="black", linewidth=0.8)
+    panel.locator_params(axis="x", nbins=5)
+
+
+def _at_the_end(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["time"] == table["time"].max()].drop_duplicates()

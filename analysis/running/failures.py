@@ -48,9 +48,9 @@ def explain_failure(
     where = f"{when} in compartment {names[culprit]} (at {figure(state[culprit])})"
     if outcome == TOO_MANY_STEPS:
         return (
-            f"The run stalled {where}, after {most_steps:,} steps. Either its rates are very fast "
+            f"The run stalled {where}, after {most_steps:,} steps. Either it oscillates very fast "
             "for a run this long, or a flow keeps switching on and off at a threshold. "
-            "Check the rates, smooth the switch, or raise 'max_steps'."
+            "Check the rates, smooth the switch with tanh, or raise 'max_steps'."
         )
     return (
         f"The run stalled {where}: no step is short enough. A flow there becomes infinite or "

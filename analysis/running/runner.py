@@ -19,10 +19,12 @@ from ...specs.spec import Spec
 from ...specs.system import System, system_of
 from ..reproduction.next_generation import next_generation
 from .failures import explain_failure
+from .remote import Executor, run_remotely
 from .windows import Windows
 
 _R0, _R_EFF = Expr("r0"), Expr("r_eff")
-_MOST_RUNS_A_CHUNK = 8192
+_MOST_RUNS_A_CHUNK = 16_384
+_ASSUMED_WORKERS = 32
 _NUMBERS_A_CHUNK = 2_000_000
 _MOST_NUMBERS = 1_000_000_000
 
@@ -32,7 +34,11 @@ class Batch:
     values: Array  # (run, time, output); NaN throughout a failed run
     failed: Flags
     first_failure: str | None
-    notes: tuple[str, ...]
+    remarks: dict[str, str]  # by topic
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self.remarks[topic] for topic in sorted(self.remarks))
 
 
 class Runner:
@@ -47,6 +53,7 @@ class Runner:
         varied: Sequence[str] = (),
     ) -> None:
         self.system = system_of(freed(spec, tuple(varied)))
+        self._recipe = (self.system.spec, outputs, times, tolerances, varied)
         self.program = _program(self.system)
         self.times, self.tolerances = times, tolerances
         self.varied = [name(key) for key in varied]
@@ -64,6 +71,10 @@ class Runner:
         self._chunk = self._chunk_size()
         self.program.load()
 
+    def __reduce__(self) -> tuple[type["Runner"], tuple[object, ...]]:
+        """Compiled code belongs to its process."""
+        return Runner, self._recipe
+
     def run(self, samples: Array, threads: int = 1, progress: Progress | None = None) -> Batch:
         """`samples` has shape (varied input, run)."""
         return self.stream(samples.shape[1], lambda runs: samples[:, runs], threads, progress)
@@ -74,6 +85,7 @@ class Runner:
         samples_of: Callable[[slice], Array],
         threads: int = 1,
         progress: Progress | None = None,
+        executor: Executor | None = None,
     ) -> Batch:
         """Asks for the samples a chunk at a time, so that only the outputs are ever held whole."""
         shape = (count, len(self.times), len(self._outputs.roots))
@@ -87,12 +99,24 @@ class Runner:
         def run_chunk(runs: slice) -> tuple[str | None, dict[str, str]]:
             return self._run_chunk(samples_of(runs), values[runs], failed[runs])
 
-        size = min(self._chunk, LANES * max(1, -(-count // (LANES * threads))))
+        # Several chunks for each worker even out their loads, unless that makes them small.
+        workers = threads if executor is None else _ASSUMED_WORKERS
+        parts = workers * int(np.clip(count // (workers * 2048), 1, 8)) if workers > 1 else 1
+        size = min(self._chunk, LANES * max(1, -(-count // (LANES * parts))))
         chunks = [slice(first, min(first + size, count)) for first in range(0, count, size)]
-        remarks = run_tasks(run_chunk, chunks, threads, progress)
+        if executor is None:
+            remarks = run_tasks(run_chunk, chunks, threads, progress)
+        else:
+            remarks = []
+            batches = run_remotely(executor, self, map(samples_of, chunks))
+            for runs, batch in zip(chunks, batches, strict=True):
+                values[runs], failed[runs] = batch.values, batch.failed
+                remarks.append((batch.first_failure, batch.remarks))
+                if progress:
+                    progress(len(remarks), len(chunks))
         first_failure = next((failure for failure, _ in remarks if failure), None)
         notes = {topic: note for _, found in reversed(remarks) for topic, note in found.items()}
-        return Batch(values, failed, first_failure, tuple(notes[key] for key in sorted(notes)))
+        return Batch(values, failed, first_failure, notes)
 
     def _run_chunk(
         self, samples: Array, outputs: Array, failed: Flags

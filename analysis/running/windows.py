@@ -36,8 +36,8 @@ class Windows:
             in_window=np.cumsum(depth)[:-1] > 0,
             varied=self._integrands_of("variance"),
             peaked=self._integrands_of("peak"),
-            fixed_rows=np.array(program.kernel.fixed_rows, dtype=np.intp),
-            stepwise_rows=np.array(program.kernel.stepwise_rows, dtype=np.intp),
+            fixed_rows=program.kernel.fixed_rows,
+            stepwise_rows=program.kernel.stepwise_rows,
         )
 
     def value(self, node: Expr, recorded: Array, cells: Array, now: Array) -> Array:

@@ -5,6 +5,7 @@ The tests hold both equal to SALib's own, whose Python loops take far longer tha
 """
 
 import warnings
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -21,14 +22,21 @@ _Z95 = NormalDist().inv_cdf(0.975)
 class Design:
     """For each of `n` base points a group of runs: A, each AB, each BA if wanted, then B."""
 
-    def __init__(self, bounds: Array, n: int, second_order: bool, seed: int) -> None:
+    def __init__(
+        self,
+        values_at: Callable[[Array], Array],
+        inputs: int,
+        n: int,
+        second_order: bool,
+        seed: int,
+    ) -> None:
+        """`values_at` takes points of the unit cube to the inputs' own distributions."""
         from scipy.stats import qmc
 
-        self.inputs = len(bounds)
+        self.inputs = inputs
         with warnings.catch_warnings(action="ignore"):  # n need not be a power of two
-            unit = qmc.Sobol(2 * self.inputs, seed=seed).random(n)
-        low, high = np.tile(bounds, (2, 1)).T
-        self._base = np.ascontiguousarray((unit * (high - low) + low).T)
+            unit = qmc.Sobol(2 * inputs, seed=seed).random(n)
+        self._base = np.ascontiguousarray(values_at(unit.reshape(n, 2, inputs)).reshape(n, -1).T)
         one = np.eye(self.inputs, dtype=np.bool_)
         none = np.zeros((1, self.inputs), dtype=np.bool_)
         self._from_b = np.concatenate([none, one, *[~one] * second_order, ~none]).T

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..specs.errors import ModelError, ModelWarning
-from . import analyses, authoring, fitting, thresholds
+from . import analyses, authoring, fitting, sensitivity, thresholds
 from .terminal import say, show_compiling
 
 app = typer.Typer(
@@ -35,7 +35,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "equilibria": thresholds.equilibria,
     "bifurcation": thresholds.bifurcation,
     "fit": fitting.fit,
-    "sensitivity": analyses.sensitivity,
+    "sensitivity": sensitivity.sensitivity,
     "report": analyses.report,
 }
 for name, command in _COMMANDS.items():

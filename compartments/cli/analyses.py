@@ -21,13 +21,11 @@ from .options import (
     Starts,
     Threads,
     items,
-    pairs,
     prepared,
-    span,
     time_list,
 )
 from .output import PLOTS, TABLES, check_destination, check_not_an_input, deliver, json_text, write
-from .terminal import progress_of, say
+from .terminal import progress_of
 
 
 def simulate(
@@ -91,50 +89,6 @@ def compare(
     baseline, *others = (prepared(name, settings) for name in models)
     cases: list[Model | str] = [*(items(scenarios) or []), *others]
     deliver(baseline.compare(cases or None, outputs=items(outputs), at=at), output, as_json)
-
-
-def sensitivity(
-    model: ModelName,
-    n: BasePoints = 1024,
-    outputs: Outputs = None,
-    at: Annotated[list[str] | None, Option(metavar="TIMES", help="Default: the end.")] = None,
-    second_order: Annotated[bool, Option("--second-order", help="Also for pairs.")] = False,
-    ranges: Annotated[
-        list[str] | None,
-        Option("--range", metavar="NAME=LOW:HIGH", help="Vary only these. Repeatable."),
-    ] = None,
-    spread: Annotated[
-        float | None, Option(help="Vary every value by this share, such as 0.1.")
-    ] = None,
-    seed: Seed = 0,
-    threads: Threads = None,
-    settings: Settings = None,
-    scenarios: Scenarios = None,
-    output: Output = None,
-    as_json: Json = False,
-) -> None:
-    """Compute Sobol indices. -o takes a table or a plot."""
-    check_destination(output, *TABLES, *PLOTS)
-    subject = prepared(model, settings, scenarios)
-    varied = {key: span(ends, "--range") for key, ends in pairs(ranges or [], "--range").items()}
-    if overridden := set(pairs(settings or [], "--set")) & set(varied or subject.ranges):
-        say(
-            f"Note: the study varies {', '.join(sorted(overridden))} in spite of --set. "
-            "Choose what varies with --range."
-        )
-    with progress_of("Running") as progress:
-        study = subject.sobol(
-            n,
-            outputs=items(outputs),
-            at=time_list(at, "--at"),
-            second_order=second_order,
-            ranges=varied or None,
-            spread=spread,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
-    deliver(study, output, as_json, {"runs": study.runs, "second_order": study.second_order})
 
 
 def report(

@@ -1,64 +1,88 @@
-"""One explicit Runge-Kutta step, its error, and the state within it."""
+"""One step of DOP853, its dense output, and the test for stiffness."""
 
-from ...specs.formulas.evaluate import Array
 from ..jit import jitted
-from ..lanes import Lanes, Rows, absolute, everywhere, maximum
-from .job import NOW, Work, evaluate
-from .tableau import BULGE, COUPLING, ERROR, NODES, STAGES
+from ..lanes import Lanes, Mask, Rows, everywhere, larger, weighted_sums, where
+from .dense import per_tolerance
+from .dop853 import (
+    FIFTH_ORDER_ERROR,
+    FIRST_DENSE_SUM,
+    NODES,
+    SOLUTION,
+    STAGES,
+    SUMS,
+    THIRD_ORDER_ERROR,
+)
+from .job import DENSE_TERMS, NOW, STEPS_TAKEN, STIFFNESS, Work, evaluate
+
+# The method is stable while the step times the fastest rate is below about 6.4.
+_NEAR_THE_LIMIT = 3.5
+# Under a tight tolerance, a fast rate holds the step back well inside that limit.
+_HELD_BACK, _MANY_STEPS = 0.7, 3000
+_SIGNS_NEEDED = 4.0
+_sum = weighted_sums(SUMS)
 
 
 @jitted
-def weighted_slopes(work: Work, weights: Array, stages: int, row: int) -> Lanes:
-    total = weights[0] * work.slopes[row]
-    for stage in range(1, stages):
-        total += weights[stage] * work.slopes[stage * work.size + row]
-    return total
+def weighted_slopes(work: Work, which: int, row: int) -> Lanes:
+    return _sum(which, work.slopes + row, work.size)
 
 
 @jitted
-def take_stage(work: Work, stage: int, rows: int, step: Lanes) -> None:
+def take_stage(work: Work, stage: int, rows: int, step: Lanes, state: Rows) -> None:
     for row in range(rows):
-        work.trial[row] = work.y[row] + step * weighted_slopes(work, COUPLING[stage], stage, row)
-    time = work.lane[NOW] + NODES[stage] * step
-    evaluate(work, time, work.trial, work.slopes + stage * work.size)
+        state[row] = work.y[row] + step * weighted_slopes(work, stage, row)
+    evaluate(work, work.lane[NOW] + NODES[stage] * step, state, work.slopes + stage * work.size)
 
 
 @jitted
-def attempt_step(work: Work, rows: int, step: Lanes) -> None:
-    """Leave the new state in `trial`. Integrals feed no rate, so only the last stage needs them."""
-    # Written out, so that each stage's coefficients are constants to the compiler.
-    take_stage(work, 1, work.states, step)
-    take_stage(work, 2, work.states, step)
-    take_stage(work, 3, work.states, step)
-    take_stage(work, 4, work.states, step)
-    take_stage(work, 5, work.states, step)
-    take_stage(work, 6, rows, step)
-
-
-@jitted
-def row_error(work: Work, row: int, step: Lanes, rtol: float, floor: Lanes) -> Lanes:
-    """The error of one variable, as a multiple of its tolerance. NaN if it is not finite."""
-    error = step * weighted_slopes(work, ERROR, STAGES, row) + 0.0 * work.trial[row]
-    size = maximum(absolute(work.y[row]), absolute(work.trial[row]))
-    return absolute(error) / (floor + rtol * size)
-
-
-@jitted
-def step_error(work: Work, rows: int, step: Lanes, rtol: float, floor: Lanes) -> Lanes:
-    worst = everywhere(0.0)
+def attempt_step(work: Work, rows: int, step: Lanes, rtol: float, floor: Lanes) -> Lanes:
+    """Leave the new state in `trial`, and give the square of its error over the tolerance."""
+    for stage in range(1, SOLUTION):
+        # Integrals feed no rate, so only the solution needs them.
+        take_stage(work, stage, work.states, step, work.probe)
+    take_stage(work, SOLUTION, rows, step, work.trial)
+    fifth, third = everywhere(0.0), everywhere(0.0)
     for row in range(rows):
-        worst = maximum(worst, row_error(work, row, step, rtol, floor))
-    return worst
+        weight = step * per_tolerance(work, row, rtol, floor)
+        work.errors[row] = error = weight * weighted_slopes(work, FIFTH_ORDER_ERROR, row)
+        rough = weight * weighted_slopes(work, THIRD_ORDER_ERROR, row)
+        fifth, third = fifth + error * error, third + rough * rough
+    return fifth * (fifth / (fifth + 0.01 * third + 1e-300))
 
 
 @jitted
-def interpolate(work: Work, step: Lanes, fraction: Lanes, state: Rows) -> None:
-    """The state at `fraction` of the way through the step just attempted."""
-    rest = 1.0 - fraction
+def prepare_dense(work: Work, step: Lanes) -> None:
+    for stage in range(SOLUTION + 1, STAGES):
+        take_stage(work, stage, work.states, step, work.probe)
     for row in range(work.states):
-        change = work.trial[row] - work.y[row]
-        first = step * work.slopes[row] - change
-        last = change - step * work.slopes[(STAGES - 1) * work.size + row] - first
-        bulge = step * weighted_slopes(work, BULGE, STAGES, row)
-        bend = rest * (first + fraction * (last + rest * bulge))
-        state[row] = work.y[row] + fraction * (change + bend)
+        terms, change = work.dense + row * DENSE_TERMS, work.trial[row] - work.y[row]
+        terms[0] = step * work.slopes[row] - change
+        terms[1] = change - step * work.slopes[SOLUTION * work.size + row] - terms[0]
+        for index in range(DENSE_TERMS - 2):
+            terms[2 + index] = step * weighted_slopes(work, FIRST_DENSE_SUM + index, row)
+
+
+@jitted
+def carry_slopes(work: Work, rows: int, accepted: Mask) -> None:
+    for row in range(rows):
+        work.slopes[row] = where(
+            accepted, work.slopes[SOLUTION * work.size + row], work.slopes[row]
+        )
+
+
+@jitted
+def has_been_stiff(work: Work, step: Lanes, counted: Mask) -> Mask:
+    """Whether stability, not accuracy, has bounded the last few steps.
+
+    The last two stages are at the same time, so their slopes give the fastest rate
+    (Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.2).
+    """
+    slopes, states = everywhere(0.0), everywhere(0.0)
+    for row in range(work.states):
+        last = work.slopes + (SOLUTION * work.size + row)
+        rise, run = step * (last[0] - last[-work.size]), work.trial[row] - work.probe[row]
+        slopes, states = slopes + rise * rise, states + run * run
+    limit = where(work.lane[STEPS_TAKEN] > _MANY_STEPS, _HELD_BACK**2, _NEAR_THE_LIMIT**2)
+    signs = larger(work.lane[STIFFNESS] + where(slopes > limit * states, 1.0, -0.25), 0.0)
+    work.lane[STIFFNESS] = where(counted, signs, work.lane[STIFFNESS])
+    return counted & (signs >= _SIGNS_NEEDED)

@@ -7,9 +7,10 @@ import numpy as np
 from ...specs.formulas.evaluate import Array, Flags, Indices
 from ..jit import jitted
 from ..lanes import LANES, Lanes, Rows, call_kernel, rows_at
-from .tableau import STAGES
+from .dop853 import STAGES
 
-FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS, BAD_START = range(4)
+FINISHED, STEP_TOO_SMALL, TOO_MANY_STEPS, BAD_START, STIFF = range(5)
+DENSE_TERMS = 6
 INTEGRAL, MEAN, SQUARES, PEAK = range(4)
 
 
@@ -21,6 +22,20 @@ class Settings(NamedTuple):
     rtol: float
     most_steps: int
     paired: bool = False  # runs 0 and 1 take the same steps, as do 2 and 3, and so on
+    # A stiff run is given up, with the outcome STIFF, if it has this many more steps to go.
+    patience: float = np.inf
+    matrix_rows: int = 0
+
+
+class Elimination(NamedTuple):
+    """A sparse matrix by rows, each sorted in the order of elimination, and how to factorise it."""
+
+    kernel: int
+    order: Indices
+    first: Indices  # by row: its first entry
+    diagonal: Indices  # by row
+    column: Indices  # by entry
+    updated: Indices  # the entry that each step of the elimination changes
 
 
 class Runs(NamedTuple):
@@ -65,15 +80,18 @@ class Work(NamedTuple):
     states: int
     size: int
     y: Rows
-    trial: Rows  # the state at a stage; after a step, at its end
+    trial: Rows  # the state at the end of the step
     probe: Rows  # the state within a step
     probe_rates: Rows
+    errors: Rows
+    dense: Rows  # the terms of variable i are the rows from i * DENSE_TERMS
     crossings: Rows
     mean: Rows
     squares: Rows
     peak: Rows
     slopes: Rows  # stage s of variable i is row s * size + i
     inputs: Rows
+    matrix: Rows
     lane: Rows  # one row for each of the names below
 
 
@@ -83,7 +101,6 @@ class Work(NamedTuple):
     STEP,
     STOP,
     KERNEL_TIME,
-    LAST_ERROR,
     FLOOR,
     LAST_RESORT_FLOOR,
     STEPS_TAKEN,
@@ -93,14 +110,17 @@ class Work(NamedTuple):
     NEXT_RECORD,
     NEXT_RECORD_TIME,
     SAMPLED_TIME,
+    STIFFNESS,
 ) = range(_LANE_ROWS := 14)
-_VARIABLE_BLOCKS = 8 + STAGES
+_VARIABLE_BLOCKS = 9 + DENSE_TERMS + STAGES
 
 
 def new_memory(settings: Settings) -> Array:
     """Zeroed memory for `Work`, aligned to a cache line."""
     size = settings.states + settings.integrands
-    memory = np.zeros((_VARIABLE_BLOCKS * size + settings.inputs + _LANE_ROWS) * LANES + 8)
+    memory = np.zeros(
+        (_VARIABLE_BLOCKS * size + settings.inputs + _LANE_ROWS + settings.matrix_rows) * LANES + 8
+    )
     return memory[-memory.ctypes.data % 64 // 8 :]
 
 
@@ -121,9 +141,12 @@ def lay_out(settings: Settings, memory: Array) -> Work:
         mean=rows + 5 * size,
         squares=rows + 6 * size,
         peak=rows + 7 * size,
-        slopes=rows + 8 * size,
+        errors=rows + 8 * size,
+        dense=rows + 9 * size,
+        slopes=rows + (9 + DENSE_TERMS) * size,
         inputs=inputs,
         lane=inputs + settings.inputs,
+        matrix=inputs + (settings.inputs + _LANE_ROWS),
     )
 
 

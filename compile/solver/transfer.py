@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import jitted
 from ..lanes import LANES, Lanes, Mask, lane_bits, minimum
-from .explicit import interpolate
+from .dense import interpolate
 from .job import (
     CULPRIT,
     FINISHED,
@@ -22,6 +22,7 @@ from .job import (
     PIECE,
     SQUARES,
     STEPS_TAKEN,
+    STIFFNESS,
     STOP,
     Results,
     Runs,
@@ -56,8 +57,11 @@ def load_block(work: Work, runs: Runs, schedule: Schedule, block: Block) -> None
     work.lane[NOW] = schedule.edges[0]
     work.lane[STEPS_TAKEN] = 0.0
     work.lane[PIECE] = 0.0
-    work.lane[NEXT_RECORD] = 0.0
-    work.lane[NEXT_RECORD_TIME] = schedule.times[0]
+    work.lane[STIFFNESS] = 0.0
+    # No step is taken to reach the start, so the caller records that.
+    first = 1 if schedule.times[0] == schedule.edges[0] else 0
+    work.lane[NEXT_RECORD] = first
+    work.lane[NEXT_RECORD_TIME] = schedule.times[first]
 
 
 @jitted
@@ -94,7 +98,7 @@ def record_step(
         due = lane_bits(accepted & (work.lane[NEXT_RECORD_TIME] <= end))
         if not due:
             return
-        interpolate(work, end - now, (work.lane[NEXT_RECORD_TIME] - now) / (end - now), work.probe)
+        interpolate(work, (work.lane[NEXT_RECORD_TIME] - now) / (end - now), work.probe)
         for lane in range(LANES):
             if due >> lane & 1:
                 record_lane(work, schedule, results, run_in(block, lane), lane)

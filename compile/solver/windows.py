@@ -8,14 +8,15 @@ import numpy as np
 
 from ..jit import jitted
 from ..lanes import Lanes, Mask, everywhere, lane_bits, maximum, minimum, where
-from .explicit import interpolate
+from .dense import interpolate
 from .job import NOW, SAMPLED_TIME, Schedule, Work, evaluate
 
-# Five-point Gauss-Lobatto quadrature, with a weightless point just inside each end
+# Seven-point Gauss-Lobatto quadrature, with a weightless point just inside each end
 # that shows whether the integrand is still rising there.
-_INNER = (1 - np.sqrt(3 / 7)) / 2
-_FRACTIONS = np.array([0, 1e-5, _INNER, 0.5, 1 - _INNER, 1 - 1e-5, 1])
-_WEIGHTS = np.array([9, 0, 49, 64, 49, 0, 9]) / 180
+_OUTER, _INNER = (1 - np.sqrt(5 / 11 + np.array([2, -2]) / 11 * np.sqrt(5 / 3))) / 2
+_FRACTIONS = np.array([0, 1e-5, _OUTER, _INNER, 0.5, 1 - _INNER, 1 - _OUTER, 1 - 1e-5, 1])
+_HALF = [1 / 42, 0, (124 - 7 * np.sqrt(15)) / 700, (124 + 7 * np.sqrt(15)) / 700]
+_WEIGHTS = np.array([*_HALF, 128 / 525, *_HALF[::-1]])
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _NARROWINGS = 36
 
@@ -32,7 +33,7 @@ def open_cell(work: Work) -> None:
 
 @jitted
 def probe(work: Work, step: Lanes, fraction: Lanes) -> None:
-    interpolate(work, step, fraction, work.probe)
+    interpolate(work, fraction, work.probe)
     evaluate(work, work.lane[NOW] + fraction * step, work.probe, work.probe_rates)
 
 

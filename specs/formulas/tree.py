@@ -42,8 +42,10 @@ class Expr:
                 node.op, node.args, node.value = key
         return node
 
-    def __reduce__(self) -> tuple[type[Expr], tuple[Any, ...]]:
-        return Expr, (self.op, self.args, self.value)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list, since pickle would recurse down a long sum."""
+        index = {node: number for number, node in enumerate(postorder([self]))}
+        return _rebuilt, ([(n.op, [index[arg] for arg in n.args], n.value) for n in index],)
 
     def __repr__(self) -> str:
         return f"Expr({self.op!r}, {len(self.args)} arguments, {self.value!r})"
@@ -62,6 +64,13 @@ class Expr:
 
     def __neg__(self) -> Expr:
         return apply("neg", self)
+
+
+def _rebuilt(nodes: list[tuple[str, list[int], Hashable]]) -> Expr:
+    built: list[Expr] = []
+    for op, args, value in nodes:
+        built.append(Expr(op, [built[index] for index in args], value))
+    return built[-1]
 
 
 def number(value: float) -> Expr:

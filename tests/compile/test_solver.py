@@ -6,49 +6,64 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from compartments.compile.elimination import Implicit
 from compartments.compile.jit import njit
 from compartments.compile.kernel import Kernel
 from compartments.compile.lanes import everywhere
-from compartments.compile.solver import tableau
-from compartments.compile.solver.explicit import attempt_step, interpolate
+from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock
+from compartments.compile.solver.dense import interpolate
 from compartments.compile.solver.job import NOW, Settings, evaluate, lay_out, new_memory
 from compartments.specs.formulas.parser import parse
 from helpers import SIR, decay, filling, final, python
-from scipy.integrate import RK45, solve_ivp
+from scipy.integrate import DOP853, solve_ivp
 
 import compartments as cm
 
 
 @njit()
-def equal_steps(settings, memory, count, span):
+def equal_steps(settings, plan, memory, count, span):
     """From y(0) = 1. Returns y at the end, and dense output 30% into the last step."""
     work, step = lay_out(settings, memory), everywhere(span / count)
     work.y[0] = 1.0
     for index in range(count):
         work.lane[NOW] = index * step
-        evaluate(work, work.lane[NOW], work.y, work.slopes)
-        attempt_step(work, 1, step)
-        interpolate(work, step, everywhere(0.3), work.probe)
+        if plan is None:
+            evaluate(work, work.lane[NOW], work.y, work.slopes)
+            explicit.attempt_step(work, 1, step, 1.0, step)
+            explicit.prepare_dense(work, step)
+        else:
+            rosenbrock.attempt_step(work, plan, 1, step, 1.0, step)
+            rosenbrock.prepare_dense(work)
+        interpolate(work, everywhere(0.3), work.probe)
         work.y[0] = work.trial[0]
     return work.y[0, 0], work.probe[0, 0]
 
 
-def test_the_measured_order_of_convergence_is_the_stated_order():
-    kernel = Kernel([parse("y * cos(t)")], [parse("y")])
-    settings = Settings(kernel.address, 1, 0, 0, 1.0, 1)
+@pytest.mark.parametrize(("method", "steps", "short"), [(dop853, 16, 0.2), (rodas5p, 128, 0.05)])
+def test_the_measured_order_of_convergence_is_the_stated_order(method, steps, short):
+    rates, states = [parse("y * cos(t)")], [parse("y")]
+    kernel = Kernel(rates, states)
+    implicit = Implicit(rates, states, kernel)
+    settings = Settings(kernel.address, 1, 0, 0, 1.0, 1, matrix_rows=implicit.matrix_rows)
+    plan = implicit.plan if method is rodas5p else None
 
     def errors(count, span):
         exact = np.exp(np.sin([span, span * (1 - 0.7 / count)]))
-        return np.abs(np.array(equal_steps(settings, new_memory(settings), count, span)) - exact)
+        return np.abs(equal_steps(settings, plan, new_memory(settings), count, span) - exact)
 
-    assert np.log2(errors(64, 4.0) / errors(128, 4.0))[0] == pytest.approx(tableau.ORDER, abs=0.15)
-    # Dense output of order four has a local error of order five.
-    assert np.log2(errors(1, 0.02) / errors(1, 0.01))[1] == pytest.approx(5, abs=0.15)
+    measured = np.log2(errors(steps, 4.0)[0] / errors(2 * steps, 4.0)[0])
+    # Dense output is of one order less, so its error in a single step is of the stated order.
+    dense = np.log2(errors(1, 2 * short)[1] / errors(1, short)[1])
+    assert (round(measured), round(dense)) == (method.ORDER, method.ORDER)
 
 
 def test_the_coefficients_equal_scipys():
-    np.testing.assert_array_equal(tableau.COUPLING[:6, :5], RK45.A)
-    np.testing.assert_array_equal(tableau.ERROR, -RK45.E)
+    ours = np.array([[terms.get(stage, 0) for stage in range(16)] for terms in dop853.SUMS])
+    np.testing.assert_array_equal(ours[:12, :12], DOP853.A)
+    np.testing.assert_array_equal(ours[12, :12], DOP853.B)
+    np.testing.assert_array_equal(ours[13:16], DOP853.A_EXTRA)
+    np.testing.assert_array_equal(ours[16:18, :13], [DOP853.E5, DOP853.E3])
+    np.testing.assert_array_equal(ours[18:], DOP853.D)
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
@@ -149,7 +164,8 @@ def test_ctrl_c_ends_work_that_would_otherwise_never_end():
     process = python("""
 import signal, compartments as cm
 signal.signal(signal.SIGINT, signal.default_int_handler)
-model = cm.load("sir").with_values({"gamma": 1e9})
+restless = {"define": {"beta": "1 + sin(1e6 * t)"}, "flows": {"recovery": {"to": "S"}}}
+model = cm.load("sir").variant(restless)
 model.simulate([0], outputs="I")
 print(flush=True)
 model.simulate([1e6], max_steps=10**15)

@@ -88,6 +88,8 @@ def test_fit_reads_a_file_and_saves_the_fitted_model(command):
         ("compare", "sir", "seir"),
         ("diagram", "sir"),
         ("r0", "sir"),
+        ("sensitivity", "sir", "--method", "one-at-a-time"),
+        ("sensitivity", "sir", "--method", "sweep", "--range", "beta=0.1:1", "-n", 5),
         ("bifurcation", "illicit_opioid", "beta=0.05:0.12", "--against", "R0"),
         ("bifurcation", "illicit_opioid", "beta", "rho"),
     ],

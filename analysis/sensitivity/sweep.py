@@ -1,0 +1,77 @@
+"""Outputs over a grid of one parameter or two."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...specs.errors import ModelError
+from ...specs.formulas.evaluate import Array
+from ...specs.reader import check_variable
+from ...specs.spec import Spec
+from .. import arguments
+from ..results import Result
+from .study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Result):
+    """`values` has an axis for each parameter in `grid`, then time, then output."""
+
+    _spec: Spec
+    grid: dict[str, Array]
+    times: Array
+    outputs: tuple[str, ...]
+    values: Array
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each point and time, and a column for each output."""
+        rows = pd.MultiIndex.from_product(
+            [*map(list, self.grid.values()), list(self.times)], names=[*self.grid, "time"]
+        )
+        return pd.DataFrame(self.values.reshape(len(rows), -1), rows, list(self.outputs))
+
+    @property
+    def headline(self) -> str:
+        return f"A sweep of {self._spec.name} over {' and '.join(self.grid)}"
+
+    def plot(self) -> "Figure":
+        """Lines for one parameter; for two, a heat map at the last time."""
+        from ..plots.sweeps import plot_sweep
+
+        return plot_sweep(self._spec, self.grid, self.times, self.outputs, self.values)
+
+
+def sweep(study: Study, grid: Mapping[str, ArrayLike | None], n: int) -> Sweep:
+    if not isinstance(grid, Mapping) or len(grid) not in (1, 2):
+        raise ModelError("Give one parameter or two, as in {'beta': (0.1, 0.5)}.")
+    n = arguments.whole_number(n, "n", 2)
+    axes = {key: _axis(study.spec, key, given, n) for key, given in grid.items()}
+    mesh = np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1)
+    batch = study.run(list(axes), mesh.reshape(-1, len(axes)))
+    if batch.first_failure:
+        study.notes.append(
+            f"{batch.failed.sum():,} of the runs failed, and give NaN. The first: "
+            f"{batch.first_failure}"
+        )
+    values = batch.values.reshape(*mesh.shape[:-1], *batch.values.shape[1:])
+    return Sweep(study.spec, axes, study.times, tuple(study.outputs), values, study.finish())
+
+
+def _axis(spec: Spec, key: str, given: ArrayLike | None, n: int) -> Array:
+    """A tuple is two ends, and None the spec's range. Anything else is the values themselves."""
+    check_variable(spec, key)
+    if given is None and key not in spec.ranges:
+        raise ModelError(f"'{key}' has no range in the spec. Give its ends, or its values.")
+    if given is None or (isinstance(given, tuple) and len(given) == 2):
+        return np.linspace(*arguments.bounds(given or spec.ranges[key], key), n)
+    listed = np.atleast_1d(given).tolist()
+    return np.array([arguments.finite_number(value, key) for value in listed or [None]])

@@ -1,0 +1,160 @@
+"""The command for sensitivity studies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..model import Model
+from ..specs.errors import ModelError, listing, suggest
+from .options import (
+    Json,
+    ModelName,
+    Output,
+    Outputs,
+    Scenarios,
+    Seed,
+    Settings,
+    Threads,
+    items,
+    pairs,
+    prepared,
+    span,
+    time_list,
+)
+from .output import PLOTS, TABLES, check_destination, deliver, picture, write
+from .terminal import progress_of, say
+
+# The options that each method takes, beside those that all do.
+_METHODS = {
+    "sobol": ("n", "second_order", "ranges", "spread"),
+    "prcc": ("n", "ranges", "spread"),
+    "morris": ("n", "ranges", "spread"),
+    "efast": ("n", "ranges", "spread"),
+    "one_at_a_time": ("factor", "parameters"),
+    "elasticities": ("parameters",),
+    "sweep": ("n", "ranges"),
+}
+
+
+def sensitivity(
+    model: ModelName,
+    method: Annotated[str, Option(help=f"{listing(_METHODS, 'or')}.")] = "sobol",
+    n: Annotated[int | None, Option("-n", "--n", help="The size of the design.")] = None,
+    outputs: Outputs = None,
+    at: Annotated[list[str] | None, Option(metavar="TIMES", help="Default: the end.")] = None,
+    second_order: Annotated[
+        bool, Option("--second-order", help="Sobol indices for pairs too.")
+    ] = False,
+    ranges: Annotated[
+        list[str] | None,
+        Option(
+            "--range",
+            metavar="NAME=LOW:HIGH",
+            help="Vary only these; or 'NAME=normal(1, 0.1)'. Repeatable.",
+        ),
+    ] = None,
+    spread: Annotated[
+        float | None, Option(help="Vary every value by this share, such as 0.1.")
+    ] = None,
+    factor: Annotated[float | None, Option(help="For one_at_a_time. Default: 2.")] = None,
+    parameters: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="For the local methods.")
+    ] = None,
+    plot: Annotated[
+        str | None, Option(help="bars, stacked, second_order, over_time or tornado.")
+    ] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Find which inputs matter most. -o takes a table or a plot."""
+    check_destination(output, *TABLES, *PLOTS)
+    subject, method = prepared(model, settings, scenarios), method.replace("-", "_")
+    varied = {
+        key: text if text[0].isalpha() else tuple(span(text, "--range"))
+        for key, text in pairs(ranges or [], "--range").items()
+    }
+    given = {
+        "n": n,
+        "second_order": second_order or None,
+        "ranges": varied or None,
+        "spread": spread,
+    }
+    options = _options_of(
+        method, {**given, "factor": factor, "parameters": items(parameters)}, seed
+    )
+    _remark_on_settings(subject, settings, options, method)
+    with _executor(cluster) as executor, progress_of("Running") as progress:
+        study = getattr(subject, method)(
+            outputs=items(outputs),
+            at=time_list(at, "--at"),
+            threads=threads,
+            executor=executor,
+            progress=progress,
+            **options,
+        )
+
+    def draw(suffix: str, path: Path) -> None:
+        write(
+            path, picture(study.plot(plot) if plot and method != "sweep" else study.plot(), suffix)
+        )
+
+    details = {
+        key: getattr(study, key)
+        for key in ("runs", "second_order", "band", "ranking")
+        if hasattr(study, key)
+    }
+    deliver(study, output, as_json, details, {suffix: partial(draw, suffix) for suffix in PLOTS})
+
+
+def _options_of(method: str, given: dict[str, Any], seed: int) -> dict[str, Any]:
+    if method not in _METHODS:
+        raise ModelError(f"Unknown method '{method}'. {suggest(method, _METHODS)}")
+    options = {key: value for key, value in given.items() if value is not None}
+    for key in options.keys() - _METHODS[method]:
+        flag = "range" if key == "ranges" else key.replace("_", "-")
+        raise ModelError(f"The method {method} takes no --{flag}. Leave it out.")
+    if method == "sweep":
+        options["grid"] = options.pop("ranges", {})
+    return options | {"seed": seed} if "spread" in _METHODS[method] else options
+
+
+def _remark_on_settings(
+    model: Model, settings: list[str] | None, options: dict[str, Any], method: str
+) -> None:
+    uses_ranges = "spread" in _METHODS[method] and "spread" not in options
+    both = set(pairs(settings or [], "--set")) & set(options.get("ranges", model.ranges))
+    if uses_ranges and both:
+        say(
+            f"Note: the study varies {listing(sorted(both))} in spite of --set. Choose what "
+            "varies with --range."
+        )
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError("--cluster needs Dask. Install it with: pip install distributed") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ModelError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running."
+        ) from None
+    with client:
+        yield client

@@ -1,0 +1,134 @@
+"""`Model`'s sensitivity methods, which share their options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypedDict, Unpack
+
+from .specs.spec import Spec
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from .analysis.arguments import Names
+    from .analysis.running.remote import Executor
+    from .analysis.sensitivity.local import Elasticities, OneAtATime
+    from .analysis.sensitivity.prcc import Prcc
+    from .analysis.sensitivity.screening import Efast, Morris
+    from .analysis.sensitivity.sobol import Sobol
+    from .analysis.sensitivity.study import Inputs, Study
+    from .analysis.sensitivity.sweep import Sweep
+    from .compile.threads import Progress
+
+
+class Options(TypedDict, total=False):
+    outputs: Names | None  # names or formulas; by default, the compartments
+    at: ArrayLike | None  # one time or several; by default, the end
+    rtol: float
+    threads: int | None
+    executor: Executor | None
+    progress: Progress | None
+
+
+class Studies:
+    """Each method also takes `outputs`, `at`, `rtol`, `threads`, `executor` and `progress`.
+
+    The global ones vary what has a range or a prior, or `ranges`, or every value by `spread`.
+    """
+
+    __slots__ = ()
+    _spec: Spec
+
+    def sobol(
+        self,
+        n: int = 1024,
+        *,
+        second_order: bool = False,
+        ranges: Inputs | None = None,
+        spread: float | None = None,
+        seed: int = 0,
+        **options: Unpack[Options],
+    ) -> Sobol:
+        """Sobol indices, from `n` base points."""
+        from .analysis.sensitivity.sobol import sobol
+        from .analysis.sensitivity.study import inputs_of
+
+        return sobol(
+            self._study(options), inputs_of(self._spec, ranges, spread), n, second_order, seed
+        )
+
+    def prcc(
+        self,
+        n: int = 1000,
+        *,
+        ranges: Inputs | None = None,
+        spread: float | None = None,
+        seed: int = 0,
+        **options: Unpack[Options],
+    ) -> Prcc:
+        """Partial rank correlations over a Latin hypercube of `n` runs."""
+        from .analysis.sensitivity.prcc import prcc
+        from .analysis.sensitivity.study import inputs_of
+
+        return prcc(self._study(options), inputs_of(self._spec, ranges, spread), n, seed)
+
+    def morris(
+        self,
+        n: int = 100,
+        *,
+        levels: int = 4,
+        ranges: Inputs | None = None,
+        spread: float | None = None,
+        seed: int = 0,
+        **options: Unpack[Options],
+    ) -> Morris:
+        """Morris's elementary effects, from `n` trajectories."""
+        from .analysis.sensitivity.screening import morris
+        from .analysis.sensitivity.study import inputs_of
+
+        return morris(self._study(options), inputs_of(self._spec, ranges, spread), n, levels, seed)
+
+    def efast(
+        self,
+        n: int = 2049,
+        *,
+        ranges: Inputs | None = None,
+        spread: float | None = None,
+        seed: int = 0,
+        **options: Unpack[Options],
+    ) -> Efast:
+        """The extended Fourier amplitude test, with `n` runs for each input."""
+        from .analysis.sensitivity.screening import efast
+        from .analysis.sensitivity.study import inputs_of
+
+        return efast(self._study(options), inputs_of(self._spec, ranges, spread), n, seed)
+
+    def one_at_a_time(
+        self, factor: float = 2, *, parameters: Names | None = None, **options: Unpack[Options]
+    ) -> OneAtATime:
+        """The change as each parameter is multiplied, and divided, by `factor`."""
+        from .analysis.sensitivity.local import one_at_a_time
+
+        return one_at_a_time(self._study(options, 1e-9), parameters, factor)
+
+    def elasticities(
+        self, *, parameters: Names | None = None, **options: Unpack[Options]
+    ) -> Elasticities:
+        """The percent change in each output for each percent change in a parameter."""
+        from .analysis.sensitivity.local import elasticities
+
+        return elasticities(self._study(options, 1e-10), parameters)
+
+    def sweep(
+        self, grid: Mapping[str, ArrayLike | None], *, n: int = 51, **options: Unpack[Options]
+    ) -> Sweep:
+        """Outputs over one parameter or two: each a list, or `(low, high)` in `n` steps."""
+        from .analysis.sensitivity.sweep import sweep
+
+        return sweep(self._study(options), grid, n)
+
+    def _study(self, options: Options, rtol: float = 1e-7) -> Study:
+        from .analysis.sensitivity.study import Study
+
+        options.setdefault("rtol", rtol)
+        return Study(self._spec, **options)

@@ -1,0 +1,27 @@
+"""What both methods share: the size of an error, and the state within a step."""
+
+from ..jit import jitted
+from ..lanes import Lanes, Rows, absolute, larger, where
+from .job import DENSE_TERMS, Work
+
+
+@jitted
+def per_tolerance(work: Work, row: int, rtol: float, floor: Lanes) -> Lanes:
+    """One over the error allowed in a variable. NaN if its new value is not finite."""
+    size = larger(absolute(work.y[row]), absolute(work.trial[row]))
+    return 1.0 / (floor + rtol * size + 0.0 * work.trial[row])
+
+
+@jitted
+def interpolate(work: Work, fraction: Lanes, state: Rows) -> None:
+    """The state at `fraction` of the way through the step just attempted.
+
+    With x the fraction, it is y + x (change + (1 - x) (d0 + x (d1 + (1 - x) (d2 + ...)))).
+    """
+    rest = 1.0 - fraction
+    for row in range(work.states):
+        terms = work.dense + row * DENSE_TERMS
+        bend = terms[2] + fraction * (terms[3] + rest * (terms[4] + fraction * terms[5]))
+        bend = terms[0] + fraction * (terms[1] + rest * bend)
+        inside = work.y[row] + fraction * (work.trial[row] - work.y[row] + rest * bend)
+        state[row] = where(fraction >= 1.0, work.trial[row], inside)

@@ -1,0 +1,93 @@
+"""One step of Rodas5P, for stiff runs, with a sparse LU factorisation in lanes."""
+
+import numpy as np
+
+from ..jit import jitted
+from ..lanes import Lanes, Mask, Rows, call_kernel, everywhere, weighted_sums, where
+from .dense import per_tolerance
+from .job import DENSE_TERMS, KERNEL_TIME, NOW, Elimination, Work, evaluate
+from .rodas5p import DENSE, DRIFT, FEEDBACK, GAMMA, NODES, STAGES, STATE
+
+_state_sum, _feedback_sum, _dense_sum = (
+    weighted_sums([dict(enumerate(row)) for row in table]) for table in (STATE, FEEDBACK, DENSE)
+)
+
+
+@jitted
+def factorise(work: Work, plan: Elimination, shift: Lanes) -> Mask:
+    """LU of shift - J in place, with the diagonal inverted. Gives where every pivot is positive.
+
+    Lanes cannot exchange rows differently, so there is no pivoting. Flows make the matrix nearly
+    diagonally dominant, and a short enough step makes it wholly so. A negative pivot means that
+    something grows faster than the step resolves, which an implicit method would damp away.
+    """
+    matrix, update = work.matrix, 0
+    sound = shift > 0.0
+    for index in range(work.size):
+        row = plan.order[index]
+        matrix[plan.diagonal[row]] += shift
+        for entry in range(plan.first[row], plan.diagonal[row]):
+            pivot = plan.column[entry]
+            matrix[entry] = factor = matrix[entry] * matrix[plan.diagonal[pivot]]
+            for above in range(plan.diagonal[pivot] + 1, plan.first[pivot + 1]):
+                matrix[plan.updated[update]] -= factor * matrix[above]
+                update += 1
+        sound &= matrix[plan.diagonal[row]] > 0.0
+        matrix[plan.diagonal[row]] = 1.0 / matrix[plan.diagonal[row]]
+    return sound
+
+
+@jitted
+def less_known(work: Work, plan: Elimination, x: Rows, row: int, first: int, after: int) -> Lanes:
+    total = x[row]
+    for entry in range(first, after):
+        total -= work.matrix[entry] * x[plan.column[entry]]
+    return total
+
+
+@jitted
+def solve_in_place(work: Work, plan: Elimination, rows: int, x: Rows) -> None:
+    for index in range(rows):
+        row = plan.order[index]
+        x[row] = less_known(work, plan, x, row, plan.first[row], plan.diagonal[row])
+    for index in range(rows):
+        row = plan.order[rows - 1 - index]
+        rest = less_known(work, plan, x, row, plan.diagonal[row] + 1, plan.first[row + 1])
+        x[row] = rest * work.matrix[plan.diagonal[row]]
+
+
+@jitted
+def attempt_step(
+    work: Work, plan: Elimination, rows: int, step: Lanes, rtol: float, floor: Lanes
+) -> Lanes:
+    """Leave the new state in `trial`, and give the square of its error over the tolerance."""
+    work.lane[KERNEL_TIME] = work.lane[NOW]
+    call_kernel(plan.kernel, work.lane + KERNEL_TIME, work.y, work.inputs, work.matrix)
+    drifts, per_step = work.matrix + len(plan.column), 1.0 / step
+    sound = factorise(work, plan, per_step * (1 / GAMMA))
+    for stage in range(STAGES):
+        for row in range(rows):
+            work.trial[row] = work.y[row] + _state_sum(stage, work.slopes + row, work.size)
+        own = work.slopes + stage * work.size
+        evaluate(work, work.lane[NOW] + NODES[stage] * step, work.trial, own)
+        for row in range(rows):
+            feedback = _feedback_sum(stage, work.slopes + row, work.size)
+            own[row] += per_step * feedback + (DRIFT[stage] * step) * drifts[row]
+        solve_in_place(work, plan, rows, own)
+    total = everywhere(0.0)
+    for row in range(rows):
+        last = work.slopes[(STAGES - 1) * work.size + row]
+        work.trial[row] += last
+        work.errors[row] = error = last * per_tolerance(work, row, rtol, floor)
+        total += error * error
+    return where(sound, total, np.nan)
+
+
+@jitted
+def prepare_dense(work: Work) -> None:
+    for row in range(work.states):
+        terms = work.dense + row * DENSE_TERMS
+        highest = _dense_sum(2, work.slopes + row, work.size)
+        terms[0] = _dense_sum(0, work.slopes + row, work.size)
+        terms[1] = _dense_sum(1, work.slopes + row, work.size) + highest
+        terms[2] = -highest
