@@ -30,9 +30,11 @@ def with_slsqp(model, data, start, rtol):
 
     def loss(shares):
         nonlocal best
-        run = tennessee_observations(
-            fixed | dict(zip(start, lows + shares * (highs - lows), strict=True)), rtol
-        )
+        values = fixed | dict(zip(start, lows + shares * (highs - lows), strict=True))
+        try:
+            run = tennessee_observations(values, rtol)
+        except ValueError:  # the run blew up before the last observation
+            return 1e3
         total = sum(
             np.linalg.norm(run[key][has] - y) / np.linalg.norm(y)
             for key, (has, y) in series.items()

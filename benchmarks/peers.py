@@ -110,13 +110,13 @@ def roadrunner_peer(stiff, end, tolerance):
         f"<listOfParameters>{''.join(declared)}</listOfParameters>"
         f"<listOfRules>{''.join(rules)}</listOfRules></model></sbml>"
     )
-    integrator, inner = runner.integrator, runner.model
+    integrator = runner.integrator
     integrator.stiff, integrator.maximum_num_steps = stiff, 100_000
     integrator.relative_tolerance, integrator.absolute_tolerance = tolerance, tolerance * ABSOLUTE
     everything = np.arange(PARAMETERS + len(START), dtype=np.int32)
 
     def solve(samples):
-        finals = []
+        finals, inner = [], runner.model  # which lives only as long as the runner
         for row in np.c_[samples.to_numpy(), np.tile(START, (len(samples), 1))].copy(order="C"):
             inner.setGlobalParameterValues(everything, row)
             inner.setTime(0.0)

@@ -15,6 +15,8 @@ from .specs.errors import ModelError
 from .specs.graph import FlowGraph, flow_graph
 from .specs.saving import save_whole
 from .specs.spec import Spec
+from .specs.strata.outline import outline
+from .specs.strata.totals import totals
 from .specs.system import system_of
 from .studies import Studies
 
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from .analysis.bifurcation.regions import Regions
     from .analysis.checks.check import Check
     from .analysis.comparison import Comparison
+    from .analysis.control.optimal import OptimalControl
     from .analysis.equilibria.equilibria import Equilibria
     from .analysis.fitting.fit import Fit
     from .analysis.fitting.observed import BySeries
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
     from .analysis.reproduction.r0 import Reproduction
     from .analysis.running.remote import Executor
     from .analysis.simulate import Runs, Samples, Simulation
+    from .analysis.stochastic import Ensemble
     from .compile.threads import Progress
     from .diagram.diagram import Diagram
     from .specs.formulas.evaluate import Array
@@ -96,6 +100,15 @@ class Model(Studies):
         """A fresh `networkx.MultiDiGraph` of the compartments and the flows between them."""
         return flow_graph(self._spec)
 
+    @property
+    def axes(self) -> dict[str, tuple[str, ...]]:
+        """The groups of each axis."""
+        return dict(self._spec.strata.axes) if self._spec.strata else {}
+
+    def totals(self, by: Names | None = None) -> list[str]:
+        """Outputs that sum compartments and counts over their groups, keeping the axes `by`."""
+        return totals(self._spec, [by] if isinstance(by, str) else list(by or []))
+
     def with_values(self, values: Mapping[str, float | str] | pd.Series[float]) -> Model:
         """With new parameters or initial values (`I(0)`). A definition or series is pinned."""
         return Model(reader.with_values(self._spec, values))
@@ -141,12 +154,16 @@ class Model(Studies):
         influences: bool = False,
         against: Model | str | os.PathLike[str] | None = None,
         positions: Mapping[str, Sequence[float]] | None = None,
+        expand: bool = False,
     ) -> Diagram:
-        """The flow diagram. `labels` is rate, name or none; `against` highlights the changes."""
+        """The flow diagram. `labels` is rate, name or none; `against` highlights the changes;
+        `expand` draws each group of a stratified model."""
         from .diagram.diagram import Diagram
 
-        base = None if against is None else as_model(against)._spec
-        return Diagram(self._spec, labels, influences, base, positions)
+        spec, base = self._spec, None if against is None else as_model(against)._spec
+        if not expand:
+            spec, base = outline(spec), base and outline(base)
+        return Diagram(spec, labels, influences, base, positions)
 
     def rhs(self) -> Callable[[float, Array], Array]:
         """A jitted `f(t, y)`, for `solve_ivp` and for your own Numba code."""
@@ -187,6 +204,25 @@ class Model(Studies):
         tolerances = tolerances_of(rtol, atol, max_steps)
         return simulate_many(
             self._spec, samples, times, outputs, tolerances, threads, executor, progress
+        )
+
+    def stochastic(
+        self,
+        runs: int = 1000,
+        times: ArrayLike | None = None,
+        *,
+        outputs: Names | None = None,
+        population: int | None = None,
+        method: str = "auto",
+        seed: int = 0,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Ensemble:
+        """Runs by chance, `exact` or by `leap`. `population` is the people that the start holds."""
+        from .analysis.stochastic import stochastic
+
+        return stochastic(
+            self._spec, runs, times, outputs, population, method, seed, threads, progress
         )
 
     def compare(
@@ -253,6 +289,14 @@ class Model(Studies):
         spec, table = self._spec, data_for(self._spec, data)
         settings = settings_of(spec, estimate, loss, constraints, starts, seed, threads)
         return fit(spec, table, weights, standard_errors, settings, progress, Model)
+
+    def optimal_control(
+        self, *, intervals: int = 100, progress: Progress | None = None
+    ) -> OptimalControl[Model]:
+        """The best schedule for the spec's `control`, as a line through `intervals` + 1 knots."""
+        from .analysis.control.optimal import optimal_control
+
+        return optimal_control(self._spec, intervals, progress, Model)
 
 
 def load(source: str | os.PathLike[str]) -> Model:

@@ -15,13 +15,17 @@ import numpy as np
 from numba.core.types import CompileResultWAP
 
 from ..specs.formulas.evaluate import Evaluator
-from ..specs.formulas.tree import TIME, Expr
+from ..specs.formulas.tree import TIME, Expr, name, number, postorder
 from . import lanes
+from .bytecode import HELPERS, assemble, interpreter_source
 from .cache import compiled, fingerprint, one_at_a_time
 from .jit import njit
 from .lanes import kernel_signature
 from .pace import Pace, held_still, paces
 from .source import FUNCTIONS, function_source, statements
+
+MOST_STATEMENTS = 1000
+_PENDING = name("address of the table")
 
 
 class Kernel:
@@ -31,15 +35,20 @@ class Kernel:
         self, rates: Sequence[Expr], states: Sequence[Expr], beside: "Kernel | None" = None
     ) -> None:
         """A kernel `beside` another has that one's inputs first, so that they can share memory."""
-        shared = beside.inputs if beside else []
+        shared: list[Expr] = beside.inputs if beside else []
         pace = paces([*shared, *rates], set(states))
-        self.inputs: list[Expr] = list(
-            dict.fromkeys([*shared, *held_still(rates, pace, Pace.STEPWISE)])
-        )
-        inputs = self.inputs
-        given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
-        given |= {node: f"y[{row}]" for row, node in enumerate(states)} | {TIME: "t[0]"}
-        self.source = function_source("kernel(t, y, c, out)", statements(rates, given))
+        inputs = list(dict.fromkeys([*shared, *held_still(rates, pace, Pace.STEPWISE)]))
+        if len(postorder(rates, set(inputs))) - len(inputs) <= MOST_STATEMENTS:
+            given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
+            given |= {node: f"y[{row}]" for row, node in enumerate(states)} | {TIME: "t[0]"}
+            self.source = function_source("kernel(t, y, c, out)", statements(rates, given))
+        else:
+            # The address is a float like any other input, and is exact in one.
+            inputs.insert(len(shared), _PENDING)
+            self._table = assemble(rates, states, inputs)
+            inputs[len(shared)] = address = number(self._table.ctypes.data)
+            pace[address], self.source = Pace.FIXED, interpreter_source(len(shared))
+        self.inputs: list[Expr] = inputs
         self.fixed_rows = np.flatnonzero([pace[node] is Pace.FIXED for node in inputs])
         self.stepwise_rows = np.flatnonzero([pace[node] > Pace.FIXED for node in inputs])
         self.fixed = Evaluator([inputs[row] for row in self.fixed_rows])
@@ -66,7 +75,7 @@ def _compile(source: str) -> Any:
 def _dispatcher(source: str) -> Any:
     # Numba names machine code after its module, and looks the module up when loading it.
     module = ModuleType(f"compartments_kernel_{fingerprint(source)}")
-    vars(module).update({name: getattr(lanes, name) for name in FUNCTIONS})
+    vars(module).update({word: getattr(lanes, word) for word in FUNCTIONS} | HELPERS)
     exec(compile(source, module.__name__, "exec"), vars(module))
     sys.modules[module.__name__] = module
     return njit(_nrt=False, no_cpython_wrapper=True)(module.kernel)

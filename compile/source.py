@@ -28,6 +28,7 @@ _SMALL_POWERS = {
     3: "{0} * {0} * {0}",
     4: "({0} * {0}) * ({0} * {0})",
 }
+EVERY_TEMPLATE = (*_TEMPLATES.values(), *_SMALL_POWERS.values())
 FUNCTIONS = (
     *("exp", "log", "sqrt", "sin", "cos", "tanh"),
     *("power", "absolute", "minimum", "maximum", "where"),
@@ -39,6 +40,10 @@ def operands(node: Expr) -> tuple[Expr, ...]:
     return node.args[:1] if _small_power(node) else node.args
 
 
+def template_of(node: Expr) -> str:
+    return _small_power(node) or _TEMPLATES[node.op]
+
+
 def statements(roots: Sequence[Expr], given: Mapping[Expr, str]) -> list[str]:
     """Lines that set `out[i]` to each root. `given` holds the code for each leaf."""
     lines: list[str] = []
@@ -47,8 +52,7 @@ def statements(roots: Sequence[Expr], given: Mapping[Expr, str]) -> list[str]:
         if node in given:
             code = given[node]
         elif node.args:
-            template = _small_power(node) or _TEMPLATES[node.op]
-            code = template.format(*(variables[arg] for arg in operands(node)))
+            code = template_of(node).format(*(variables[arg] for arg in operands(node)))
         else:
             continue
         variables[node] = f"v{len(variables)}"

@@ -284,6 +284,27 @@ def section(name):
         yield f"{caption}\n\n![{caption}](gallery/{name}_{key}.png)\n"
 
 
+def control_section():
+    found = cm.load(HERE / "gallery/tennessee_control.yaml").optimal_control()
+    assert found.converged
+    found.plot().savefig(
+        HERE / "gallery/tennessee_control.png", dpi=90, metadata={"Software": None}
+    )
+    yield "## Optimal control of tennessee\n"
+    yield (
+        "A cut in prescribing and added treatment, against overdose deaths per 100,000 from "
+        "2013 to "
+        "2019. **The weights are illustrative**: they are not estimates of what these "
+        "policies cost, so "
+        "this shows the method and is no advice. [Spec](gallery/tennessee_control.yaml).\n"
+    )
+    yield "| Policy | Cost |\n|---|---|"
+    yield from (f"| {policy} | {cost:.2f} |" for policy, cost in found.table["cost"].items())
+    yield (
+        "\n![The controls and the compartments under each policy](gallery/tennessee_control.png)\n"
+    )
+
+
 def main():
     lines = [
         "# Gallery\n",
@@ -291,6 +312,7 @@ def main():
         "matches to the digits published, or to within one person. Nothing was tuned to make it "
         "agree. `python docs/make_gallery.py` writes this page.\n",
         *(line for name in bundled() for line in section(name)),
+        *control_section(),
     ]
     (HERE / "gallery.md").write_text("\n".join(lines), encoding="utf-8")
 

@@ -10,7 +10,7 @@ from .writer import as_dict, plain
 
 # A difference in these changes no result.
 _DESCRIPTIVE = ("label", "source", "unit")
-_SETTINGS = ("time", "apply", "fit")
+_SETTINGS = ("time", "axes", "matrices", "apply", "fit", "control")
 
 
 class Difference(NamedTuple):

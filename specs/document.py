@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .errors import Place, Problems
+from .formulas.tree import Expr
 
 MOST_DEPTH = 20
 MOST_ENTRIES = 200_000
@@ -38,6 +39,20 @@ class Text(str):
         found = whole.line_text.find(self[: offset + 1], whole.column)
         column = found + offset if found >= 0 else whole.column
         return Place(whole.file, whole.line, column, whole.line_text)
+
+
+class Parsed(Text):
+    """A formula that reads as it was written, but means `tree`."""
+
+    tree: Expr
+
+    def __new__(cls, written: Text, tree: Expr) -> "Parsed":
+        self = str.__new__(cls, written)
+        self.place, self.tree = written.place, tree
+        return self
+
+    def __getnewargs__(self) -> tuple[Text, Expr]:  # type: ignore[override]
+        return Text(self, self.place), self.tree
 
 
 def key_of(mapping: Mapping[Any, Any], key: str) -> Text:

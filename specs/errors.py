@@ -99,7 +99,8 @@ class Problems:
             raise SpecError([*self._in_file_order(), stop])
 
     def warn(self, place: Place, cause: str, remedy: str = "") -> None:
-        self.warnings.append(Problem(place, cause, remedy))
+        if len(self.warnings) < MOST_PROBLEMS:
+            self.warnings.append(Problem(place, cause, remedy))
 
     def fatal(self, place: Place, cause: str, remedy: str = "") -> SpecError:
         """The error to raise for a slip after which reading cannot go on."""

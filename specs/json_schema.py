@@ -19,6 +19,8 @@ def json_schema() -> dict[str, Any]:
 
 def _schema(shape: Shape) -> dict[str, Any]:
     match shape:
+        case Scalar(kind, about, by_group=True):
+            return {"description": about, "type": [*_TYPES[kind], "object", "null"]}
         case Scalar(kind, about, choices):
             allowed = {"enum": [*choices, None]} if choices else {"type": [*_TYPES[kind], "null"]}
             return {"description": about, **allowed}

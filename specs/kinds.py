@@ -5,10 +5,10 @@ from typing import ClassVar, TypeVar
 
 from .errors import ModelError, listing
 from .formulas.parser import FormulaError, is_name, parse
-from .formulas.tree import names_in
+from .formulas.tree import names_in, postorder
 
 ENDS = ("source", "target", "targets")
-COMMON_KEYS = ("from", "to", "kind", "total", "label", "new_case")
+COMMON_KEYS = ("from", "to", "kind", "total", "label", "new_case", "along", "across")
 
 
 class FlowKind:
@@ -52,9 +52,11 @@ def keys_of(kind: type[FlowKind]) -> tuple[str, ...]:
 
 def _check_formula(kind: type[FlowKind], formula: str, keys: tuple[str, ...]) -> None:
     try:
-        used = names_in(parse(formula))
+        used = names_in(tree := parse(formula))
     except FormulaError as error:
         raise ModelError(f"In the flow kind '{kind.name}': {error}") from None
+    if any(node.op in ("index", "sum") for node in postorder([tree])):
+        raise ModelError(f"The flow kind '{kind.name}' cannot hold sum() or a subscript.")
     allowed = (*keys, *ENDS, "t")
     if unknown := [word for word in used if word not in allowed]:
         raise ModelError(

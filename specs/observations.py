@@ -5,6 +5,8 @@ of an expression over a window, and its value at the window's "opening". Each ha
 and the window's width as arguments, and the window's anchor as its value.
 """
 
+from collections.abc import Iterable, Sequence
+
 import networkx as nx
 
 from .document import Text
@@ -25,6 +27,7 @@ from .formulas.tree import (
 from .schema import NAMED_SECTIONS
 from .scope import Scope
 from .spec import Window
+from .strata.formulas import Expander
 from .system import System, dependency_graph
 
 WINDOW_NODES = ("integral", "variance", "peak", "opening")
@@ -42,17 +45,38 @@ def resolve_observations(system: System, problems: Problems) -> dict[str, Expr]:
     return {key: resolved[key] for key in declared}
 
 
-def resolve_outputs(system: System, outputs: list[str]) -> list[Expr]:
+def resolve_outputs(system: System, outputs: Sequence[str | Expr]) -> list[Expr]:
     """The expressions for names or formulas given at the time of a call."""
     problems = Problems()
     observations = resolve_observations(system, problems)
-    document = system.spec.document
+    document = system.spec.expanded
     sections = {key: section for section in NAMED_SECTIONS for key in document.get(section, {})}
     scope, place = Scope(sections, problems), Place("outputs")
     binder = _Binder(system, observations, None, place, problems)
-    resolved = [binder.bind(scope.formula(Text(text, place), observing=True)) for text in outputs]
+    if strata := system.spec.strata:
+        scope.expand = lambda tree: Expander(strata, totals=True).expand(tree, {})
+    resolved = [
+        binder.bind(
+            scope.formula(Text(each, place), observing=True) if isinstance(each, str) else each
+        )
+        for each in outputs
+    ]
     problems.raise_if_any()
     return resolved
+
+
+def resolve_formula(system: System, formula: Expr, place: Place, problems: Problems) -> Expr:
+    """A formula that may name observations, but has no window of its own."""
+    observations = resolve_observations(system, Problems())
+    return _Binder(system, observations, None, place, problems).bind(formula)
+
+
+def window_subjects(observed: Iterable[Expr]) -> tuple[Expr, ...]:
+    """The formulas that must be followed during a run."""
+    nodes = postorder(observed)
+    return tuple(
+        dict.fromkeys(n.args[0] for n in nodes if n.op in ("integral", "variance", "peak"))
+    )
 
 
 def window_node(op: str, subject: Expr, window: Window) -> Expr:
@@ -101,7 +125,7 @@ class _Binder:
         flows = self.system.spec.flows
         sizes = []
         for index, wanted in enumerate(selection.flows):
-            if wanted not in self.system.spec.document.get("flows", {}):
+            if wanted not in self.system.spec.expanded.get("flows", {}):
                 remedy = suggest(wanted, dict.fromkeys(flow.name for flow in flows))
                 return self.slip(f"unknown flow '{wanted}' in count()", remedy)
             if wanted in selection.flows[:index]:

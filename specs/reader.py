@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from . import sections, validation
+from .control import read_control
 from .document import Document, Text, from_python
 from .errors import ModelError, Place, Problems, suggest, warn
 from .flows import read_flow
@@ -15,6 +16,7 @@ from .observations import resolve_observations
 from .scope import Scope
 from .sources import document_of_file, locate, long_form, with_base
 from .spec import Spec, initial_name
+from .strata.expansion import expand, is_stratified
 from .system import System, system_of
 from .variants import merge
 from .yaml_reader import read_yaml
@@ -107,16 +109,17 @@ def check_settable(spec: Spec, key: object) -> None:
 
 def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:
     """The checked spec for a merged document; raises `SpecError` with every slip found."""
-    scope = Scope.of(document, problems)
-    sections.check_required(document, problems)
-    spec = _read_sections(document, scope)
+    plain, strata = expand(document, problems) if is_stratified(document) else (document, None)
+    scope = Scope.of(plain, problems)
+    sections.check_required(plain, problems)
+    spec = replace(_read_sections(plain, scope), document=document, strata=strata)
     spec = validation.without_cycles(spec, problems)
     system = System(spec)
     resolve_observations(system, problems)
     validation.check_rates(system, scope)
     if validation.check_constants(system, problems):
         validation.check_values(system, problems)
-        spec = validation.with_ranges(system, scope)
+        spec = replace(validation.with_ranges(system, scope), control=read_control(system, scope))
     problems.raise_if_any()
     for warning in [] if quiet else problems.warnings:
         warn(str(warning))
@@ -155,4 +158,5 @@ def _read_sections(document: Document, scope: Scope) -> Spec:
         fit=sections.read_fit(document.get("fit", {}), scope),
         diagram=sections.read_diagram(document, scope),
         document=document,
+        expanded=document,
     )

@@ -30,6 +30,7 @@ class Scalar:
     kind: Literal["text", "formula", "flag"]
     about: str
     choices: tuple[str, ...] = ()
+    by_group: bool = False  # whether a mapping from groups to such values may stand for one
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,13 @@ def _formula(about: str) -> Scalar:
     return Scalar("formula", about)
 
 
+def _by_group(about: str) -> Scalar:
+    return Scalar("formula", about, by_group=True)
+
+
 _LABEL = _text("What to call it in tables and pictures.")
 _PRIOR = _text("Its distribution: uniform, loguniform, normal(mean, sd) or lognormal(median, sd).")
+_BY = {"by": ListOf(_text("The axes that it ranges over."))}
 _DESCRIPTIVE = {
     "label": _LABEL,
     "unit": _text("Its unit, shown in tables."),
@@ -90,7 +96,8 @@ _TIME = Record(
 _COMPARTMENT = Record(
     "A compartment, or just its initial value.",
     {
-        "initial": _formula("Its size at the start: a number or a formula of parameters."),
+        **_BY,
+        "initial": _by_group("Its size at the start: a number or a formula of parameters."),
         "infected": Scalar("flag", "Whether its members count as cases, for R0."),
         "range": ListOf(_formula("Bounds of the initial value, for fits and sensitivity."), 2),
         "prior": _PRIOR,
@@ -101,7 +108,8 @@ _COMPARTMENT = Record(
 _PARAMETER = Record(
     "A parameter, or just its value.",
     {
-        "value": _formula("A number, or a formula of other parameters."),
+        **_BY,
+        "value": _by_group("A number, or a formula of other parameters."),
         "range": ListOf(_formula("Its bounds, for fits and sensitivity."), 2),
         "prior": _PRIOR,
         **_DESCRIPTIVE,
@@ -111,13 +119,25 @@ _PARAMETER = Record(
 )
 _DEFINITION = Record(
     "A named formula of parameters, compartments and t.",
-    {"formula": _formula("The formula."), **_DESCRIPTIVE},
+    {**_BY, "formula": _by_group("The formula."), **_DESCRIPTIVE},
     short="formula",
     required=("formula",),
+)
+_MATRIX = Record(
+    "A parameter for each pair of groups.",
+    {
+        "rows": _text("Who a row is, and the axis, as in: susceptible in age."),
+        "columns": _text("Who a column is, and the axis, as in: infectious in age."),
+        "values": _by_group("For each row's group, the value for each column's."),
+        "file": _text("A CSV file with labelled rows and columns, in place of values."),
+        "range": ListOf(_formula("The bounds of every entry, for fits and sensitivity."), 2),
+        **_DESCRIPTIVE,
+    },
 )
 _SERIES = Record(
     "An input over time.",
     {
+        **_BY,
         "times": ListOf(_formula("Increasing times.")),
         "values": ListOf(_formula("One value for each time.")),
         "between": _text("Between the times. Default: hold.", "hold", "linear"),
@@ -128,6 +148,7 @@ _SERIES = Record(
 _OBSERVATION = Record(
     "Something to report or to fit, or just its formula.",
     {
+        **_BY,
         "formula": _formula("A formula; with a window it may use count, ever, mean and others."),
         "window": _formula("The length of time that it covers, or since_start."),
         "ending": Scalar("flag", "Whether the window ends at t instead of starting there."),
@@ -181,6 +202,19 @@ _FITTED = Record(
         "data_sha256": _text("A hash of the data points."),
     },
 )
+_COSTS = {
+    "running": _formula("Per unit time, added up over the run."),
+    "final": _formula("At the end of the run."),
+}
+_CONTROL = Record(
+    "An optimal control problem.",
+    {
+        "vary": Table("What may change over time.", ListOf(_formula("Its bounds, or inf."), 2)),
+        "minimize": Record("The cost.", _COSTS, short="running"),
+        "maximize": Record("A benefit, in place of a cost.", _COSTS, short="running"),
+        "budget": Record("A limit on spending.", {**_COSTS, "at_most": _formula("The limit.")}),
+    },
+)
 _DIAGRAM = Record(
     "How to draw the model.",
     {
@@ -200,6 +234,8 @@ def _flow() -> Record:
         {
             "from": ListOf(_text("The source, or several. Without it, people enter the system.")),
             "to": ListOf(_text("The target. Without it, people leave the system.")),
+            "along": _text("An axis: people move to its next group, and from the last to 'to'."),
+            "across": _text("As in 'b in area': people move to each other group b."),
             "kind": _text("How its size is worked out. Default: linear.", *KINDS),
             **{key: _formula(f"For kind {', '.join(kinds)}.") for key, kinds in users.items()},
             "rate": _formula("Per member of the source, per unit time."),
@@ -224,8 +260,10 @@ def spec_shape() -> Record:
             "extends": _text("The base model: a bundled name, or a path relative to this file."),
             "remove": Record("What to delete from the base model.", removable),
             "time": _TIME,
+            "axes": Table("Ways to divide people.", ListOf(_text("The groups, or how many."))),
             "compartments": Table("The compartments.", _COMPARTMENT),
             "parameters": Table("The parameters.", _PARAMETER),
+            "matrices": Table("Parameters by pairs of groups.", _MATRIX),
             "define": Table("Named formulas.", _DEFINITION),
             "series": Table("Inputs over time.", _SERIES),
             "flows": Table("The flows.", _flow()),
@@ -234,6 +272,7 @@ def spec_shape() -> Record:
             "apply": ListOf(_text("The scenarios that are in force.")),
             "fit": _FIT,
             "fitted": _FITTED,
+            "control": _CONTROL,
             "diagram": _DIAGRAM,
         },
     )

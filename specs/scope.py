@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from .document import Document, Text
+from .document import Document, Parsed, Text
 from .errors import Place, Problems, closest
 from .formulas.evaluate import evaluate
 from .formulas.parser import KEYWORDS, OBSERVING_FUNCTIONS, FormulaError, is_name, parse
@@ -23,6 +23,7 @@ class Scope:
     def __init__(self, sections: Mapping[str, str], problems: Problems) -> None:
         self.sections = sections
         self.problems = problems
+        self.expand: Callable[[Expr], Expr] = _without_groups
 
     @classmethod
     def of(cls, document: Document, problems: Problems) -> "Scope":
@@ -47,7 +48,7 @@ class Scope:
             self.problems.add(text.place, f"'{text}' is not finite", "Give a finite number.")
             return FAULTY
         try:
-            tree = parse(str(text))
+            tree = text.tree if isinstance(text, Parsed) else self.expand(parse(str(text)))
         except FormulaError as error:
             cause = f"in '{_shortened(text)}': {error.cause}"
             self.problems.add(text.place_at(error.offset), cause, error.remedy)
@@ -91,6 +92,18 @@ class Scope:
             cause = f"{function}() can be used only in an observation"
             self.problems.add(place_of_word(text, function), cause, "It is known only after a run.")
         return bool(used)
+
+
+def _without_groups(tree: Expr) -> Expr:
+    for node in postorder([tree]):
+        if node.op == "index":
+            remedy = "Group with round brackets. For a subscript, declare 'axes' and give it 'by'."
+            raise FormulaError(0, f"'{node.value[0]}' takes no subscript here", remedy)
+        if node.op == "sum":
+            raise FormulaError(
+                0, "sum() adds over an axis, and there is none here", "Add with '+'."
+            )
+    return tree
 
 
 def check_name(key: Text, problems: Problems) -> None:

@@ -17,6 +17,8 @@ def conform(node: Any, shape: Shape, key: Text, problems: Problems) -> Any:
     """`node` in its long form. None stays None: in a variant it deletes the base's value."""
     if node is None:
         return None
+    if isinstance(shape, Scalar) and shape.by_group and isinstance(node, dict):
+        shape = Table("", shape)
     if isinstance(shape, Scalar):
         return _scalar(node, shape, key, problems)
     if isinstance(shape, ListOf):

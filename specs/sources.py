@@ -9,6 +9,7 @@ from .files import UnreadableError, decode, read_bytes
 from .library import FOLDER, PREFIX, bundled
 from .schema import FORMAT_VERSION, spec_shape
 from .shapes import conform
+from .strata.matrix_files import inline_matrix_files
 from .variants import merge
 from .yaml_reader import MOST_BYTES, read_yaml
 
@@ -63,6 +64,7 @@ def long_form(content: Any, place: Place, folder: Path, problems: Problems) -> D
         cause = f"this release reads spec format {FORMAT_VERSION}, not '{content['format']}'"
         raise problems.fatal(key_of(content, "format").place, cause, "Upgrade compartments.")
     document: Document = conform(content, spec_shape(), Text("the spec", place), problems)
+    inline_matrix_files(document, folder, problems)
     data = (document.get("fit") or {}).get("data")
     if isinstance(data, Text):
         path = FOLDER / data.removeprefix(PREFIX) if data.startswith(PREFIX) else folder / data

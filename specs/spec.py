@@ -3,13 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from .document import Document
 from .errors import ModelError, Place
 from .formulas.tree import Expr, names_in
 from .priors import Prior
+
+if TYPE_CHECKING:
+    from .strata.axes import Strata
 
 Range: TypeAlias = tuple[float, float]
 Anchor: TypeAlias = Literal["starting", "ending", "since_start"]
@@ -117,6 +121,15 @@ class DiagramSettings:
     stubs: tuple[str, ...] | None
 
 
+@dataclass(frozen=True)
+class ControlSettings:
+    bounds: Mapping[str, Range]
+    cost: Expr
+    maximize: bool
+    spending: Expr | None
+    budget: float
+
+
 @dataclass(frozen=True, eq=False)
 class Spec:
     """Formulas are as written: names in them are not yet replaced by what they stand for."""
@@ -137,13 +150,16 @@ class Spec:
     fit: FitSettings
     diagram: DiagramSettings
     document: Document
+    expanded: Document  # the same, with any groups written out
+    strata: "Strata | None" = None
+    control: ControlSettings | None = None
     origin: Path | None = None  # the file that it, or the model that it varies, was read from
 
     @property
     def infected(self) -> list[str]:
         return [name for name, compartment in self.compartments.items() if compartment.infected]
 
-    @property
+    @cached_property
     def named_formulas(self) -> dict[str, Quantity]:
         """Everything that a flow can name, apart from the compartments."""
         return {**self.parameters, **self.definitions, **self.series}
@@ -165,7 +181,7 @@ class Spec:
         idle = self.overridden
         return {key: e.range for key, e in self.inputs.items() if e.range and key not in idle}
 
-    @property
+    @cached_property
     def inputs(self) -> dict[str, Quantity]:
         """What a study may vary: the parameters, and the initial values as `I(0)`."""
         starts = {initial_name(name): entry for name, entry in self.compartments.items()}

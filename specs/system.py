@@ -73,6 +73,10 @@ class System:
         return evaluate(self.at_start(meaning), self.values)
 
     @cached_property
+    def declared_parameters(self) -> dict[Expr, float]:
+        return {name(key): self.declared_value(key) for key in self.spec.parameters}
+
+    @cached_property
     def initial(self) -> tuple[Expr, ...]:
         starts = (name(initial_name(compartment)) for compartment in self.spec.compartments)
         return tuple(self.at_start(self.meanings[start]) for start in starts)

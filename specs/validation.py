@@ -121,7 +121,7 @@ def _increasing(times: list[float]) -> bool:
 def with_ranges(system: System, scope: Scope) -> Spec:
     """Ranges come last, because their ends may be formulas of the parameters' values."""
     spec = system.spec
-    known = {name(key): system.declared_value(key) for key in spec.parameters}
+    known = system.declared_parameters
 
     def ranged(entry: Entry, written: Document) -> Entry:
         span = None
@@ -138,7 +138,7 @@ def with_ranges(system: System, scope: Scope) -> Spec:
                 scope.problems.add(text.place, str(error))
         return replace(entry, range=span, prior=prior)
 
-    document = spec.document
+    document = spec.expanded
     return replace(
         spec,
         parameters={k: ranged(e, document["parameters"][k]) for k, e in spec.parameters.items()},
@@ -149,7 +149,7 @@ def with_ranges(system: System, scope: Scope) -> Spec:
 
 
 def check_rates(system: System, scope: Scope) -> None:
-    for key, entry in system.spec.document.get("flows", {}).items():
+    for key, entry in system.spec.expanded.get("flows", {}).items():
         if isinstance(entry.get("rate"), Text) and listed(entry, "from"):
             rate = substitute(scope.formula(entry["rate"]), system.unchanged)
             warn_of_doubled_source(key, entry, rate, scope.problems)

@@ -115,6 +115,8 @@ def _drop_stale_settings(document: Document) -> None:
     """The base's fit and diagram settings need not be restated when their subjects are gone."""
     compartments = document.get("compartments", {})
     estimable = {*document.get("parameters", {}), *(f"{name}(0)" for name in compartments)}
+    if document.get("axes"):  # which members there are is not known yet
+        estimable.update(_listed(document.get("fit", {}).get("estimate")))
     for section, key, existing in (
         ("fit", "estimate", estimable),
         ("diagram", "stubs", document.get("flows", {})),

@@ -14,7 +14,7 @@ from .library import FOLDER, PREFIX
 from .schema import FORMAT_VERSION, ListOf, Record, Scalar, Shape, Table, spec_shape
 from .spec import Spec
 
-_OPEN_RECORDS = ("fit", "fitted", "diagram")
+_OPEN_RECORDS = ("fit", "fitted", "control", "diagram")
 
 
 def as_dict(spec: Spec, folder: Path | None = None) -> dict[str, Any]:
@@ -44,6 +44,8 @@ def as_yaml(content: dict[str, Any]) -> str:
 
 def plain(node: Any, shape: Shape) -> Any:
     match shape:
+        case Scalar() if isinstance(node, dict):
+            return {str(key): plain(value, shape) for key, value in node.items()}
         case Scalar(kind="flag"):
             return bool(node == "true")
         case Scalar(kind="formula") if re.fullmatch(f"-?{NUMBER}", node):
@@ -58,7 +60,8 @@ def plain(node: Any, shape: Shape) -> Any:
         case Record(_, fields, short):
             record = {key: plain(node[key], field) for key, field in fields.items() if key in node}
             record = {key: value for key, value in record.items() if value != {}}
-            return record[short] if short and list(record) == [short] else record
+            is_short = short and list(record) == [short] and not isinstance(record[short], dict)
+            return record[short] if short and is_short else record
     return str(node)
 
 

@@ -9,7 +9,7 @@ from compartments.specs.kinds import KINDS
 from helpers import ROOT
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/strata.md"])
 def test_the_examples_run(page, command, request):
     request.addfinalizer(lambda: KINDS.pop("hill", None))
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -17,7 +18,7 @@ from .. import arguments
 from ..arguments import Names
 from ..results import Result, counted, figure
 from .descent import Descents
-from .determinacy import determinacy
+from .determinacy import Determinacy, determinacy
 from .draws import Draws, Prediction, bootstrap
 from .multistart import search
 from .observed import BySeries, line_up
@@ -50,7 +51,6 @@ class Fit(Result, Generic[M]):
         self._best = found.points[0]
         self._optima = found.points[found.costs <= found.costs[0] + _SAME_COST]
         self._predicted = problem.predict(found.points)
-        self._determinacy = determinacy(problem, self._best)
         self.values = pd.Series(
             problem.space.values(self._best[None])[0], problem.space.names, name="value"
         )
@@ -58,9 +58,23 @@ class Fit(Result, Generic[M]):
             float(problem.loss.reported(self._predicted[0])),
             problem.loss.name,
         )
-        self._spec = with_values(problem.spec, self.values, source="fitted")
-        self.model, self.data = as_model(self._spec), problem.observed.table
-        self.notes = tuple(self._notes())
+        self.data, self._as_model = problem.observed.table, as_model
+
+    @cached_property
+    def model(self) -> M:
+        return self._as_model(self._spec)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(self._notes())
+
+    @cached_property
+    def _spec(self) -> Spec:
+        return with_values(self._problem.spec, self.values, source="fitted")
+
+    @cached_property
+    def _determinacy(self) -> Determinacy:
+        return determinacy(self._problem, self._best)
 
     @property
     def table(self) -> pd.DataFrame:

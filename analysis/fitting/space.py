@@ -107,7 +107,7 @@ class Space:
 def _margins(text: str, system: System) -> list[Expr]:
     """`a > b` as `a - b`. Constraints may be chained, or joined by `and`."""
     problems = Problems()
-    parts = [Scope.of(system.spec.document, problems).formula(Text(text, Place("constraints")))]
+    parts = [Scope.of(system.spec.expanded, problems).formula(Text(text, Place("constraints")))]
     problems.raise_if_any()
     margins = []
     while parts:

@@ -13,7 +13,12 @@ from ...compile.threads import Progress, cancel_flag, run_tasks
 from ...specs.errors import ModelError, Problems
 from ...specs.formulas.evaluate import Array, Evaluator, Flags, Values
 from ...specs.formulas.tree import TIME, Expr, name, names_in, postorder
-from ...specs.observations import WINDOW_NODES, resolve_observations, resolve_outputs
+from ...specs.observations import (
+    WINDOW_NODES,
+    resolve_observations,
+    resolve_outputs,
+    window_subjects,
+)
 from ...specs.reader import freed
 from ...specs.spec import Spec
 from ...specs.system import System, system_of
@@ -47,17 +52,19 @@ class Runner:
     def __init__(
         self,
         spec: Spec,
-        outputs: Sequence[str],
+        outputs: Sequence[str | Expr],
         times: Array,
         tolerances: Tolerances,
         varied: Sequence[str] = (),
+        program: Program | None = None,
     ) -> None:
-        self.system = system_of(freed(spec, tuple(varied)))
+        self.program = program or _program(system_of(freed(spec, tuple(varied))))
+        self.system = self.program.system
         self._recipe = (self.system.spec, outputs, times, tolerances, varied)
-        self.program = _program(self.system)
+
         self.times, self.tolerances = times, tolerances
         self.varied = [name(key) for key in varied]
-        formulas = resolve_outputs(self.system, list(outputs))
+        formulas = resolve_outputs(self.system, outputs)
         nodes = postorder(formulas)
         window_nodes = [node for node in nodes if node.op in WINDOW_NODES]
         if widths := set(varied).intersection(names_in(*(n.args[1] for n in window_nodes))):
@@ -66,7 +73,7 @@ class Runner:
         self._subjects = Evaluator([node.args[0] for node in window_nodes if node.op == "peak"])
         self._outputs = Evaluator(formulas, given=[*window_nodes, _R0, _R_EFF])
         self._numbers = [node for node in (_R0, _R_EFF) if node in nodes]
-        self._threshold = next_generation(self.system) if self._numbers else None
+        self._threshold = next_generation(system_of(self.system.spec)) if self._numbers else None
         self._moments = np.searchsorted(self._windows.schedule.times, times)
         self._chunk = self._chunk_size()
         self.program.load()
@@ -188,6 +195,4 @@ class Runner:
 @lru_cache(maxsize=32)
 def _program(system: System) -> Program:
     """It holds the integrands of every observation, so the outputs asked for change no code."""
-    observed = postorder(resolve_observations(system, Problems()).values())
-    subjects = [node.args[0] for node in observed if node.op in ("integral", "variance", "peak")]
-    return Program(system, list(dict.fromkeys(subjects)))
+    return Program(system, window_subjects(resolve_observations(system, Problems()).values()))

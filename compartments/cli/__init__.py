@@ -36,6 +36,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "bifurcation": thresholds.bifurcation,
     "fit": fitting.fit,
     "sensitivity": sensitivity.sensitivity,
+    "control": analyses.control,
     "report": analyses.report,
 }
 for name, command in _COMMANDS.items():

@@ -113,6 +113,9 @@ def diagram(
     labels: Annotated[str, Option(help="What arrows show: rate, name or none.")] = "rate",
     influences: Annotated[bool, Option("--influences", help="Draw influences, dashed.")] = False,
     against: Against = None,
+    expand: Annotated[
+        bool, Option("--expand", help="Draw each group of a stratified model.")
+    ] = False,
     format: Annotated[str, Option(help="For stdout: svg, dot, mmd or tex.")] = "svg",
     settings: Settings = None,
     scenarios: Scenarios = None,
@@ -120,7 +123,7 @@ def diagram(
 ) -> None:
     """Draw the flow diagram: -o FILE.svg, .png, .pdf, .dot, .mmd or .tex."""
     drawn = prepared(model, settings, scenarios).diagram(
-        labels=labels, influences=influences, against=against
+        labels=labels, influences=influences, against=against, expand=expand
     )
     if output is None:
         deliver_text(drawn.text(format), None)

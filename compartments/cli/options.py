@@ -69,7 +69,7 @@ def items(texts: list[str] | None) -> list[str] | None:
         return None
     parts: list[str] = []
     for piece in ",".join(texts).split(","):
-        if parts and parts[-1].count("(") > parts[-1].count(")"):
+        if parts and sum(map(parts[-1].count, "([")) > sum(map(parts[-1].count, ")]")):
             parts[-1] += f",{piece}"
         else:
             parts.append(piece)

@@ -64,16 +64,19 @@ def deliver(
         writers[suffix](path)
     elif suffix in PLOTS:
         write(path, picture(result.plot(), suffix))
-    elif suffix == ".xlsx":
-        write(path, _workbook(_flat(result.table)))
-    elif suffix in (".csv", ".tsv"):
-        write(path, _delimited(_flat(result.table), "," if suffix == ".csv" else "\t"))
+    elif suffix in (".csv", ".tsv", ".xlsx"):
+        write_table(result.table, path)
     else:
         write(path, json_text(content) if suffix == ".json" else result.in_full() + "\n")
     if as_json:
         print(json_text(content), end="")
     elif path is None or suffix not in TABLES:
         deliver_text(result.in_full() if path is None else repr(result), None)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    separator = {".csv": ",", ".tsv": "\t"}.get(path.suffix.lower())
+    write(path, _delimited(_flat(table), separator) if separator else _workbook(_flat(table)))
 
 
 def write(path: Path, content: str | bytes) -> None:

@@ -143,7 +143,7 @@ def _stub_names(spec: Spec) -> Sequence[str]:
         return spec.diagram.stubs
     return [
         key
-        for key, flow in spec.document.get("flows", {}).items()
+        for key, flow in spec.expanded.get("flows", {}).items()
         if len(flow.get("from", [])) >= _MANY_SOURCES and len(flow.get("to", [])) == 1
     ]
 

@@ -67,6 +67,7 @@ class Latex(Typeset):
         texts = [arg.text for arg in args]
         forms = {
             "sqrt": r"\sqrt{{{0}}}",
+            "Σ": r"\Sigma({0})",
             "abs": r"\left|{0}\right|",
             "if": r"\begin{{cases}} {1} & \text{{if }} {0} "
             r"\\ {2} & \text{{otherwise}} \end{{cases}}",

@@ -23,11 +23,13 @@ _ARGUMENT_COUNTS = {
     "r0": 0,
     "r_eff": 0,
 }
-FUNCTIONS = (*_ARGUMENT_COUNTS, "min", "max", "count")
+FUNCTIONS = (*_ARGUMENT_COUNTS, "min", "max", "count", "sum")
 
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<sign>\*\*|[<>=!]=|\S)")
+_TOKEN = re.compile(
+    rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<subscript>\[[^\[\]]*\])|(?P<sign>\*\*|[<>=!]=|\S)"
+)
 # What pasting from a paper or a word processor brings along.
 _SPELLINGS = {"**": "^", "\u2212": "-", "\u00d7": "*", "\u00b7": "*", "≤": "<=", "≥": ">="}
 _HINTS = {
@@ -55,6 +57,13 @@ class Selection(NamedTuple):
     flows: tuple[str, ...]
     source: str | None = None
     target: str | None = None
+
+
+class Subscript(NamedTuple):
+    """One item between square brackets: a group or an index, after `key=` if there is one."""
+
+    key: str | None
+    text: str
 
 
 class _Token(NamedTuple):
@@ -134,11 +143,20 @@ class _Parser:
                 raise FormulaError(token.offset, f"{token.text[:30]} is too large to be finite")
             return number(float(token.text))
         word = self.word("a number, a name or '('")
+        if self.next.kind == "subscript":
+            items = (item.rpartition("=") for item in self.next.text[1:-1].split(","))
+            self.position += 1
+            subscripts = tuple(
+                Subscript(key.strip() or None, text.strip()) for key, _, text in items
+            )
+            return Expr("index", value=(word, subscripts))
         return self.call(token) if self.take("(") else name(word)
 
     def call(self, function: _Token) -> Expr:
         if function.text == "count":
             return Expr("count", value=self.selection())
+        if function.text == "sum":
+            return self.summation()
         if function.text not in FUNCTIONS:
             hint = (
                 "Write 'log'." if function.text == "ln" else suggest(function.text, FUNCTIONS, 20)
@@ -157,6 +175,16 @@ class _Parser:
             cause = f"{function.text}() takes {count} argument{'s' * (count != 1)}, not {len(args)}"
             raise FormulaError(function.offset, cause)
         return Expr(function.text, args)
+
+    def summation(self) -> Expr:
+        """`sum(age, ...)`, or with an index of its own, `sum(b in age, ...)`."""
+        index = axis = self.word("an axis, as in sum(age, I)")
+        if self.take("in"):
+            axis = self.word("an axis")
+        self.expect(",")
+        body = self.nested(self.disjunction)
+        self.expect(")")
+        return Expr("sum", [body], (index, axis))
 
     def selection(self) -> Selection:
         flows = [self.word("the name of a flow")]
@@ -214,7 +242,7 @@ class _Parser:
         if token.kind == "end":
             return FormulaError(token.offset, f"the formula ends where {expected} should follow")
         follows_value = token.kind in ("name", "number") or token.text == "("
-        remedy = "To multiply, write '*'." if follows_value else _HINTS.get(token.text, "")
+        remedy = "To multiply, write '*'." if follows_value else _HINTS.get(token.text[0], "")
         return FormulaError(token.offset, f"expected {expected}, found '{token.text}'", remedy)
 
 

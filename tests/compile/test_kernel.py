@@ -45,7 +45,9 @@ def test_no_name_of_the_users_reaches_the_code():
     assert set(re.findall(r"[^\W\d]+", source)) == {"def", "kernel", "t", "y", "c", "out", "v"}
 
 
-def test_both_compiled_forms_agree_with_numpy_on_every_operator():
+@pytest.mark.parametrize("most_statements", [0, 10_000], ids=["interpreted", "compiled"])
+def test_every_form_agrees_with_numpy_on_every_operator(most_statements, monkeypatch):
+    monkeypatch.setattr("compartments.compile.kernel.MOST_STATEMENTS", most_statements)
     rng = random.Random(0)
     formulas = [random_formula(rng, ["x", "y"], depth=2) for _ in range(120)]
     point = {parse("x"): 0.7, parse("y"): 1.9}

@@ -1,0 +1,180 @@
+"""The best schedule, beside doing nothing and the best constant policy."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ...compile.program import Tolerances
+from ...compile.threads import Progress
+from ...specs.errors import ModelError, SolverError, warn
+from ...specs.formulas.evaluate import Array
+from ...specs.reader import read_variant
+from ...specs.saving import save_variant
+from ...specs.spec import Spec
+from .. import arguments
+from ..results import Result, figure
+from ..simulate import simulate
+from .costs import CostModel
+from .problem import Problem
+from .search import Policy, Search
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+M = TypeVar("M")
+_MOST_LEVELS = 1200
+_TOLERANCES = Tolerances(1e-10)
+
+
+class OptimalControl(Result, Generic[M]):
+    """`model` follows the schedule. `constant` holds the best constant level of each control."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        intervals: int,
+        progress: Progress | None,
+        as_model: Callable[[Spec], M],
+    ) -> None:
+        self._problem, self._sign = problem, -1 if problem.settings.maximize else 1
+        self._idle = CostModel(problem, 1, idle=True)(np.zeros((len(problem.names), 2))).totals
+        knots, self._constant, self._rough, self._best = _optimise(problem, intervals, progress)
+        self._spec = problem.following(knots, self._best.levels)
+        self.model = as_model(self._spec)
+        self.cost = self._sign * float(self._best.costs.totals[0])
+        self.converged = self._best.converged and not problem.has_jumps()
+        self.constant = pd.Series(self._constant.levels[:, 0], problem.names, name="level")
+        self.schedule = pd.DataFrame(
+            self._best.levels.T, pd.Index(knots, name="time"), problem.names
+        )
+        self.trajectory = simulate(self._spec, knots, None, _TOLERANCES).table
+        self.notes = tuple(self._notes())
+        if not self.converged:
+            warn(self.notes[0])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each policy its `cost`, and with a budget what is `spent`."""
+        signs = [self._sign, 1]
+        rows = {
+            "optimal schedule": self._best.costs.totals * signs,
+            "best constant": self._constant.costs.totals * signs
+            if self._constant.affordable
+            else [np.nan] * 2,
+            "doing nothing": self._idle * signs,
+        }
+        table = pd.DataFrame(rows, ["cost", "spent"]).T.rename_axis("policy")
+        return table if self._problem.settings.spending else table[["cost"]]
+
+    @property
+    def headline(self) -> str:
+        extreme = "greatest value" if self._sign < 0 else "least cost"
+        doubt = "" if self.converged else " (NOT CONVERGED)"
+        return f"Control of {self._spec.name}: {extreme} {figure(self.cost)}{doubt}"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a variant with the schedule in force."""
+        save_variant(Path(path), read_variant(self._spec, {"name": Path(path).stem}))
+
+    def plot(self) -> "Figure":
+        """The controls, then the compartments, under each policy."""
+        from ..plots.trajectories import plot_runs
+
+        problem, knots = self._problem, self.schedule.index.to_numpy()
+        cases = {"optimal schedule": self._spec}
+        if self._constant.affordable:
+            cases["best constant"] = problem.following(knots[[0, -1]], self._constant.levels[:, :2])
+        if np.isfinite(self._idle[0]):
+            cases["doing nothing"] = problem.spec
+        outputs = [*problem.names, *problem.spec.compartments]
+        runs = {
+            key: simulate(spec, knots, outputs, _TOLERANCES).table for key, spec in cases.items()
+        }
+        return plot_runs(problem.spec, runs)
+
+    def _notes(self) -> Iterator[str]:
+        if self._problem.has_jumps():
+            yield (
+                "The schedule may not be optimal: a flow or a cost jumps where a compartment or a "
+                "control passes a threshold, and gradients do not see jumps. Smooth it with tanh."
+            )
+        elif not self.converged:
+            yield (
+                "The optimiser did not converge, so a better schedule may exist. Check that the "
+                "cost has a least value within the bounds, and narrow bounds that are very wide."
+            )
+        if self._constant.affordable:
+            levels = ", ".join(f"{key} = {figure(level)}" for key, level in self.constant.items())
+            yield f"The best constant policy is {levels}. Doing nothing keeps the declared values."
+        else:
+            yield "No constant policy was found that keeps within the budget."
+        rough = [policy.costs.totals[0] for policy in self._rough if policy.converged]
+        gain = abs(self._constant.costs.totals[0] - self._best.costs.totals[0])
+        noticeable = max(0.02 * gain, 1e-7 * abs(self.cost))
+        if rough and max(rough) - min(rough) > noticeable:
+            yield "Different starts led to different local optima. This is the best of them."
+        if rough and min(rough) - self._best.costs.totals[0] > 5 * noticeable:
+            yield "A coarser schedule did clearly worse, so more 'intervals' may do better still."
+
+
+def optimal_control(
+    spec: Spec, intervals: object, progress: Progress | None, as_model: Callable[[Spec], M]
+) -> OptimalControl[M]:
+    problem, count = Problem(spec), arguments.whole_number(intervals, "intervals", 1)
+    if len(problem.names) * (count + 1) > _MOST_LEVELS:
+        raise ModelError(
+            f"The schedules would have over {_MOST_LEVELS:,} knots in all. "
+            f"Ask for at most {_MOST_LEVELS // len(problem.names) - 1} intervals."
+        )
+    return OptimalControl(problem, count, progress, as_model)
+
+
+def _optimise(
+    problem: Problem, intervals: int, progress: Progress | None
+) -> tuple[Array, Policy, list[Policy], Policy]:
+    """The knots, the best constant, the optima on a coarse grid, and the best of them refined."""
+    report = progress or (lambda done, total: None)
+    single, coarse, fine = (CostModel(problem, n) for n in (1, -(-intervals // 4), intervals))
+    search = Search(problem, single)
+    starts = [search.levels(share) for share in (0.5, 0, 1, 0.1, 0.9)]
+    constant = min((search.improve(start, constant=True) for start in starts), key=_rank)
+    if np.isnan(constant.costs.totals[0]):
+        # Where the model itself fails, this raises the error that says why.
+        simulate(problem.following(single.knots, starts[0]), [problem.end], None, _TOLERANCES)
+        raise SolverError(
+            "The cost, or its derivative, is not finite under any constant policy tried. "
+            "Look for a division by zero, a log or a root in it or in the flows."
+        )
+    report(1, 3)
+
+    search, ramp = Search(problem, coarse), np.linspace(0, 1, len(coarse.knots))
+    held = _on_knots(constant.levels, single, coarse)
+    scales = search.slopes(coarse(held))
+    starts = [held, search.levels(ramp), search.levels(1 - ramp)]
+    rough = [search.improve(start, scales=scales) for start in starts]
+    report(2, 3)
+
+    start = _on_knots(min(rough, key=_rank).levels, coarse, fine)
+    best = Search(problem, fine).improve(start, scales=scales)
+    if not best.affordable:
+        raise ModelError(
+            "No schedule was found that keeps within the budget of "
+            f"{figure(problem.settings.budget)}: "
+            f"the search ended at {figure(best.costs.totals[1])}. Raise it, or widen the bounds."
+        )
+    report(3, 3)
+    return fine.knots, constant, rough, best
+
+
+def _rank(policy: Policy) -> tuple[bool, float]:
+    """Affordable policies come first, by cost; then the others, by spending."""
+    cost, spent = np.nan_to_num(policy.costs.totals, nan=np.inf)
+    return not policy.affordable, float(cost if policy.affordable else spent)
+
+
+def _on_knots(levels: Array, old: CostModel, new: CostModel) -> Array:
+    return np.array([np.interp(new.knots, old.knots, row) for row in levels])

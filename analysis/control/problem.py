@@ -1,0 +1,83 @@
+"""The model with its controls set free, and the variant that a schedule gives."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...specs.errors import ModelError, Place, Problems
+from ...specs.formulas.evaluate import Array, evaluate
+from ...specs.formulas.tree import COMPARISONS, ZERO, Expr, depending_on, name, postorder
+from ...specs.observations import resolve_formula
+from ...specs.reader import read_variant
+from ...specs.spec import Spec, initial_name
+from ...specs.system import System, system_of
+
+
+class Problem:
+    """`freed` is the spec in which each control is set to a parameter of `controls`."""
+
+    def __init__(self, spec: Spec) -> None:
+        if spec.control is None:
+            raise ModelError(
+                f"{spec.name} has no 'control' section. Add one, as in "
+                "control: {vary: {u: [0, 0.9]}, minimize: {running: I + u^2}}."
+            )
+        self.spec, self.settings = spec, spec.control
+        self.start, self.end = spec.time.start, spec.time.end_or_ask("extend a model that has one")
+        self.names = list(self.settings.bounds)
+        self.low, self.high = np.array(list(self.settings.bounds.values())).T
+        own = system_of(spec)
+        self.initial = [max(evaluate(start, own.values), 0.0) for start in own.initial]
+        self.declared = np.array([own.declared_value(key) for key in self.names])
+        self._stand_ins = {key: _unused(f"{key}_schedule", spec) for key in self.names}
+        self.controls = [name(key) for key in self._stand_ins.values()]
+        free = dict(zip(self._stand_ins.values(), self.middle.tolist(), strict=True))
+        self.freed = read_variant(spec, self._in_force({"parameters": free}))
+
+    @property
+    def middle(self) -> Array:
+        """Between the bounds; where one is infinite, the declared value."""
+        bounded = np.isfinite(self.high - self.low)
+        near = np.clip(np.nan_to_num(self.declared), self.low, self.high)
+        return np.asarray(np.where(bounded, [self.low, self.high], near).mean(axis=0))
+
+    def totals_in(self, system: System) -> list[Expr]:
+        """What is minimised, and what is spent."""
+        cost, spending = self.settings.cost, self.settings.spending or ZERO
+        formulas = (-cost if self.settings.maximize else cost, spending)
+        return [resolve_formula(system, each, Place("control"), Problems()) for each in formulas]
+
+    def has_jumps(self) -> bool:
+        """Whether a test on a compartment or a control can make a flow or a cost jump."""
+        system = system_of(self.freed)
+        roots = [*system.derivatives, *self.totals_in(system)]
+        moving = depending_on(roots, {*system.states, *self.controls})
+        return any(node.op in COMPARISONS and node in moving for node in postorder(roots))
+
+    def following(self, knots: Array, levels: Array) -> Spec:
+        """The spec with these schedules in force."""
+        series = {
+            stand_in: {"times": knots, "values": row, "between": "linear", "source": "optimised"}
+            for stand_in, row in zip(self._stand_ins.values(), levels, strict=True)
+        }
+        return read_variant(self.spec, self._in_force({"series": series}))
+
+    def _in_force(self, declarations: Mapping[str, Any]) -> dict[str, Any]:
+        """A scenario sets each control to its stand-in. A policy does not change the start."""
+        own, scenario = system_of(self.spec), _unused("optimal", self.spec)
+        changed = depending_on(own.initial, {own.meanings[name(key)] for key in self.names})
+        starts = zip(self.spec.compartments, own.initial, self.initial, strict=True)
+        held = {initial_name(key): value for key, formula, value in starts if formula in changed}
+        return {
+            **declarations,
+            "scenarios": {scenario: {"set": self._stand_ins | held}},
+            "apply": [*self.spec.applied, scenario],
+        }
+
+
+def _unused(word: str, spec: Spec) -> str:
+    taken = {*spec.compartments, *spec.named_formulas, *spec.observations, *spec.scenarios}
+    while word in taken:
+        word += "_"
+    return word

@@ -1,0 +1,167 @@
+"""Runs by chance: the same flows, one person at a time."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..compile.chain.program import RUN_NUMBER, Chain, Chance, UnresolvedError
+from ..compile.program import Tolerances
+from ..compile.threads import Progress
+from ..specs.errors import ModelError, listing, suggest, warn
+from ..specs.formulas.evaluate import Array, Evaluator
+from ..specs.formulas.tree import TIME, name, total
+from ..specs.spec import Spec
+from ..specs.system import system_of
+from . import arguments
+from .arguments import Names
+from .results import Result, counted, figure
+from .running.runner import Runner
+from .simulate import reported_outputs, reported_times
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHODS = ("auto", "exact", "leap")
+_MOST_EXACT_EVENTS = 200_000
+_PIECES = (251, 4_001, 64_007)  # primes, so that no round period falls in step with them
+_QUANTILES = {"q2.5": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q97.5": 0.975}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ensemble(Result):
+    """`values` has shape (run, time, output), in the model's own units.
+
+    `died_out` is, at each time, the share of runs in which nobody is infected.
+    """
+
+    _spec: Spec
+    values: Array
+    times: Array
+    outputs: tuple[str, ...]
+    method: str
+    died_out: "pd.Series[float]"
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each output and time: the `mean`, the `sd` and five quantiles over the runs."""
+        values = self.values.transpose(0, 2, 1).reshape(len(self.values), -1)
+        columns = {
+            "mean": values.mean(axis=0),
+            "sd": pd.DataFrame(values).std(skipna=False).to_numpy(),
+        }
+        columns |= zip(
+            _QUANTILES, np.quantile(values, list(_QUANTILES.values()), axis=0), strict=True
+        )
+        return pd.DataFrame(
+            columns,
+            pd.MultiIndex.from_product([self.outputs, self.times], names=["output", "time"]),
+        )
+
+    @property
+    def headline(self) -> str:
+        how = "simulated exactly" if self.method == "exact" else "by tau-leaping"
+        return f"{counted(len(self.values), 'random run')} of {self._spec.name}, {how}"
+
+    def plot(self) -> "Figure":
+        """The median of each output, with bands that hold 50% and 95% of the runs."""
+        from .plots.trajectories import plot_bands
+
+        return plot_bands(self._spec, self.times, self.outputs, self.values)
+
+
+def stochastic(
+    spec: Spec,
+    runs: object,
+    times: ArrayLike | None,
+    outputs: Names | None,
+    population: object,
+    method: str,
+    seed: object,
+    threads: int | None,
+    progress: Progress | None,
+) -> Ensemble:
+    count, moments = arguments.whole_number(runs, "runs", 1), reported_times(spec, times)
+    if method not in _METHODS:
+        raise ModelError(f"Unknown method '{method}'. {suggest(str(method), _METHODS)}")
+    columns, stream = reported_outputs(spec, outputs), arguments.whole_number(seed, "seed", 0)
+    people, person, notes = _people(spec, population)
+    if method == "auto":
+        method = (
+            "leap" if _expected_flow(spec, moments.max()) / person > _MOST_EXACT_EVENTS else "exact"
+        )
+    cases = total(map(name, spec.infected or spec.compartments))
+    for pieces in _PIECES:
+        chain = Chain(spec, Chance(people, person, method == "leap", stream, pieces))
+        runner = Runner(spec, [*columns, cases], moments, Tolerances(0), [RUN_NUMBER.value], chain)
+        try:
+            batch = runner.stream(
+                count,
+                lambda part: np.arange(part.start, part.stop)[None],
+                arguments.thread_count(threads),
+                progress,
+            )
+            break
+        except UnresolvedError:
+            if pieces == _PIECES[-1]:
+                raise
+    for note in (notes := [*notes, *batch.notes]):
+        warn(note)
+    died_out = pd.Series(
+        (batch.values[..., -1] == 0).mean(axis=0), pd.Index(moments, name="time"), name="died_out"
+    )
+    share = float(died_out.iloc[moments.argmax()])
+    notes.append(
+        f"At t = {moments.max():g}, nobody is {'infected' if spec.infected else 'left'} in "
+        f"{share:.1%} of the runs (standard error {np.sqrt(share * (1 - share) / count):.1%})."
+    )
+    return Ensemble(
+        spec, batch.values[..., :-1], moments, tuple(columns), method, died_out, tuple(notes)
+    )
+
+
+def _people(spec: Spec, population: object) -> tuple[Array, float, list[str]]:
+    """The starts in whole people, one person in the model's units, and any note on rounding."""
+    system, names = system_of(spec), np.array(list(spec.compartments))
+    starts = np.maximum(Evaluator(system.initial).stacked(system.values, ()), 0)
+    person = 1.0
+    if population is not None:
+        if not starts.any():
+            raise ModelError(
+                "The model starts empty, so 'population' has nothing to scale. Leave it out."
+            )
+        size = arguments.positive_number(population, "population")
+        person = starts.sum() / arguments.whole_number(
+            int(size) if size.is_integer() else size, "population", 1
+        )
+    elif (fractions := (starts > 1e-12) & (starts < 1 - 1e-9)).any():
+        raise ModelError(
+            f"{spec.name} starts {names[fractions][0]} at {figure(starts[fractions][0])}, which is "
+            "less than one person. For a model in fractions, give the size of the population, as "
+            "in population=20000 or --population 20000."
+        )
+    exact = starts / person
+    # The largest remainders round up, which keeps the total.
+    people = np.floor(exact)
+    people[np.argsort(people - exact, kind="stable")[: round((exact - people).sum())]] += 1
+    moved = np.abs(people - exact) > 0.01 * exact + 1e-9
+    changes = [
+        f"{key} from {figure(a)} to {b:.0f}"
+        for key, a, b in zip(names[moved], exact[moved], people[moved], strict=True)
+    ]
+    notes = [f"Starts were rounded to whole people: {listing(changes)}."] if changes else []
+    return people, person, notes
+
+
+def _expected_flow(spec: Spec, end: float) -> float:
+    """Roughly how much flows in all, by the differential equations; NaN if they fail."""
+    system, times = system_of(spec), np.linspace(spec.time.start, end, 200)
+    runner = Runner(spec, list(spec.compartments), times, Tolerances(1e-4))
+    states = runner.run(np.empty((0, 1))).values[0].T
+    known = {**system.values, **dict(zip(system.states, states, strict=True)), TIME: times}
+    return float(
+        np.trapezoid(np.abs(Evaluator(system.flows).stacked(known, times.shape)).sum(axis=0), times)
+    )

@@ -1,0 +1,35 @@
+"""Cuts a run finely enough that each function of time is nearly straight on each piece."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...specs.formulas.evaluate import Array, Evaluator, Values
+from ...specs.formulas.tree import TIME, Expr
+from ..pace import Pace, held_still, paces
+
+_MOST_BEND, _MOST_PIECES = 3e-4, 100_000
+# Just inside the ends, where a switch may lie, and off centre, where a wave could hide.
+_INNER = 0.382
+_SHARES = np.array([1e-7, _INNER, 1 - 1e-7])[:, None]
+
+
+def straightened(
+    edges: Array, rates: Sequence[Expr], states: Sequence[Expr], values: Values
+) -> Array:
+    pace = paces(rates, set(states))
+    curves = Evaluator(
+        [node for node in held_still(rates, pace, Pace.CURVED) if pace[node] is Pace.CURVED]
+    )
+    for _ in range(30 if curves.roots and len(edges) > 1 else 0):
+        times = edges[:-1] + _SHARES * np.diff(edges)
+        heights = np.nan_to_num(
+            curves.stacked({**values, TIME: times}, times.shape), posinf=0, neginf=0
+        )
+        first, inner, last = heights.swapaxes(0, 1)
+        bend = np.abs(first + _INNER * (last - first) - inner)
+        bent = (bend > _MOST_BEND * np.abs(heights).max(axis=(1, 2))[:, None]).any(axis=0)
+        if not bent.any() or len(edges) > _MOST_PIECES:
+            break
+        edges = np.union1d(edges, ((edges[:-1] + edges[1:]) / 2)[bent])
+    return edges

@@ -1,0 +1,80 @@
+"""Gillespie's direct method, with thinning where rates change between events."""
+
+import numpy as np
+
+from ..jit import jitted
+from ..lanes import LANES
+from .job import (
+    BAD_RATE,
+    FINISHED,
+    UNRESOLVED,
+    Batch,
+    Network,
+    as_events,
+    evaluate,
+    move,
+    place,
+    watch,
+)
+
+# The bound on the total rate is this much above the most seen in the rest of the piece.
+_MARGIN = 1.25
+_TOTAL, _BOUND = 0, 1
+
+
+@jitted
+def exact_step(
+    network: Network, batch: Batch, rng: np.random.Generator, end: float, cell: int, watched: bool
+) -> int:
+    """Take each lane to its next event, or to `end`."""
+    total, bound = batch.scratch[0, _TOTAL], batch.scratch[0, _BOUND]
+    place(network, batch, batch.people)
+    for lane in range(LANES):
+        batch.step[lane], bound[lane] = end - batch.time[lane], 0.0
+    for probe in range(3 if network.timed else 1):
+        if not _total_rates(network, batch, (0.0, 0.382, 1.0)[probe]):
+            return BAD_RATE
+        for lane in range(LANES):
+            bound[lane] = max(bound[lane], total[lane] * (_MARGIN if network.timed else 1.0))
+    for lane in range(LANES):
+        wait = rng.standard_exponential() / bound[lane] if batch.step[lane] > 0 else np.inf
+        if wait < batch.step[lane]:
+            batch.step[lane] = wait
+        else:
+            bound[lane] = 0.0
+    if watched:
+        watch(network, batch, cell, 1.0)
+    if (network.timed or watched) and not _total_rates(network, batch, 1.0):
+        return BAD_RATE
+    for lane in range(LANES):
+        if bound[lane] == 0:
+            batch.time[lane] = end
+        elif total[lane] > bound[lane]:
+            return UNRESOLVED
+        else:
+            batch.time[lane] = min(batch.time[lane] + batch.step[lane], end)
+            _fire(network, batch, cell, lane, rng.random() * bound[lane])
+    return FINISHED
+
+
+@jitted
+def _total_rates(network: Network, batch: Batch, share: float) -> bool:
+    evaluate(network, batch, share)
+    sound, total = as_events(network, batch, batch.people, True), batch.scratch[0, _TOTAL]
+    for lane in range(LANES):
+        total[lane] = 0.0
+    for flow in range(len(network.sources)):
+        for lane in range(LANES):
+            total[lane] += batch.rates[flow, lane]
+    return sound
+
+
+@jitted
+def _fire(network: Network, batch: Batch, cell: int, lane: int, level: float) -> None:
+    """The flow whose share of the bound holds `level`. Above them all, nothing happens."""
+    flow, reached = 0, 0.0
+    for candidate in range(len(network.sources)):
+        reached += batch.rates[candidate, lane]
+        flow += reached <= level
+    if flow < len(network.sources):
+        move(network, batch, cell, flow, lane, 1.0)

@@ -1,0 +1,164 @@
+"""Axes, their groups, and which member of a stratified name a subscript means."""
+
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from ..document import Document
+from ..errors import Problems, listing, suggest
+from ..formulas.parser import FormulaError, Subscript, is_name
+from ..scope import check_name
+
+MOST_COMPARTMENTS = 2_000
+MOST_TERMS = 500_000
+
+
+class Group(NamedTuple):
+    axis: str
+    label: str
+
+
+# The group that each index stands for. An index is an axis, or the b of `b in age`.
+Groups: TypeAlias = Mapping[str, Group]
+
+
+class Branch(NamedTuple):
+    """One group's part of a flow. `targets` gives the member of each compartment."""
+
+    name: str
+    groups: Groups
+    origin: str | None
+    source: str | None
+    targets: Mapping[str, str]
+
+
+def slip(cause: str, remedy: str = "") -> FormulaError:
+    return FormulaError(0, cause, remedy)
+
+
+def member_name(word: str, labels: Sequence[str]) -> str:
+    return "_".join([word, *map(_suffix, labels)])
+
+
+@dataclass
+class Strata:
+    axes: Mapping[str, tuple[str, ...]]
+    by: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the axes of each name
+    roles: dict[str, tuple[str, ...]] = field(
+        default_factory=dict
+    )  # of a matrix's rows and columns
+    additive: set[str] = field(default_factory=set)  # names whose members can be added up
+    branches: dict[str, list[Branch]] = field(default_factory=dict)  # of each stratified flow
+    flow_axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def slots(self, word: str) -> dict[str, str]:
+        """The axis of each of a name's subscripts, by the key that selects it."""
+        axes = self.by.get(word, ())
+        return dict(zip(self.roles.get(word, axes), axes, strict=True))
+
+    def members(
+        self, word: str, subscripts: Sequence[Subscript] = ()
+    ) -> Iterator[tuple[str, Groups]]:
+        """Each member that the subscripts leave open, with its groups."""
+        slots, given = self.slots(word), self.assign(word, subscripts, {})
+        choices = [
+            self.axes[axis] if given.get(key, axis) == axis else [self.label(axis, given[key])]
+            for key, axis in slots.items()
+        ]
+        for labels in itertools.product(*choices):
+            yield (
+                member_name(word, labels),
+                dict(zip(slots, map(Group, slots.values(), labels), strict=True)),
+            )
+
+    def assign(self, word: str, subscripts: Sequence[Subscript], groups: Groups) -> dict[str, str]:
+        """The index or label that the subscripts give to each slot."""
+        slots, given = self.slots(word), {}
+        if subscripts and not slots:
+            raise slip(f"'{word}' has no groups", "Give it 'by: AXIS', or drop the subscript.")
+        for key, text in subscripts:
+            if word in self.roles and key not in slots:
+                raise self.needs_roles(word)
+            if key is not None and key not in slots:
+                raise slip(f"'{word}' does not range over '{key}'", suggest(key, slots))
+            open_slots = {key: slots[key]} if key else slots
+            fitting = [k for k, axis in open_slots.items() if self._fits(text, axis, groups)]
+            if not fitting:
+                labels = [label for axis in open_slots.values() for label in self.axes[axis]]
+                cause = (
+                    f"'{text}' is not a group or an index of {listing(open_slots.values(), 'or')}"
+                )
+                raise slip(cause, suggest(text, labels))
+            if len(fitting) > 1 or fitting[0] in given:
+                cause = f"it is not clear which axis '{text}' means in {word}[...]"
+                raise slip(cause, f"Name each once, as in {word}[{fitting[0]}={text}].")
+            given[fitting[0]] = text
+        return given
+
+    def needs_roles(self, word: str) -> FormulaError:
+        example = ", ".join(f"{role}=..." for role in self.roles[word])
+        cause = f"the matrix '{word}' needs both its subscripts by name"
+        return slip(cause, f"Write {word}[{example}], so that it cannot be transposed by mistake.")
+
+    def label(self, axis: str, text: str) -> str:
+        labels = self.axes[axis]
+        return text if text in labels else labels[0 if text == "first" else -1]
+
+    def checked_axis(self, axis: str) -> str:
+        if axis not in self.axes:
+            raise slip(
+                f"unknown axis '{axis}'",
+                suggest(axis, self.axes) if self.axes else "Declare it under 'axes'.",
+            )
+        return axis
+
+    def index_of(self, text: str) -> tuple[str, str]:
+        """The index and the axis in `b in age`."""
+        if not (match := re.fullmatch(r"(\w+)\s+in\s+(\w+)", text.strip())) or not is_name(
+            match[1]
+        ):
+            raise slip(f"expected 'NAME in AXIS', found '{text}'", "Write b in age, say.")
+        return self.checked_index(match[1], match[2])
+
+    def checked_index(self, index: str, axis: str) -> tuple[str, str]:
+        if index in self.axes[self.checked_axis(axis)] or (index in self.axes and index != axis):
+            raise slip(f"'{index}' is already an axis or a group", "Give the index another name.")
+        return index, axis
+
+    def _fits(self, text: str, axis: str, groups: Groups) -> bool:
+        if text in groups:
+            return groups[text].axis == axis
+        return text in (axis, "first", "last") or text in self.axes[axis]
+
+
+def read_axes(document: Document, problems: Problems) -> dict[str, tuple[str, ...]]:
+    axes = {}
+    for key, labels in document.get("axes", {}).items():
+        check_name(key, problems)
+        if len(labels) == 1 and re.fullmatch("[0-9]{1,9}", labels[0]):
+            labels = [str(n + 1) for n in range(min(int(labels[0]), MOST_COMPARTMENTS + 1))]
+        suffixes = {_suffix(label) for label in labels} - {""}
+        if not 0 < len(labels) <= MOST_COMPARTMENTS:
+            problems.add(
+                key.place,
+                f"an axis has from 1 to {MOST_COMPARTMENTS:,} groups",
+                "List them, or give their number.",
+            )
+        elif len(suffixes) < len(labels):
+            problems.add(key.place, f"the groups of '{key}' are not all distinct", "Rename one.")
+        elif any(re.search(r"[\[\],=]", label) or label in document["axes"] for label in labels):
+            problems.add(
+                key.place,
+                f"a group of '{key}' holds one of [ ] , = or is named as an axis",
+                "Rename it.",
+            )
+        axes[str(key)] = tuple(map(str, labels))
+    return axes
+
+
+def _suffix(label: str) -> str:
+    """`65+` gives 65plus, and `18-25` gives 18_25."""
+    spelt = label.replace("+", "plus").replace("<", "under").replace(">", "over")
+    return re.sub(r"\W+", "_", spelt).strip("_")

@@ -1,0 +1,101 @@
+"""Cuts a flow into a branch for each group of its source."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from ..document import Document
+from ..formulas.parser import Subscript, parse
+from .axes import Branch, Group, Groups, Strata, member_name, slip
+from .formulas import Expander
+
+MOST_BRANCHES = 50_000
+End = tuple[str, tuple[Subscript, ...]]
+
+
+def reference(text: str) -> End:
+    """The name and the subscripts in `S[young]`."""
+    if "[" in text and (tree := parse(str(text))).op == "index":
+        return tree.value[0], tree.value[1]
+    return str(text), ()
+
+
+def add_branches(strata: Strata, key: str, entry: Document) -> None:
+    """A flow that touches no stratified compartment is left as it is."""
+    sources, targets = ([reference(end) for end in entry.get(side, [])] for side in ("from", "to"))
+    moves = {"along", "across"} & entry.keys()
+    if not moves and not any(
+        subscripts or strata.by.get(word) for word, subscripts in sources + targets
+    ):
+        return
+    if len(moves) > 1 or (moves and not sources):
+        raise slip(f"flow '{key}' takes 'from' with either 'along' or 'across'")
+    branches: list[Branch] = []
+    shared = set(strata.axes)
+    for word, subscripts in sources or targets[:1]:
+        pinned = {k for k, text in strata.assign(word, subscripts, {}).items() if text != k}
+        shared &= set(strata.by.get(word, ())) - pinned
+        for member, groups in strata.members(word, subscripts):
+            stem = [word] * (len(sources) > 1) + [group.label for group in groups.values()]
+            for there, reached in _destinations(strata, entry, word, groups, targets):
+                labels = stem + [there[index].label for index in there if index not in groups]
+                ends = (word, member) if sources else (None, None)
+                if len(branches) > MOST_BRANCHES:
+                    raise slip(
+                        f"flow '{key}' has over {MOST_BRANCHES:,} terms", "Use fewer groups."
+                    )
+                branches.append(Branch(member_name(key, labels), there, ends[0], ends[1], reached))
+    strata.branches[key] = branches
+    strata.flow_axes[key] = tuple(axis for axis in strata.axes if axis in shared)
+
+
+def _destinations(
+    strata: Strata, entry: Document, source: str, groups: Groups, targets: list[End]
+) -> Iterator[tuple[Groups, dict[str, str]]]:
+    """The groups that a branch's formulas see, and its targets."""
+
+    reached = partial(_reached, strata)
+    if "along" in entry:
+        axis = strata.checked_axis(entry["along"])
+        later = strata.axes[axis][strata.axes[axis].index(_own_label(source, groups, axis)) + 1 :]
+        if later:
+            yield groups, reached([(source, ())], {**groups, axis: Group(axis, later[0])})
+        elif targets:
+            yield groups, reached(targets, groups)
+    elif "across" in entry:
+        index, axis = strata.index_of(entry["across"])
+        if index == axis or not all(axis in strata.by.get(word, ()) for word, _ in targets):
+            raise slip(
+                f"'across' needs a new index, and targets that differ by {axis}",
+                f"Write across: b in {axis}.",
+            )
+        for label in strata.axes[axis]:
+            if targets or label != _own_label(source, groups, axis):
+                group = Group(axis, label)
+                ends = [
+                    (word, tuple(s for s in marks if s.text != index)) for word, marks in targets
+                ]
+                yield (
+                    {**groups, index: group},
+                    reached(ends or [(source, ())], {**groups, axis: group}),
+                )
+    else:
+        yield groups, reached(targets, groups)
+
+
+def _reached(strata: Strata, ends: list[End], there: Groups) -> dict[str, str]:
+    if len({word for word, _ in ends}) < len(ends):
+        raise slip("'to' lists a compartment twice", "Write a flow for each, or use 'across'.")
+    for word, subscripts in ends:
+        given = strata.assign(word, subscripts, there)
+        if loose := [a for a in strata.by.get(word, ()) if a not in given and a not in there]:
+            raise slip(
+                f"the target '{word}' differs by {loose[0]}, and the source does not",
+                f"Pick a group, as in '{word}[first]', or add 'across: b in {loose[0]}'.",
+            )
+    return {word: Expander(strata).member(word, marks, there).value for word, marks in ends}
+
+
+def _own_label(source: str, groups: Groups, axis: str) -> str:
+    if axis not in groups:
+        raise slip(f"'{source}' has no groups of {axis} to move between", f"Give it 'by: {axis}'.")
+    return groups[axis].label

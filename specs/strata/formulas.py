@@ -1,0 +1,137 @@
+"""Writes a formula out for one group: subscripts, sums and counts become plain names."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from ..errors import suggest
+from ..formulas.parser import Selection, Subscript
+from ..formulas.tree import Expr, name, postorder, total
+from .axes import MOST_TERMS, Group, Groups, Strata, member_name, slip
+
+
+class Expander:
+    """With `totals`, a compartment or count that is left open is summed over its open axes."""
+
+    def __init__(self, strata: Strata, totals: bool = False) -> None:
+        self.strata, self.totals, self.terms = strata, totals, 0
+
+    def expand(self, tree: Expr, groups: Groups) -> Expr:
+        done: dict[Expr, Expr] = {}
+        self.spend(len(nodes := _outside_sums(tree)))
+        for node in nodes:
+            match node.op:
+                case "name":
+                    done[node] = self.member(node.value, (), groups)
+                case "index":
+                    done[node] = self.member(node.value[0], node.value[1], groups)
+                case "sum":
+                    done[node] = self.sum(
+                        node.args[0], *self.strata.checked_index(*node.value), groups
+                    )
+                case "count":
+                    done[node] = self.count(node.value, groups)
+                case _:
+                    done[node] = Expr(node.op, [done[arg] for arg in node.args], node.value)
+        return done[tree]
+
+    def spend(self, terms: int) -> None:
+        self.terms += terms
+        if self.terms > MOST_TERMS:
+            raise slip(
+                f"written out, the model has over {MOST_TERMS:,} terms",
+                "Use fewer groups, or name a repeated sum under 'define'.",
+            )
+
+    def sum(self, body: Expr, index: str, axis: str, groups: Groups) -> Expr:
+        labels = self.strata.axes[axis]
+        return total(self.expand(body, {**groups, index: Group(axis, label)}) for label in labels)
+
+    def member(self, word: str, subscripts: Sequence[Subscript], groups: Groups) -> Expr:
+        strata = self.strata
+        slots, given = strata.slots(word), strata.assign(word, subscripts, groups)
+        if word in strata.roles and len(given) < len(slots):
+            raise strata.needs_roles(word)
+        labels = []
+        for key, axis in slots.items():
+            index = given.get(key, axis)
+            if key not in given:
+                self._refuse_doubt(word, axis, groups)
+            if index == axis and axis not in groups and self.totals and word in strata.additive:
+                return self.sum(Expr("index", value=(word, tuple(subscripts))), axis, axis, groups)
+            is_index = index in groups or index == axis
+            labels.append(
+                self.bound(word, index, groups) if is_index else strata.label(axis, index)
+            )
+        return name(member_name(word, labels))
+
+    def bound(self, word: str, index: str, groups: Groups) -> str:
+        if index not in groups:
+            first = self.strata.axes[index][0]
+            raise slip(
+                f"'{word}' differs by {index}, and nothing here says which group is meant",
+                f"Write sum({index}, ...) around it, or pick one, as in {word}[{first}].",
+            )
+        return groups[index].label
+
+    def count(self, selection: Selection, groups: Groups) -> Expr:
+        strata, counts = self.strata, []
+        by_target: dict[str | None, list[str]] = {}
+        for flow in selection.flows:
+            if flow not in strata.branches:
+                counts.append(Expr("count", value=selection._replace(flows=(flow,))))
+                continue
+            branches = [
+                branch
+                for branch in strata.branches[flow]
+                if selection.source in (None, branch.origin, branch.source)
+                and selection.target in (None, *branch.targets, *branch.targets.values())
+            ]
+            if not branches:
+                ends = {end for b in strata.branches[flow] for end in (b.origin, *b.targets) if end}
+                remedy = suggest(str(selection.source or selection.target), sorted(ends))
+                raise slip(f"count() asks for a branch that flow '{flow}' does not have", remedy)
+            for axis in strata.flow_axes[flow]:
+                self._refuse_doubt(f"count({flow})", axis, groups)
+                label = self.bound(f"count({flow})", axis, groups)
+                branches = [branch for branch in branches if branch.groups[axis].label == label]
+            for branch in branches:
+                target = selection.target and branch.targets.get(selection.target, selection.target)
+                by_target.setdefault(target, []).append(branch.name)
+        counts += [
+            Expr("count", value=Selection(tuple(flows), None, to))
+            for to, flows in by_target.items()
+        ]
+        return total(counts)
+
+    def _refuse_doubt(self, word: str, axis: str, groups: Groups) -> None:
+        for index, group in groups.items():
+            if group.axis == axis and index != axis:
+                raise slip(
+                    f"with '{index} in {axis}', '{word}' could mean either of two groups",
+                    f"Write {word}[{index}], or {word}[{axis}] for the group that this is about.",
+                )
+
+
+class Survey(Expander):
+    """Finds the axes that formulas leave open, and their size, without writing sums out."""
+
+    def __init__(self, strata: Strata) -> None:
+        super().__init__(strata)
+        self.open_axes: set[str] = set()
+
+    def sum(self, body: Expr, index: str, axis: str, groups: Groups) -> Expr:
+        labels, before = self.strata.axes[axis], self.terms
+        first = self.expand(body, {**groups, index: Group(axis, labels[0])})
+        self.spend((self.terms - before) * (len(labels) - 1))
+        return first
+
+    def bound(self, word: str, index: str, groups: Groups) -> str:
+        if index in groups:
+            return groups[index].label
+        self.open_axes.add(index)
+        return self.strata.axes[index][0]
+
+
+@lru_cache(maxsize=1024)
+def _outside_sums(tree: Expr) -> list[Expr]:
+    return postorder([tree], {node for node in postorder([tree]) if node.op == "sum"})
