@@ -28,12 +28,25 @@ def along(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
 
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int, int], Expr]:
     """The entries that are not structurally zero, by row and column."""
-    return {
-        (row, column): entry
-        for column, variable in enumerate(variables)
-        for row, entry in enumerate(differentiate(roots, variable))
-        if entry is not ZERO
-    }
+    columns = {variable: column for column, variable in enumerate(variables)}
+
+    def gradient(node: Expr, parts: list[dict[int, Expr]]) -> dict[int, Expr]:
+        """All columns in one pass, so that the work follows the entries that are there."""
+        if node in columns:
+            return {columns[node]: ONE}
+        if node.op in _FLAT or not any(parts):
+            return {}
+        if node.op == "+":
+            return parts[0] | {c: parts[0].get(c, ZERO) + slope for c, slope in parts[1].items()}
+        slopes = {
+            column: _chain_rule(node, [part.get(column, ZERO) for part in parts])
+            for column in set().union(*parts)
+        }
+        return {column: slope for column, slope in slopes.items() if slope is not ZERO}
+
+    gradients = fold(roots, gradient)
+    places = sorted((column, row) for row, root in enumerate(roots) for column in gradients[root])
+    return {(row, column): gradients[roots[row]][column] for column, row in places}
 
 
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:

@@ -60,6 +60,11 @@ def determinacy(problem: Problem, point: Array) -> Determinacy:
         notes.append(f"There are no standard errors: {reason}.")
     undetermined = idle | tied | vague
     withheld = undetermined | (point <= 0) | (point >= 1) | bool(reason)
+    if (vague | (point <= 0) | (point >= 1)).any() and not withheld.all():
+        notes.append(
+            "Standard errors tend to be too small when another value is on a bound or hardly "
+            "determined. Prefer a profile or a bootstrap."
+        )
     return Determinacy(rank, np.where(withheld, np.nan, spread), undetermined, tuple(notes))
 
 
