@@ -153,6 +153,8 @@ def _people(spec: Spec, population: object) -> tuple[Array, float, list[str]]:
         for key, a, b in zip(names[moved], exact[moved], people[moved], strict=True)
     ]
     notes = [f"Starts were rounded to whole people: {listing(changes)}."] if changes else []
+    if population is None and len(names) > 1 and starts.sum() == 1:
+        notes.append("The model starts with one person. If it is in fractions, give 'population'.")
     return people, person, notes
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..specs.formulas.evaluate import Evaluator, Flags, Indices, Values
+from ..specs.formulas.evaluate import Array, Evaluator, Flags, Indices, Values
 from ..specs.formulas.tree import TIME, Expr
 from ..specs.system import System
 from ..specs.validation import NEGLIGIBLE_START
@@ -40,6 +40,8 @@ class Tolerances:
     # An optimiser must be able to look just past the constraint that starts are not negative.
     negative_starts: bool = False
     paired: bool = False
+    # Whether a compartment that has dwindled below the absolute tolerance must still be right.
+    resolve_small: bool = False
 
 
 class Program:
@@ -67,9 +69,15 @@ class Program:
     ) -> Results:
         """Solve `count` runs. Each of `values` is a float, or an array with an entry for each."""
         results = self._solve(values, count, schedule, tolerances, _RELATIVE_REACH, cancelled)
-        if tolerances.atol is None and results.rebounded.any():
-            # When an epidemic returns from 1e-30, the depth of the trough dates the next wave.
-            chosen = _whole_pairs(results.rebounded, tolerances)
+        # When an epidemic returns from 1e-30, the depth of the trough dates the next wave.
+        doubtful = results.rebounded
+        if tolerances.resolve_small:
+            sizes = np.abs(results.recorded)
+            reach = _RELATIVE_REACH * _smallest(self.initial.stacked(values, (count,)))
+            small = ((sizes > 0) & (sizes < reach)).any(axis=(0, 1))
+            doubtful = doubtful | (small & (results.outcome == FINISHED))
+        if tolerances.atol is None and doubtful.any():
+            chosen = _whole_pairs(doubtful, tolerances)
             again = self._solve(
                 _of_runs(values, chosen), len(chosen), schedule, tolerances, _DEEP_REACH, cancelled
             )
@@ -149,8 +157,7 @@ class Program:
             if isinstance(value, np.ndarray):
                 usable &= np.isfinite(value)
         largest[~(largest > 0)] = 1
-        smallest = np.where(initial > 0, initial, largest).min(axis=0)
-        floor = tolerances.atol or tolerances.rtol * reach * smallest
+        floor = tolerances.atol or tolerances.rtol * reach * _smallest(initial)
 
         edges = self.switches.edges(values, count, schedule.edges[0], schedule.edges[-1])
         middles = (edges[:-1] + edges[1:]) / 2
@@ -164,6 +171,12 @@ class Program:
             switches=np.broadcast_to(edges[1:], (len(middles), count)),
             stepwise=stepwise,
         )
+
+
+def _smallest(initial: Array) -> Array:
+    """Each run's smallest start above zero, or 1 if it has none."""
+    smallest = np.where(initial > 0, initial, np.inf).min(axis=0)
+    return np.where(np.isfinite(smallest), smallest, 1.0)
 
 
 def _whole_pairs(chosen: Flags, tolerances: Tolerances) -> Indices:

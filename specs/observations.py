@@ -19,7 +19,6 @@ from .formulas.tree import (
     Expr,
     apply,
     fold,
-    name,
     number,
     postorder,
     total,
@@ -145,15 +144,17 @@ class _Binder:
 
     def ever(self, subject: Expr, window: Window) -> Expr:
         spec = self.system.spec
-        if subject.op != "name" or subject.value not in spec.compartments:
-            remedy = f"Expected one of: {', '.join(spec.compartments)}."
-            return self.slip("ever() takes the name of one compartment", remedy)
+        parts = [node for node in postorder([subject]) if node.op != "+"]
+        inside = {node.value for node in parts}
+        if any(node.op != "name" for node in parts) or not inside <= spec.compartments.keys():
+            remedy = f"Expected one of: {', '.join(list(spec.compartments)[:14])}."
+            return self.slip("ever() takes the name of one compartment, or a sum of them", remedy)
         inflow = total(
             size
             for flow, size in zip(spec.flows, self.system.flows, strict=True)
-            if flow.target == subject.value and flow.moves_people
+            if flow.target in inside and flow.source not in inside
         )
-        opening = window_node("opening", name(subject.value), window)
+        opening = total(window_node("opening", part, window) for part in parts)
         return opening + window_node("integral", inflow, window)
 
     def mean(self, subject: Expr, window: Window) -> Expr:

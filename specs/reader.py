@@ -17,6 +17,7 @@ from .scope import Scope
 from .sources import document_of_file, locate, long_form, with_base
 from .spec import Spec, initial_name
 from .strata.expansion import expand, is_stratified
+from .strata.totals import by_member
 from .system import System, system_of
 from .variants import merge
 from .yaml_reader import read_yaml
@@ -60,7 +61,7 @@ def with_values(spec: Spec, values: Any, source: str | None = None) -> Spec:
     starts = {initial_name(key): key for key in spec.compartments}
     changes: dict[str, dict[str, Any]] = {"parameters": {}, "compartments": {}}
     cited = {"source": source} if source else {}
-    for key, value in values.items():
+    for key, value in by_member(spec, values).items():
         check_settable(spec, key)
         if value is None:
             raise ModelError(f"The value given for '{key}' is None. Give a number or a formula.")

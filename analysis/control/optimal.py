@@ -20,13 +20,17 @@ from ..results import Result, figure
 from ..simulate import simulate
 from .costs import CostModel
 from .problem import Problem
-from .search import Policy, Search
+from .search import Policy, improve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 M = TypeVar("M")
 _MOST_LEVELS = 1200
+_NOT_FINITE = (
+    "The cost, or its derivative, is not finite under the policies tried. "
+    "Look for a division by zero, a log or a root in it or in the flows."
+)
 _TOLERANCES = Tolerances(1e-10)
 
 
@@ -139,27 +143,26 @@ def _optimise(
     """The knots, the best constant, the optima on a coarse grid, and the best of them refined."""
     report = progress or (lambda done, total: None)
     single, coarse, fine = (CostModel(problem, n) for n in (1, -(-intervals // 4), intervals))
-    search = Search(problem, single)
-    starts = [search.levels(share) for share in (0.5, 0, 1, 0.1, 0.9)]
-    constant = min((search.improve(start, constant=True) for start in starts), key=_rank)
+    starts = [problem.at_shares(np.full(2, share)) for share in (0.5, 0, 1, 0.1, 0.9)]
+    constant = min((improve(problem, single, start) for start in starts), key=_rank)
     if np.isnan(constant.costs.totals[0]):
         # Where the model itself fails, this raises the error that says why.
         simulate(problem.following(single.knots, starts[0]), [problem.end], None, _TOLERANCES)
-        raise SolverError(
-            "The cost, or its derivative, is not finite under any constant policy tried. "
-            "Look for a division by zero, a log or a root in it or in the flows."
-        )
+        raise SolverError(_NOT_FINITE)
     report(1, 3)
 
-    search, ramp = Search(problem, coarse), np.linspace(0, 1, len(coarse.knots))
-    held = _on_knots(constant.levels, single, coarse)
-    scales = search.slopes(coarse(held))
-    starts = [held, search.levels(ramp), search.levels(1 - ramp)]
-    rough = [search.improve(start, scales=scales) for start in starts]
+    held, ramp = _on_knots(constant.levels, single, coarse), np.linspace(0, 1, len(coarse.knots))
+    # Where the cost has no derivative under the best constant, the plain one stands in.
+    reference = coarse(held)
+    reference = constant.costs if np.isnan(reference.totals[0]) else reference
+    starts = [held, problem.at_shares(ramp), problem.at_shares(1 - ramp)]
+    rough = [improve(problem, coarse, start, reference) for start in starts]
     report(2, 3)
 
-    start = _on_knots(min(rough, key=_rank).levels, coarse, fine)
-    best = Search(problem, fine).improve(start, scales=scales)
+    leader = min(rough, key=_rank)
+    best = improve(problem, fine, _on_knots(leader.levels, coarse, fine), reference, leader.unit)
+    if np.isnan(best.costs.totals[0]):
+        raise SolverError(_NOT_FINITE)
     if not best.affordable:
         raise ModelError(
             "No schedule was found that keeps within the budget of "

@@ -42,6 +42,17 @@ class Problem:
         near = np.clip(np.nan_to_num(self.declared), self.low, self.high)
         return np.asarray(np.where(bounded, [self.low, self.high], near).mean(axis=0))
 
+    @property
+    def unit(self) -> Array:
+        """(control, 1): the width of its bounds; where that is infinite, its size, or 1."""
+        width = self.high - self.low
+        return np.where(np.isfinite(width), width, np.maximum(np.abs(self.middle), 1))[:, None]
+
+    def at_shares(self, shares: Array) -> Array:
+        """(control, knot): levels at these shares of the way between the bounds."""
+        levels = self.middle[:, None] + (shares - 0.5) * self.unit
+        return np.asarray(np.clip(levels, self.low[:, None], self.high[:, None]))
+
     def totals_in(self, system: System) -> list[Expr]:
         """What is minimised, and what is spent."""
         cost, spending = self.settings.cost, self.settings.spending or ZERO

@@ -273,6 +273,7 @@ def fit(
         for k, v in (("weights", weights), ("standard_errors", errors))
         if isinstance(v, Mapping)
     }
-    return Fit(
-        problem, search(problem, progress), as_model, {**data.attrs.get("source", {}), **noise}
-    )
+    # A spec cannot hold a table of weights, and its data file alone would give another fit.
+    has_table = isinstance(weights, pd.DataFrame) or isinstance(errors, pd.DataFrame)
+    source = {} if has_table else data.attrs.get("source", {})
+    return Fit(problem, search(problem, progress), as_model, {**source, **noise})

@@ -67,4 +67,6 @@ def rank_fits(fits: Mapping[str, Fit[Any]]) -> Ranking:
     table["AICc"] = penalty - 2 * table["log_likelihood"]
     table["delta"] = table["AICc"] - table["AICc"].min()
     table["weight"] = np.exp(-table["delta"] / 2) / (np.exp(-table["delta"] / 2).sum() or np.nan)
+    if len({fit.loss_name for fit in fits.values()}) > 1:
+        table.insert(0, "loss_name", [fit.loss_name for fit in fits.values()])
     return Ranking(table.sort_values(["AICc", "loss"]).rename_axis("fit"), tuple(notes))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 # For each input, (low, high) or a distribution such as "loguniform(0.01, 1)".
 Inputs: TypeAlias = Mapping[str, Sequence[float] | str]
 
+_CHECKED_RUNS = 32
+
 
 class Study:
     """Collects `notes` as it goes; `finish` warns of them."""
@@ -54,23 +57,48 @@ class Study:
         self.tolerances = Tolerances(arguments.relative_tolerance(rtol))
         self.threads = arguments.thread_count(threads)
         self.notes: list[str] = []
+        self._error = np.zeros((len(self.times), len(self.outputs)))
         self._unusable: dict[str, dict[str, None]] = {}
 
     def run(self, names: Sequence[str], samples: Array, paired: bool = False) -> Batch:
-        """`samples` has a row for each run."""
-        return self.stream(names, len(samples), lambda runs: samples[runs].T, paired)
+        """`samples` has a row for each run. Ranks and ratios need small values to be right too."""
+        tolerances = replace(self.tolerances, paired=paired, resolve_small=True)
+        return self._noted(self._solve(names, len(samples), lambda r: samples[r].T, tolerances))
 
     def stream(
+        self, names: Sequence[str], count: int, samples_of: Callable[[slice], Array]
+    ) -> Batch:
+        """For a variance, small values matter only if the output is small throughout."""
+        batch = self._solve(names, count, samples_of, self.tolerances)
+        with catch_warnings(action="ignore"):
+            top, bottom = np.nanmax(batch.values, axis=0), np.nanmin(batch.values, axis=0)
+        varies = top - bottom > 10 * self.tolerances.rtol * np.maximum(top, -bottom)
+        if (varies & (self._error > 1e-3 * (top - bottom))).any():
+            batch = self._solve(
+                names, count, samples_of, replace(self.tolerances, resolve_small=True)
+            )
+        return self._noted(batch)
+
+    def _solve(
         self,
         names: Sequence[str],
         count: int,
         samples_of: Callable[[slice], Array],
-        paired: bool = False,
+        tolerances: Tolerances,
     ) -> Batch:
-        runner = Runner(
-            self.spec, self.outputs, self.times, replace(self.tolerances, paired=paired), names
-        )
+        """Also measures the solver's error, by repeating a few runs more strictly."""
+        runner = Runner(self.spec, self.outputs, self.times, tolerances, names)
         batch = runner.stream(count, samples_of, self.threads, self.progress, self.executor)
+        rows = np.unique(np.linspace(0, count - 1, _CHECKED_RUNS).astype(int))
+        strict = Tolerances(max(tolerances.rtol / 10, 1e-14), resolve_small=True)
+        again = Runner(self.spec, self.outputs, self.times, strict, names).run(
+            np.hstack([samples_of(slice(row, row + 1)) for row in rows])
+        )
+        with np.errstate(invalid="ignore"):
+            self._error = np.nan_to_num(np.abs(again.values - batch.values[rows])).max(axis=0)
+        return batch
+
+    def _noted(self, batch: Batch) -> Batch:
         self.notes += [f"In some runs: {note}" for note in batch.notes]
         return batch
 
@@ -102,7 +130,9 @@ class Study:
             if not np.isfinite(own).all():
                 reason = "it is undefined in some runs"
             # Variation this small is the solver's error, and apportioning it would give nonsense.
-            elif np.ptp(own) <= 10 * self.tolerances.rtol * np.abs(own).max():
+            elif np.ptp(own) <= 10 * max(
+                self.tolerances.rtol * np.abs(own).max(), self._error[moment, column]
+            ):
                 reason = "it is constant, to the solver's tolerance"
             if reason:
                 self._unusable.setdefault(reason, {})[output] = None

@@ -48,6 +48,15 @@ def read_grid(path: Path, sheet: str | None) -> Grid:
         rows = _split(text, separator)
     except csv.Error as error:
         raise DataError(f"{path} is not a table ({error}). Save it as CSV.") from None
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    row_start = re.compile(rf"\n[0-9][^\s{separator}]*[{separator}]")
+    if swollen := next(
+        (cell for cells in reader for cell in cells if row_start.search(cell)), None
+    ):
+        line = reader.line_num - swollen.rstrip("\n").count("\n")
+        raise DataError(
+            f"{path}, line {line}: a quote opens here and swallows the rows below. Close it."
+        )
     if not _regularity(rows):
         separator, rows = " ", _split(re.sub(r"(?m)^ +| +$", "", text), " ")
     return Grid(str(path), rows, separator, ["The file was read as Windows-1252."] * assumed)

@@ -10,24 +10,9 @@ from .grid import Typed
 from .sheet import Sheet
 
 _MISSING = (
-    *(
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "n.a.",
-        "nan",
-        "null",
-        "none",
-        "-",
-        "--",
-        "—",
-        "–",
-        ".",
-        "..",
-        "...",
-    ),
-    *("*", "suppressed", "missing", "unreliable", "not applicable", "not available"),
+    *("", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"),
+    *("-", "--", "—", "–", ".", "..", "..."),
+    *("*", ":", "suppressed", "missing", "unreliable", "not applicable", "not available"),
 )
 
 
@@ -44,7 +29,8 @@ _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def is_missing(text: str) -> bool:
-    return text.casefold() in _MISSING
+    """A count such as <5 has been suppressed."""
+    return text.casefold() in _MISSING or re.fullmatch(r"[<≤] ?\d+", text) is not None
 
 
 def is_number(text: str) -> bool:

@@ -237,6 +237,14 @@ class _Reader:
             spaced = {line: f"{text[:4]}-{text[4:6]}-{text[6:]}" for line, text in texts.items()}
             return pd.Series(dates_of(file, spaced, day_first), list(texts))
         column = self.sheet.header[self.clock[0]]
+        if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", text) for text in texts.values()):
+            if re.search("month|date|period", folded(column)):
+                spaced = {line: f"{text[:4]}-{text[4:]}" for line, text in texts.items()}
+                return pd.Series(dates_of(file, spaced, day_first), list(texts))
+            warn(
+                f"{file}: the times were read as numbers. If they are months, call their "
+                "column Month."
+            )
         if folded(column) == "date" and all(
             re.fullmatch(r"[2-6]\d{4}", text) for text in texts.values()
         ):

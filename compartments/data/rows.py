@@ -10,10 +10,12 @@ import pandas as pd
 
 from ..specs.errors import DataError, suggest, warn
 from .grid import tidy
-from .sheet import Sheet, folded
+from .sheet import Sheet, folded, is_time_header
 from .times import without_remark
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
+_SUMMARY = re.compile(r"(?i)(total|sum|average|mean|all)\b.*")
+_EVERYONE = re.compile(r"(?i)(all|both|overall|total|persons)\b(?! other).*")
 
 
 def chosen_rows(sheet: Sheet, where: Mapping[str, object]) -> Sheet:
@@ -28,7 +30,8 @@ def chosen_rows(sheet: Sheet, where: Mapping[str, object]) -> Sheet:
                     f"{sheet.file} has no row where {key} is '{text}'. {suggest(text, present)}"
                 )
             # I and i may be two series, but Deaths and deaths are one.
-            kept.update([text] if text in present and len(text) < 3 else alike)
+            whole = [c for c in alike if folded(c) == folded(text)]
+            kept.update([text] if text in present and len(text) < 3 else whole or alike)
         sheet = replace(sheet, rows={n: row for n, row in sheet.rows.items() if cells[n] in kept})
     return sheet
 
@@ -39,6 +42,11 @@ def without_totals(sheet: Sheet, asked_for: set[int], notes: list[str]) -> Sheet
         lines
         for column in set(range(len(sheet.header))) - asked_for
         if (lines := {n for n, text in sheet.cells(column).items() if _TOTAL.fullmatch(text)})
+    ]
+    labelled += [
+        {line for line, text in sheet.cells(column).items() if _SUMMARY.fullmatch(text)}
+        for column, header in enumerate(sheet.header)
+        if is_time_header(header)
     ]
     totals = set().union(*(lines for lines in labelled if len(lines) < len(sheet.rows)))
     if totals:
@@ -102,6 +110,7 @@ def _check_combination(
             f"{sheet.file} holds 12-month-ending totals, so adding months would count each death "
             "up to twelve times. Choose one month, as in where: {Month: December}."
         )
+    _refuse_wholes(sheet, times)
     groups = lines.iloc[:, 0].groupby(times)
     is_total = np.isclose(2 * groups.max(), groups.sum(), rtol=1e-9) & (
         groups.agg(np.count_nonzero) > 2
@@ -121,3 +130,16 @@ def _check_combination(
             f"{sheet.file}: some times have more rows than others, so the sums may not cover "
             "the same groups."
         )
+
+
+def _refuse_wholes(sheet: Sheet, times: "pd.Series[Any]") -> None:
+    """A row for "Both sexes" or "All ages" cannot be added to the rows for its parts."""
+    for column, header in enumerate(sheet.header):
+        cells = pd.Series(sheet.cells(column))[times.index]
+        is_whole = cells.str.fullmatch(_EVERYONE)
+        if is_whole.any() and (mixed := is_whole & ~is_whole.groupby(times).transform("all")).any():
+            raise DataError(
+                f"{sheet.file}, line {mixed.idxmax()}: '{cells[mixed].iloc[0]}' in {header} looks "
+                "like the total of other rows, and would be counted twice. Choose the rows "
+                "with 'where'."
+            )

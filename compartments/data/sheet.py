@@ -11,7 +11,7 @@ from .times import looks_like_time
 
 TIME_HEADERS = ("time", "t", "date", "year", "quarter", "month", "week", "day")
 _FOOTNOTE = re.compile(
-    r"(?i)[*†‡©#]|(sources?|notes?|data|generated|exported|downloaded|retrieved)\b|\S+ \S+ \S+ "
+    r"(?i)[*†‡©#]|(sources?|notes?|data|generated|exported|downloaded|retrieved)\b"
 )
 
 
@@ -78,7 +78,11 @@ def find_table(grid: Grid, time: Sequence[str]) -> Sheet:
         if any(rows[line][len(header) :]):
             raise DataError(
                 f"{grid.file}, line {line}: the row has more cells than the header on line {top}. "
-                f"Put quotes around any value that holds {grid.separator!r}."
+                + (
+                    f"Put quotes around any value that holds {grid.separator!r}."
+                    if grid.separator
+                    else "Give each column a header of its own, in one row."
+                )
             )
     padded = {
         line: (rows[line] + [""] * len(header))[: len(header)]
@@ -87,8 +91,21 @@ def find_table(grid: Grid, time: Sequence[str]) -> Sheet:
     }
     footer = "\n".join(" ".join(cells) for line, cells in rows.items() if line >= end)
     sheet = Sheet(grid.file, header, padded, grid.separator, footer)
-    across = [text for text in header[1:] if text]
-    return _transposed(sheet) if len(across) > 1 and all(map(looks_like_time, across)) else sheet
+    return _upright(sheet, time)
+
+
+def _upright(sheet: Sheet, time: Sequence[str]) -> Sheet:
+    """With times down a column, if they ran across the top."""
+    named = [i for i, text in enumerate(sheet.header) if _names_time([text], time)]
+    across = [i for i, text in enumerate(sheet.header) if i and looks_like_time(text)]
+    if len(across) < 2 or any(all(map(looks_like_time, sheet.cells(i).values())) for i in named):
+        return sheet
+    after = [
+        text for i, text in enumerate(sheet.header) if i > across[0] and i not in across and text
+    ]
+    if any(folded(text) not in ("total", "sum", "average") for text in after):
+        return sheet
+    return _transposed(sheet, across) if across[0] == 1 else _stacked(sheet, across)
 
 
 def _without_comments(rows: dict[int, list[str]], time: Sequence[str]) -> dict[int, list[str]]:
@@ -113,8 +130,9 @@ def _is_footnote(cells: list[str], header: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(filled) == 1:
         return not looks_like_time(filled[0])
+    is_sentence = filled[0].count(" ") > 2 and not re.fullmatch(r"[-+\d.,% ]+", "".join(filled[1:]))
     return (
-        bool(_FOOTNOTE.match(filled[0]))
+        bool(_FOOTNOTE.match(filled[0]) or is_sentence)
         and (len(filled) < len(header) - 1 or is_time_header(header[0]))
         and not any(
             looks_like_time(cell)
@@ -124,13 +142,13 @@ def _is_footnote(cells: list[str], header: list[str]) -> bool:
     )
 
 
-def _transposed(sheet: Sheet) -> Sheet:
+def _transposed(sheet: Sheet, across: list[int]) -> Sheet:
     """Times across the top become rows, numbered by their columns."""
     series = list(sheet.rows.values())
     rows = {
         column + 1: [time, *(row[column] for row in series)]
         for column, time in enumerate(sheet.header)
-        if column and time
+        if column in across
     }
     corner = sheet.header[0] if is_time_header(sheet.header[0]) else "time"
     return Sheet(
@@ -139,3 +157,12 @@ def _transposed(sheet: Sheet) -> Sheet:
         rows,
         sheet.separator,
     )
+
+
+def _stacked(sheet: Sheet, across: list[int]) -> Sheet:
+    """With several columns of labels, each cell becomes a row of a long table."""
+    labels = across[0]
+    rows = ([*row[:labels], sheet.header[i], row[i]] for row in sheet.rows.values() for i in across)
+    header = [*sheet.header[:labels], "time", "value"]
+    file = f"{sheet.file} (with a line for each cell, under time and value)"
+    return Sheet(file, header, dict(enumerate(rows, 1)), sheet.separator)

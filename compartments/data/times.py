@@ -2,12 +2,13 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 import pandas as pd
 from dateutil import parser
 
-from ..specs.errors import DataError
+from ..specs.errors import DataError, listing
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -35,6 +36,14 @@ _FORMS = [
         rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{{4}}|\d\d),?{_CLOCK}",
     )
 ]
+_UNITS = {
+    "mmwr": r"(mmwr|epi\w*)[ _.-]*(week|wk)",
+    "day": r"^(day|tag|jour|d[ií]a)",
+    "week": r"week|wk|woche|^kw$|sema",
+    "quarter": r"quart|qtr|trim|^q$",
+    "month": r"mon(th|at)?\b|month|^(mois|mes|m)$",
+    "year": r"year|yr|jahr|ann[eéo]|año|^y$",
+}
 _REMARK = re.compile(r" ?(\([^)]*\)|[*†‡]+)$")
 
 
@@ -54,6 +63,7 @@ def is_date(text: str) -> bool:
 def dates_of(file: str, cells: Mapping[int, str], day_first: bool | None) -> list[pd.Timestamp]:
     """A quarter, a month or a week is dated by its first day."""
     found = {line: _parts(text) for line, text in cells.items()}
+    _refuse_doubtful(file, cells, [parts or {} for parts in found.values()])
     numeric = {line: parts for line, parts in found.items() if parts and "first" in parts}
     if numeric and day_first is None:
         day_first = _day_first(file, numeric, cells)
@@ -64,20 +74,65 @@ def dates_of(file: str, cells: Mapping[int, str], day_first: bool | None) -> lis
         except (ValueError, KeyError, OverflowError):
             raise DataError(
                 f"{file}, line {line}: '{cells[line][:60]}' is not a date, as the other times are. "
-                "Write it as 2015-03-31, 2015-03 or 2015Q1."
+                "Write it as 2015-03-31, 2015-03 or 2015Q1. Weeks are ISO weeks, unless their "
+                "column is called MMWR Week."
             ) from None
     return dates
 
 
 def joined_date(parts: Mapping[str, str]) -> str:
     """One text for a time spread over columns, which `parts` names by their headers."""
-    year, second, *day = map(without_remark, parts.values())
-    unit = list(parts)[1].casefold()
-    if not (year and second) or (not day and is_date(second)):
-        return second
-    if unit.startswith(("q", "w")):
-        return f"{year}{unit[0]}{second.lstrip('QqWw ')}"
-    return "-".join([year, second.rstrip("."), *day])
+    units = {_unit_of(header): without_remark(text) for header, text in parts.items()}
+    year, day = units.pop("year", None), units.pop("day", None)
+    if year is None or len(units) != 1 or len(parts) > 2 + (day is not None):
+        raise _unclear_units(parts)
+    ((unit, within),) = units.items()
+    if not (year and within) or (day is None and is_date(within)):
+        return within
+    if unit == "month" or (not unit and within.lower().rstrip(".") in _MONTHS):
+        return "-".join([year, within.rstrip("."), *[day or ""] * (day is not None)])
+    if day is not None or not unit:
+        raise _unclear_units(parts)
+    number = within.lstrip("QqWw ")
+    if unit == "mmwr" and re.fullmatch(rf"{_YEAR} ([0-4]?[1-9]|[1-5]0|5[1-3])", f"{year} {number}"):
+        # Week 1 is the week, from Sunday, that holds 4 January.
+        fourth = datetime.date(int(year), 1, 4)
+        return str(fourth + datetime.timedelta(7 * (int(number) - 1) - fourth.isoweekday() % 7))
+    return f"{year}{'q' if unit == 'quarter' else 'w'}{number}"
+
+
+def _unit_of(header: str) -> str:
+    return next((unit for unit, words in _UNITS.items() if re.search(words, header.casefold())), "")
+
+
+def _unclear_units(headers: Iterable[str]) -> DataError:
+    return DataError(
+        f"It is not clear how the columns {listing(headers)} make a time. Name them Year with "
+        "Quarter, Week, MMWR Week or Month; a month may have a Day."
+    )
+
+
+def _refuse_doubtful(file: str, cells: Mapping[int, str], found: list[dict[str, str]]) -> None:
+    """Spellings that are dates one at a time, but together more likely mean something else."""
+    first = next(iter(cells.values()))
+    spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in cells.values()]
+    if len(spans) > 1 and all(s and (int(s[1]) + 1) % 100 == int(s[2]) for s in spans):
+        raise DataError(
+            f"{file}: times such as '{first}' look like fiscal years. Write the date on which "
+            "each begins, as in 2008-07-01."
+        )
+    short = [parts for parts in found if len(parts.get("year", "")) == 2]
+    years = [int(parts["year"]) for parts in short]
+    in_one_month = any(
+        a.keys() == b.keys() == {"month", "year"} and a["month"] == b["month"] and a != b
+        for a, b in pairwise(short)
+    )
+    if (in_one_month and max(years) <= 31) or (
+        any(40 < y < 69 for y in years) and max(years) >= 69
+    ):
+        raise DataError(
+            f"{file}: the year of times such as '{first}' is in doubt. Write it in full."
+        )
 
 
 def _parts(text: str) -> dict[str, str] | None:

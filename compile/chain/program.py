@@ -47,7 +47,10 @@ class Chain(Program):
         for row, subject in enumerate(self.integrands):
             self._counted[row, [marks[word] for word in names_in(subject) if word in marks]] = 1
         self._watched = np.flatnonzero(~self._counted.any(axis=1))
-        self._rates = rates = (*system_of(spec).flows, *(self.integrands[row] for row in self._watched))
+        self._rates = rates = (
+            *system_of(spec).flows,
+            *(self.integrands[row] for row in self._watched),
+        )
         self.kernel, self.switches = (
             Kernel(rates, self.system.states),
             Switches(rates, self.system.states),

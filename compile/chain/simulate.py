@@ -5,6 +5,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from ...specs.formulas.evaluate import Flags
 from ..cache import compiled, one_at_a_time
@@ -29,6 +31,8 @@ def simulate_batch(
     arguments = (network, pieces, batch, rng, cancelled)
     with one_at_a_time:
         if leaping not in _entry_points:
+            # Code from the cache does not start the runtime that it allocates with.
+            rtsys.initialize(cpu_target.target_context)
             signature = numba.types.intp(*map(numba.typeof, arguments))
             title = "leaping chain" if leaping else "exact chain"
             _entry_points[leaping] = compiled(

@@ -195,6 +195,9 @@ class _Parser:
                 flows.append(word)
             elif word in ("from", "to") and word not in ends:
                 ends[word] = self.word("the name of a compartment")
+                if self.next.kind == "subscript":
+                    remedy = f"Name the member, as in {word}={ends[word]}_old."
+                    raise FormulaError(self.next.offset, "count() takes no subscript", remedy)
             else:
                 raise FormulaError(offset, "count() takes 'from=' and 'to=', each at most once")
         self.expect(")")

@@ -25,7 +25,7 @@ Groups: TypeAlias = Mapping[str, Group]
 
 
 class Branch(NamedTuple):
-    """One group's part of a flow. `targets` gives the member of each compartment."""
+    """One group's part of a flow. `origin` and the values of `targets` are the declared names."""
 
     name: str
     groups: Groups
@@ -50,6 +50,7 @@ class Strata:
         default_factory=dict
     )  # of a matrix's rows and columns
     additive: set[str] = field(default_factory=set)  # names whose members can be added up
+    totalled: set[str] = field(default_factory=set)  # names that alone stand for all their groups
     branches: dict[str, list[Branch]] = field(default_factory=dict)  # of each stratified flow
     flow_axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
 

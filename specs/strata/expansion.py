@@ -69,13 +69,9 @@ class _Writer:
             with self.reporting(key.place):
                 self._declare(key, section, entry)
             uses.add_node(key)
-            nodes = postorder(_trees(entry))
-            words = [
-                n.value[0] if n.op == "index" else n.value
-                for n in nodes
-                if n.op in ("name", "index")
-            ]
-            uses.add_edges_from((key, word) for word in words if word in self.entries)
+            uses.add_edges_from(
+                (key, w) for w in sorted(_words(_trees(entry))) if w in self.entries
+            )
         if sum(map(self._size, strata.additive)) > MOST_COMPARTMENTS:
             place = next(iter(self.entries)).place
             raise self.problems.fatal(
@@ -101,11 +97,22 @@ class _Writer:
                     max(survey.terms * (1 if is_table else self._size(word)), self._size(word))
                 )
             self.problems.raise_if_any()
-            if section == "observe" and [tree.op for tree in _trees(entry)][:1] in (
-                ["count"],
-                ["ever"],
-            ):
-                strata.additive.add(word)
+            if section == "observe":
+                self._note_if_summable(word, entry)
+
+    def _note_if_summable(self, key: str, entry: Document) -> None:
+        """A count can be added up. So can ever(), unless people move between the groups."""
+        strata, tree = self.strata, _parsed(entry.get("formula"))
+        if tree is None or tree.op not in ("count", "ever"):
+            return
+        strata.totalled.add(key)
+        inside = _words([tree])
+        if not any(
+            branch.origin in inside and inside & {*branch.targets.values()}
+            for branches in strata.branches.values()
+            for branch in branches
+        ):
+            strata.additive.add(key)
 
     def write_named(self) -> None:
         """An entry with the name of a member, such as gamma_old, amends that member."""
@@ -131,11 +138,20 @@ class _Writer:
                     )
                     written = self._written(own, self.shapes[own_section].entry, groups)
                     self.plain[own_section][Text(member, key.place)] = written
-            if key in self.strata.additive and self.strata.by[key]:
-                tree = total(name(member) for member, _ in members[key])
-                described = {field: entry[field] for field in ("label", "unit") if field in entry}
-                totals[key] = {"formula": Parsed(key, tree), **described}
+            if key in self.strata.totalled and self.strata.by[key] and not self.problems.errors:
+                totals[key] = self._total(key, entry, [member for member, _ in members[key]])
         self.plain["observe"] = totals | self.plain["observe"]
+
+    def _total(self, key: Text, entry: Document, members: list[str]) -> Document:
+        """An observation of all the groups together."""
+        kept = {k: v for k, v in entry.items() if k in ("label", "unit", "window", "ending")}
+        tree = _parsed(entry.get("formula"))
+        if tree is None or tree.op != "ever":
+            return kept | {"formula": Parsed(key, total(map(name, members)))}
+        parts = (
+            self.expander.expand(tree.args[0], groups) for _, groups in self.strata.members(key)
+        )
+        return kept | {"formula": Parsed(key, Expr("ever", [total(parts)]))}
 
     def write_flows(self) -> None:
         shape = self.shapes["flows"].entry
@@ -148,9 +164,9 @@ class _Writer:
                     k: v for k, v in entry.items() if k not in ("from", "to", "along", "across")
                 }
                 for branch in self.strata.branches.get(key, []):
-                    ends = {
+                    ends: dict[str, list[Any]] = {
                         "from": [branch.source] * bool(branch.source),
-                        "to": branch.targets.values(),
+                        "to": list(branch.targets),
                     }
                     written = self._written(common, shape, branch.groups) | {
                         Text(side, key.place): [Text(str(word), key.place) for word in words]
@@ -190,6 +206,7 @@ class _Writer:
         strata.by[key] = tuple(by)
         if section == "compartments":
             strata.additive.add(key)
+            strata.totalled.add(key)
         for field in (*_VALUE_KEYS, "values"):
             self._check_table(
                 key, entry.get(field), by, section == "matrices" and field == "values"
@@ -295,6 +312,11 @@ def _parsed(text: object) -> Expr | None:
         return parse(str(text)) if isinstance(text, Text) else None
     except FormulaError:
         return None
+
+
+def _words(trees: list[Expr]) -> set[str]:
+    nodes = [node for node in postorder(trees) if node.op in ("name", "index")]
+    return {node.value[0] if node.op == "index" else node.value for node in nodes}
 
 
 def _trees(entry: Document) -> list[Expr]:

@@ -5,6 +5,8 @@ from functools import partial
 
 from ..document import Document
 from ..formulas.parser import Subscript, parse
+from ..formulas.tree import names_in
+from ..kinds import KINDS
 from .axes import Branch, Group, Groups, Strata, member_name, slip
 from .formulas import Expander
 
@@ -63,11 +65,7 @@ def _destinations(
             yield groups, reached(targets, groups)
     elif "across" in entry:
         index, axis = strata.index_of(entry["across"])
-        if index == axis or not all(axis in strata.by.get(word, ()) for word, _ in targets):
-            raise slip(
-                f"'across' needs a new index, and targets that differ by {axis}",
-                f"Write across: b in {axis}.",
-            )
+        _check_across(strata, entry, index, axis, targets)
         for label in strata.axes[axis]:
             if targets or label != _own_label(source, groups, axis):
                 group = Group(axis, label)
@@ -83,8 +81,6 @@ def _destinations(
 
 
 def _reached(strata: Strata, ends: list[End], there: Groups) -> dict[str, str]:
-    if len({word for word, _ in ends}) < len(ends):
-        raise slip("'to' lists a compartment twice", "Write a flow for each, or use 'across'.")
     for word, subscripts in ends:
         given = strata.assign(word, subscripts, there)
         if loose := [a for a in strata.by.get(word, ()) if a not in given and a not in there]:
@@ -92,10 +88,31 @@ def _reached(strata: Strata, ends: list[End], there: Groups) -> dict[str, str]:
                 f"the target '{word}' differs by {loose[0]}, and the source does not",
                 f"Pick a group, as in '{word}[first]', or add 'across: b in {loose[0]}'.",
             )
-    return {word: Expander(strata).member(word, marks, there).value for word, marks in ends}
+    reached = {Expander(strata).member(word, marks, there).value: word for word, marks in ends}
+    if len(reached) < len(ends):
+        raise slip("'to' lists a compartment twice", "List it once.")
+    return reached
 
 
 def _own_label(source: str, groups: Groups, axis: str) -> str:
     if axis not in groups:
         raise slip(f"'{source}' has no groups of {axis} to move between", f"Give it 'by: {axis}'.")
     return groups[axis].label
+
+
+def _check_across(
+    strata: Strata, entry: Document, index: str, axis: str, targets: list[End]
+) -> None:
+    if index == axis:
+        raise slip("'across' needs an index of its own", f"Write across: b in {axis}.")
+    if "targets" in names_in(parse(KINDS[entry.get("kind", "linear")].formula)):
+        remedy = 'List the groups instead, as in to: ["U[a]", "U[b]"].'
+        raise slip(
+            f"{entry['kind']} shares people among its targets, which 'across' would separate",
+            remedy,
+        )
+    for word, marks in targets:
+        given = strata.assign(word, [mark for mark in marks if mark.text != index], {})
+        if axis not in strata.by.get(word, ()) or axis in given:
+            cause = f"'across' leads to every group of {axis}, but the target '{word}' is only one"
+            raise slip(cause, "Remove 'across', or let the target range over that axis.")

@@ -51,6 +51,8 @@ class Expander:
         slots, given = strata.slots(word), strata.assign(word, subscripts, groups)
         if word in strata.roles and len(given) < len(slots):
             raise strata.needs_roles(word)
+        if self.totals and word in strata.totalled and not (subscripts or groups):
+            return name(word)
         labels = []
         for key, axis in slots.items():
             index = given.get(key, axis)
@@ -87,7 +89,12 @@ class Expander:
                 and selection.target in (None, *branch.targets, *branch.targets.values())
             ]
             if not branches:
-                ends = {end for b in strata.branches[flow] for end in (b.origin, *b.targets) if end}
+                ends = {
+                    end
+                    for b in strata.branches[flow]
+                    for end in (b.origin, *b.targets.values())
+                    if end
+                }
                 remedy = suggest(str(selection.source or selection.target), sorted(ends))
                 raise slip(f"count() asks for a branch that flow '{flow}' does not have", remedy)
             for axis in strata.flow_axes[flow]:
@@ -95,8 +102,11 @@ class Expander:
                 label = self.bound(f"count({flow})", axis, groups)
                 branches = [branch for branch in branches if branch.groups[axis].label == label]
             for branch in branches:
-                target = selection.target and branch.targets.get(selection.target, selection.target)
-                by_target.setdefault(target, []).append(branch.name)
+                wanted: list[str | None] = [
+                    m for m, word in branch.targets.items() if selection.target in (m, word)
+                ]
+                for target in wanted or [None]:
+                    by_target.setdefault(target, []).append(branch.name)
         counts += [
             Expr("count", value=Selection(tuple(flows), None, to))
             for to, flows in by_target.items()

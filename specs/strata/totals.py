@@ -1,10 +1,15 @@
-"""Outputs that add groups up."""
+"""Names that stand for several groups at once."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 from ..errors import ModelError, suggest
+from ..formulas.parser import FormulaError
 from ..spec import Spec
+from .flows import reference
+
+T = TypeVar("T")
 
 
 def totals(spec: Spec, kept: Sequence[str]) -> list[str]:
@@ -17,8 +22,26 @@ def totals(spec: Spec, kept: Sequence[str]) -> list[str]:
     members = {member for key in strata.by for member, _ in strata.members(key) if member != key}
     outputs = []
     for key, axes in strata.by.items():
-        if key in strata.additive and key not in members:
+        is_whole = key in strata.totalled and not {*axes} & {*kept}
+        if (is_whole or key in strata.additive) and key not in members:
             choices = [[f"{a}={label}" for label in strata.axes[a]] for a in axes if a in kept]
             for marks in itertools.product(*choices):
                 outputs.append(f"{key}[{', '.join(marks)}]" if marks else str(key))
     return outputs
+
+
+def by_member(spec: Spec, values: Mapping[Any, T]) -> dict[Any, T]:
+    """`gamma` gives its value to each member, unless `gamma[old]` gives that one another."""
+    if (strata := spec.strata) is None:
+        return dict(values.items())
+    meant = []
+    for key, value in values.items():
+        word = str(key).removesuffix("(0)")
+        try:
+            members = [
+                member + str(key)[len(word) :] for member, _ in strata.members(*reference(word))
+            ]
+        except FormulaError as error:
+            raise ModelError(f"In '{key}': {error}") from None
+        meant.append((members, value))
+    return {m: value for members, value in sorted(meant, key=lambda p: -len(p[0])) for m in members}

@@ -34,7 +34,7 @@ def distancing(**control):
     )
 
 
-@pytest.mark.parametrize("bounds", [["-inf", "inf"], [-10, 10], [-1000, 5]])
+@pytest.mark.parametrize("bounds", [["-inf", "inf"], [-10, 10], [-1e9, 5]])
 def test_a_linear_quadratic_problem_has_its_known_solution(bounds):
     found = growth(1, 1, vary={"u": bounds}, minimize="(3 * x^2 + u^2) / 2").optimal_control()
     t, scale = found.schedule.index.to_numpy(), 3 * np.exp(-4) + 1
@@ -44,6 +44,16 @@ def test_a_linear_quadratic_problem_has_its_known_solution(bounds):
         3 * (np.exp(2 * t - 4) - np.exp(-2 * t)) / scale, abs=2e-3
     )
     assert found.table.loc["doing nothing", "cost"] == pytest.approx(0.75 * (np.e**2 - 1))
+
+
+def test_a_root_of_a_control_may_touch_zero():
+    # For sqrt(u) e^(1 - t) - u, the best u is e^(2 - 2t) / 4.
+    model = growth(1, 1, vary={"u": [0, 1e6]}, maximize={"running": "-u", "final": "x"})
+    found = model.variant({"flows": {"growth": {"total": "x + sqrt(u)"}}}).optimal_control(
+        intervals=30
+    )
+    assert found.converged
+    assert found.cost == pytest.approx(np.e + (np.e**2 - 1) / 8, rel=1e-6)
 
 
 def test_a_maximum_with_both_bounds_active():

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import decay, filling
+from helpers import decay, filling, python
 from scipy import stats
 from scipy.linalg import expm
 
@@ -154,3 +154,9 @@ def test_the_command(command):
     assert (code, row["output"]) == (0, "S")
     assert row["q2.5"] < row["median"] < row["q97.5"]
     assert command("simulate", "sir", "--runs", 50)[0] == 2
+
+
+def test_it_runs_in_a_process_that_compiles_nothing():
+    code = "for m in 'exact', 'leap': print(cm.load('sir').stochastic(9, [5], method=m).values)"
+    first, second = (python(f"import compartments as cm\n{code}").communicate()[0] for _ in "12")
+    assert first == second != ""

@@ -168,7 +168,7 @@ def test_an_exact_header_wins():
     assert read("t,I,i\n0,1,2\n", columns=["i"])["i"][0] == 2
 
 
-LONG = "Year,State,Deaths\n" + "".join(f"{y},AK,1\n{y},AL,2\n{y},All,3\n" for y in (1, 2))
+LONG = "Year,State,Deaths\n" + "".join(f"{y},AK,1\n{y},AL,2\n{y},US,3\n" for y in (1, 2))
 
 
 @pytest.mark.parametrize(

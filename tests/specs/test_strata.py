@@ -231,3 +231,38 @@ def test_too_large_a_model_is_refused(spec, message):
 def test_a_plain_model_takes_no_subscripts():
     with pytest.raises(cm.SpecError, match="takes no subscript"):
         cm.load("sir").simulate(outputs=["I[young]"])
+
+
+def test_ever_counts_nobody_twice_for_moving_between_groups():
+    model = cm.loads("""
+        axes: {stage: 3}
+        compartments: {A: 1, X: {by: stage}}
+        flows:
+          enter: {from: A, to: "X[first]", rate: 1}
+          progress: {from: X, along: stage, rate: 2}
+        observe:
+          anyone: {formula: ever(X), window: since_start}
+          again: {formula: "ever(sum(stage, X))", window: since_start}
+    """)
+    assert last(model, ["anyone", "again"], 2) == pytest.approx([1 - np.exp(-2)] * 2)
+    assert "anyone" in model.totals()
+
+
+def test_proportional_relapse_shares_among_listed_groups():
+    text = """
+        axes: {drug: [a, h]}
+        compartments: {R: 100, U: {by: drug, initial: {a: 90, h: 10}}}
+        flows: {back: {from: R, to: ["U[a]", "U[h]"], kind: proportional_relapse, rate: 1}}
+        observe: {n: {formula: "count(back, to=U)", window: since_start}}
+    """
+    moved = 100 * (1 - np.exp(-1))
+    assert last(cm.loads(text), ["U_h", "n"], 1) == pytest.approx([10 + moved / 10, moved])
+    with pytest.raises(cm.SpecError, match="List the groups"):
+        cm.loads(text.replace('["U[a]", "U[h]"]', "U, across: b in drug"))
+    with pytest.raises(cm.SpecError, match="is only one"):
+        cm.loads(text.replace(', "U[h]"], kind: proportional_relapse', "], across: b in drug"))
+
+
+def test_a_value_can_be_given_to_every_member_or_to_one():
+    values = cm.loads(AGES).with_values({"gamma[young]": 1, "gamma": 2, "I(0)": 3}).values
+    assert [values[k] for k in ("gamma_young", "gamma_65plus", "I_65plus(0)")] == [1, 2, 3]
