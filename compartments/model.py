@@ -132,7 +132,7 @@ class Model(Studies):
         return writer.as_dict(self._spec)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the resolved spec as YAML that needs no base."""
+        """Write the resolved spec as YAML that needs no base, or to a .xml path as SBML."""
         save_whole(Path(path), self._spec)
 
     def check(self) -> Check:
@@ -300,7 +300,7 @@ class Model(Studies):
 
 
 def load(source: str | os.PathLike[str]) -> Model:
-    """The bundled model with this name, or the model in this spec file."""
+    """The bundled model with this name, or the model in this spec or SBML file."""
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"load() takes a name or a path, not a {type(source).__name__}.")
     if "\n" in os.fspath(source):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ..specs.formulas.tree import COMPARISONS, ONE, ZERO, Expr, apply, fold, number
 
-_FLAT = (*COMPARISONS, "and", "or", "not", "steps")
+_FLAT = (*COMPARISONS, "and", "or", "not", "steps", "floor")
 
 
 def differentiate(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
@@ -77,6 +77,7 @@ def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
         "sin": apply("cos", a),
         "cos": -apply("sin", a),
         "tanh": ONE - node * node,
+        "atan": ONE / (ONE + a * a),
     }
     return outer[node.op] * da
 

@@ -138,6 +138,7 @@ _primitive(lanes_type, lanes_type, of=operator.neg)(lambda builder, a: builder.f
 _primitive(mask_type, mask_type, of=operator.invert)(lambda builder, a: builder.not_(a))
 
 exp, log, sqrt, sin, cos, tanh = map(_elementwise, ("exp", "log", "sqrt", "sin", "cos", "tanh"))
+arctan, floor = map(_elementwise, ("atan", "floor"))
 absolute, power = _elementwise("fabs"), _elementwise("pow", 2)
 
 

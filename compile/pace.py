@@ -24,7 +24,7 @@ def paces(roots: Iterable[Expr], states: Container[Expr]) -> dict[Expr, Pace]:
         fastest = max(args)
         if fastest not in (Pace.LINEAR, Pace.CURVED):
             return fastest
-        if node.op in (*COMPARISONS, "steps"):
+        if node.op in (*COMPARISONS, "steps", "floor"):
             return Pace.STEPWISE
         return fastest if _keeps_lines_straight(node.op, args) else Pace.CURVED
 

@@ -11,6 +11,8 @@ _TEMPLATES = {
     **{sign: f"{{0}} {sign} {{1}}" for sign in "+-*/"},
     **{sign: f"where({{0}} {sign} {{1}}, 1.0, 0.0)" for sign in COMPARISONS},
     **{name: f"{name}({{0}})" for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+    "atan": "arctan({0})",
+    "floor": "floor({0})",
     "neg": "-{0}",
     "^": "power({0}, {1})",
     "abs": "absolute({0})",
@@ -30,7 +32,7 @@ _SMALL_POWERS = {
 }
 EVERY_TEMPLATE = (*_TEMPLATES.values(), *_SMALL_POWERS.values())
 FUNCTIONS = (
-    *("exp", "log", "sqrt", "sin", "cos", "tanh"),
+    *("exp", "log", "sqrt", "sin", "cos", "tanh", "arctan", "floor"),
     *("power", "absolute", "minimum", "maximum", "where"),
 )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..specs.formulas.evaluate import Array, Values
-from ..specs.formulas.tree import COMPARISONS, TIME, Expr, postorder
+from ..specs.formulas.tree import COMPARISONS, TIME, Expr, apply, number, postorder
 from .derivatives import differentiate
 from .pace import Pace, paces
 from .roots import MOST_SWITCHES, Spans, TimeFunction, too_many_switches
@@ -67,7 +67,9 @@ def _watched(node: Expr, pace: dict[Expr, Pace]) -> Iterator[Expr]:
         return
     if node.op in (*COMPARISONS, "min", "max") and pace[node] is not Pace.STATE:
         yield node.args[0] - node.args[1]
-    elif node.op in ("abs", "tanh"):
+    elif node.op == "floor":
+        yield apply("sin", number(np.pi) * node.args[0])
+    elif node.op in ("abs", "tanh", "atan"):
         yield from timed
     elif pace[node] is Pace.CURVED and node.op in ("exp", "^", "*"):
         # A bell such as exp(-(t - 50)^2 / w) can be as narrow as any pulse. A step that ends at

@@ -8,6 +8,8 @@ from .errors import ModelError, Place, Problems
 from .files import write_whole
 from .library import bundled
 from .reader import build
+from .sbml.documents import SUFFIXES
+from .sbml.writing import sbml_of
 from .schema import SECTIONS, Record, Table, spec_shape
 from .sources import document_of_file, long_form, with_base
 from .spec import Spec
@@ -16,8 +18,10 @@ from .yaml_reader import read_yaml
 
 
 def save_whole(path: Path, spec: Spec) -> None:
-    _check_suffix(path)
-    write_whole(path, as_yaml(as_dict(spec, path.parent)))
+    """As YAML, or as SBML if the suffix says so."""
+    _check_suffix(path, *SUFFIXES)
+    is_sbml = path.suffix.lower() in SUFFIXES
+    write_whole(path, sbml_of(spec) if is_sbml else as_yaml(as_dict(spec, path.parent)))
 
 
 def save_variant(path: Path, spec: Spec) -> None:
@@ -87,6 +91,7 @@ def _fields(old: Any, new: Any, short: str | None) -> Any:
     }
 
 
-def _check_suffix(path: Path) -> None:
-    if path.suffix.lower() not in (".yaml", ".yml"):
-        raise ModelError(f"Cannot tell the format of '{path}'. End its name in .yaml.")
+def _check_suffix(path: Path, *others: str) -> None:
+    if path.suffix.lower() not in (".yaml", ".yml", *others):
+        endings = " or ".join([".yaml", *others[:1]])
+        raise ModelError(f"Cannot tell the format of '{path}'. End its name in {endings}.")

@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from .document import Document, Text, key_of
+from .document import Document, Text, from_python, key_of
 from .errors import Place, Problems, closest
 from .files import UnreadableError, decode, read_bytes
 from .library import FOLDER, PREFIX, bundled
+from .sbml.documents import SUFFIXES
+from .sbml.reading import read_sbml
 from .schema import FORMAT_VERSION, spec_shape
 from .shapes import conform
 from .strata.matrix_files import inline_matrix_files
@@ -37,21 +39,28 @@ def document_of_file(
     """The document in `path`. `chain` holds the files that extend it."""
     file = path.name if path in bundled().values() else str(path)
     try:
-        text, assumed = decode(read_bytes(path, MOST_BYTES))
+        content = _content_of(path, file, problems)
     except UnreadableError as error:
         cause = f"{file}: {error.cause}" if named_at else error.cause
         raise problems.fatal(named_at or Place(file), cause, error.remedy) from None
-    if assumed:
-        cause = "the file is not in UTF-8, and was read as Windows-1252"
-        problems.warn(Place(file), cause, "If letters look wrong, save it as UTF-8.")
     chain = (*chain, path.resolve())
     if named_at and (chain[-1] in chain[:-1] or len(chain) > MOST_BASES):
         fault = "forms a loop" if chain[-1] in chain[:-1] else f"is over {MOST_BASES} files deep"
         cause = f"'extends' {fault}: {' -> '.join(link.name for link in chain)}"
         raise problems.fatal(named_at, cause, "One of these files must stand alone.")
-    own = long_form(read_yaml(text, file, problems), Place(file), path.parent, problems)
+    own = long_form(content, Place(file), path.parent, problems)
     own.setdefault(Text("name", Place(file)), Text(path.stem, Place(file)))
     return with_base(own, path.parent, problems, chain)
+
+
+def _content_of(path: Path, file: str, problems: Problems) -> Any:
+    if path.suffix.lower() in SUFFIXES:
+        return from_python(read_sbml(path, problems), problems)
+    text, assumed = decode(read_bytes(path, MOST_BYTES))
+    if assumed:
+        cause = "the file is not in UTF-8, and was read as Windows-1252"
+        problems.warn(Place(file), cause, "If letters look wrong, save it as UTF-8.")
+    return read_yaml(text, file, problems)
 
 
 def long_form(content: Any, place: Place, folder: Path, problems: Problems) -> Document:

@@ -6,7 +6,10 @@ def random_formula(rng, names, depth):
     return rng.choice(
         [
             *(f"{a} {sign} {b}" for sign in ("+", "-", "*", "/", "<", ">=", "and", "or")),
-            *(f"{function}({a})" for function in ("sin", "cos", "tanh", "abs", "not ", "-")),
+            *(
+                f"{function}({a})"
+                for function in ("sin", "cos", "tanh", "atan", "abs", "not ", "-")
+            ),
             *(f"{function}({a}, {b})" for function in ("min", "max", "share")),
             f"exp(-{a}^2)",
             f"{a}^3",

@@ -1,5 +1,6 @@
 """Runs the manual's examples, in order, as a reader would."""
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -9,7 +10,9 @@ from compartments.specs.kinds import KINDS
 from helpers import ROOT
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/strata.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/strata.md", "docs/sbml.md"]
+)
 def test_the_examples_run(page, command, request):
     request.addfinalizer(lambda: KINDS.pop("hill", None))
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
@@ -31,3 +34,12 @@ def test_the_examples_run(page, command, request):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_notebook_runs():
+    cells = json.loads((ROOT / "examples/opioids.ipynb").read_text("utf-8"))["cells"]
+    names = {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["figure"].axes

@@ -14,6 +14,8 @@ Symbolic: TypeAlias = Any
 
 _FUNCTIONS = {
     **{key: getattr(sympy, key) for key in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+    "atan": sympy.atan,
+    "floor": sympy.floor,
     "abs": sympy.Abs,
     "min": sympy.Min,
     "max": sympy.Max,

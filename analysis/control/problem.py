@@ -64,7 +64,9 @@ class Problem:
         system = system_of(self.freed)
         roots = [*system.derivatives, *self.totals_in(system)]
         moving = depending_on(roots, {*system.states, *self.controls})
-        return any(node.op in COMPARISONS and node in moving for node in postorder(roots))
+        return any(
+            node.op in (*COMPARISONS, "floor") and node in moving for node in postorder(roots)
+        )
 
     def following(self, knots: Array, levels: Array) -> Spec:
         """The spec with these schedules in force."""

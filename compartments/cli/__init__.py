@@ -28,6 +28,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "show": authoring.show,
     "equations": authoring.equations,
     "diagram": authoring.diagram,
+    "convert": authoring.convert,
     "schema": authoring.schema,
     "simulate": analyses.simulate,
     "compare": analyses.compare,

@@ -132,6 +132,21 @@ def diagram(
         say(f"Wrote {output}")
 
 
+def convert(
+    model: ModelName,
+    destination: Annotated[Path | None, Argument(metavar="[FILE]", help="The same as -o.")] = None,
+    settings: Settings = None,
+    scenarios: Scenarios = None,
+    output: Output = None,
+) -> None:
+    """Write a model as a spec (FILE.yaml) or as SBML (FILE.xml)."""
+    if (path := destination or output) is None or (destination and output):
+        raise ModelError("Name one file to write, as in: convert model.xml model.yaml")
+    check_not_an_input(path, model)
+    prepared(model, settings, scenarios).save(path)
+    say(f"Wrote {path}")
+
+
 def schema(output: Output = None) -> None:
     """Print the JSON Schema of spec files, for editors."""
     check_destination(output, ".json")

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..specs.errors import ModelError
-from .options import Json, ModelName, Output, Scenarios, Settings, pairs, prepared, span
+from ..specs.errors import ModelError, suggest
+from .options import Json, ModelName, Output, Scenarios, Settings, items, pairs, prepared, span
 from .output import PLOTS, TABLES, check_destination, deliver, picture, write
 
 At = Annotated[float | None, Option(help="Freeze the rates at this time. Default: the start.")]
@@ -17,6 +17,10 @@ def r0(
     model: ModelName,
     at: At = None,
     time_limit: Annotated[float, Option(help="Seconds that the formula may take.")] = 10,
+    infected: Annotated[
+        list[str] | None,
+        Option(metavar="NAMES", help="The infected compartments, in place of the spec's."),
+    ] = None,
     settings: Settings = None,
     scenarios: Scenarios = None,
     output: Output = None,
@@ -24,7 +28,13 @@ def r0(
 ) -> None:
     """Compute R0, its formula and its elasticities. -o takes a table, a plot or FILE.tex."""
     check_destination(output, *TABLES, *PLOTS, ".tex")
-    found = prepared(model, settings, scenarios).r0(at, time_limit=time_limit)
+    subject = prepared(model, settings, scenarios)
+    if names := items(infected):
+        for key in set(names) - set(subject.compartments):
+            raise ModelError(f"'{key}' is not a compartment. {suggest(key, subject.compartments)}")
+        marks = {key: {"infected": key in names} for key in subject.compartments}
+        subject = subject.variant({"compartments": marks})
+    found = subject.r0(at, time_limit=time_limit)
 
     def write_latex(path: Path) -> None:
         if found.latex is None:

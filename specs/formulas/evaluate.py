@@ -39,6 +39,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "tanh": np.tanh,
+    "atan": np.arctan,
+    "floor": np.floor,
     "abs": abs,
     "min": np.minimum,
     "max": np.maximum,

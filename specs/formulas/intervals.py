@@ -128,6 +128,8 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "log": _rising(np.log),
     "sqrt": _rising(lambda x: np.sqrt(np.maximum(x, 0))),
     "tanh": _rising(np.tanh),
+    "atan": _rising(np.arctan),
+    "floor": _rising(np.floor),
     "min": _rising(np.minimum),
     "max": _rising(np.maximum),
     "sin": lambda a: _cosine(Interval(a.low - np.pi / 2, a.high - np.pi / 2)),

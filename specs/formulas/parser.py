@@ -17,6 +17,7 @@ WINDOW_FUNCTIONS = ("count", "ever", "mean", "variance", "peak")
 OBSERVING_FUNCTIONS = (*WINDOW_FUNCTIONS, "r0", "r_eff")
 _ARGUMENT_COUNTS = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1),
+    **dict.fromkeys(("atan", "floor"), 1),
     **dict.fromkeys(("ever", "mean", "variance", "peak"), 1),
     "share": 2,
     "if": 3,

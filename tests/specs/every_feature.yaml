@@ -1,4 +1,4 @@
-# A spec of format 1 that uses every key. Every release must load it, so it is never edited.
+# A spec of format 1. Every release must load it, so it is never edited.
 format: 1
 name: every_feature
 title: "1.10"

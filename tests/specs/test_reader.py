@@ -168,7 +168,7 @@ def test_definitions_that_double_up_cost_no_more_than_their_text():
 def test_damaged_specs_give_a_model_or_a_spec_error():
     rng = random.Random(0)
     texts = [(ROOT / f"specs/library/{name}.yaml").read_text("utf-8") for name in ("sir", "seir")]
-    texts.append((ROOT / "tests/specs/every_feature.yaml").read_text("utf-8"))
+    texts += [path.read_text("utf-8") for path in sorted(ROOT.glob("tests/specs/every_*.yaml"))]
     pieces = [
         *"{}[]():,-*&!|>'\"#%\n\t ",
         "null",
@@ -193,8 +193,9 @@ def test_damaged_specs_give_a_model_or_a_spec_error():
     assert 0 < read < 600
 
 
-def test_any_field_of_any_shape_gives_a_model_or_a_spec_error():
-    spec = cm.load(ROOT / "tests/specs/every_feature.yaml").to_dict()
+@pytest.mark.parametrize("name", ["every_feature", "every_section"])
+def test_any_field_of_any_shape_gives_a_model_or_a_spec_error(name):
+    spec = cm.load(ROOT / f"tests/specs/{name}.yaml").to_dict()
 
     def damaged(node):
         yield from (None, [], {}, "x", [[1]], {"a": {"b": 1}})
@@ -215,7 +216,9 @@ def test_the_shipped_json_schema_is_current():
     assert json.loads((ROOT / "specs/spec.schema.json").read_text()) == json_schema()
 
 
-@pytest.mark.parametrize("name", [*LIBRARY, "../../tests/specs/every_feature"])
+@pytest.mark.parametrize(
+    "name", [*LIBRARY, "../../tests/specs/every_feature", "../../tests/specs/every_section"]
+)
 def test_the_json_schema_accepts_good_specs(name):
     jsonschema.validate(YAML(typ="safe").load(ROOT / f"specs/library/{name}.yaml"), json_schema())
 

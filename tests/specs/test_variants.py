@@ -72,7 +72,7 @@ def test_a_loop_of_extends_is_an_error():
         cm.load("a.yaml")
 
 
-@pytest.mark.parametrize("name", [*LIBRARY, ROOT / "tests/specs/every_feature.yaml"])
+@pytest.mark.parametrize("name", [*LIBRARY, *sorted(ROOT.glob("tests/specs/every_*.yaml"))])
 def test_saving_and_pickling_lose_nothing(name):
     model = cm.load(name)
     Path("elsewhere").mkdir()

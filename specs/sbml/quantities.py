@@ -1,0 +1,168 @@
+"""What each identifier of an SBML model is: a state, a formula or a constant, and how it starts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..formulas.parser import KEYWORDS
+from ..formulas.tree import ONE, TIME, ZERO, Expr, name, names_in, substitute
+from .documents import UnsupportedError
+from .mathml import Converter, constant
+
+
+@dataclass
+class Quantity:
+    """Species are held as amounts. `rule` and `rate` come from assignment and rate rules."""
+
+    label: str
+    start: Expr | None = None
+    rule: Expr | None = None
+    rate: Expr | None = None
+    is_species: bool = False
+    source: str = ""
+
+    @property
+    def is_state(self) -> bool:
+        return self.rule is None and (self.is_species or self.rate is not None)
+
+
+class Quantities(dict[str, Quantity]):
+    """By their names in the spec, which are their identifiers unless those are reserved."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__()
+        self.model, self._converter = model, Converter(model)
+        self._elements = {e.getId(): e for e in _identified(model)}
+        self._taken = {*self._elements, "t", *KEYWORDS}
+        self._names = {k: self.unused(k) if k in ("t", *KEYWORDS) else k for k in self._elements}
+        for key, element in self._elements.items():
+            self[self._names[key]] = self._declared(element)
+        for reaction in model.getListOfReactions():
+            self[self.name_of(reaction.getId())].rule = self._kinetic_law(reaction)
+        for assignment in model.getListOfInitialAssignments():
+            key = assignment.getSymbol()
+            self[self.name_of(key)].start = self.formula(assignment) * self._size(key)
+        for rule in model.getListOfRules():
+            key = rule.getVariable()
+            setattr(
+                self[self.name_of(key)],
+                "rate" if rule.isRate() else "rule",
+                self.formula(rule) * self._size(key),
+            )
+        for rule in model.getListOfRules():
+            if rule.isRate():
+                self._add_dilution(rule.getVariable())
+
+    def unused(self, word: str) -> str:
+        while word in self._taken:
+            word += "_"
+        self._taken.add(word)
+        return word
+
+    def name_of(self, identifier: str) -> str:
+        if identifier not in self._names:
+            raise UnsupportedError(f"'{identifier}' is used but not declared")
+        return self._names[identifier]
+
+    def formula(self, element: Any, own: dict[str, Expr] | None = None) -> Expr:
+        """`own` holds a reaction's local parameters."""
+        return self._converter.convert(
+            element.getMath(),
+            lambda key: (own or {}).get(key) or name(self.name_of(key)) / self._size(key),
+        )
+
+    def at_start(self, formula: Expr, chain: tuple[str, ...] = ()) -> Expr:
+        """In terms of constants alone."""
+        starts = {TIME: ZERO}
+        for key in names_in(formula):
+            if key in chain:
+                raise UnsupportedError(f"the initial value of '{key}' depends on itself")
+            if key != "t" and (self[key].rule or self[key].is_state):
+                starts[name(key)] = self.at_start(
+                    self[key].rule or self.start_of(key), (*chain, key)
+                )
+        return substitute(formula, starts)
+
+    def start_of(self, key: str) -> Expr:
+        if (start := self[key].start) is None:
+            raise UnsupportedError(f"'{key}' has no value")
+        return start
+
+    def _size(self, identifier: str) -> Expr:
+        """What turns an identifier's meaning in a formula into an amount."""
+        species = self.model.getSpecies(identifier)
+        return (
+            ONE if species is None or species.getHasOnlySubstanceUnits() else self._volume(species)
+        )
+
+    def _volume(self, species: Any) -> Expr:
+        place, key = (
+            self.model.getCompartment(species.getCompartment()),
+            self.name_of(species.getCompartment()),
+        )
+        is_point = place is None or (
+            place.getSpatialDimensionsAsDouble() == 0 and not place.isSetSize()
+        )
+        return ONE if is_point else name(key)
+
+    def _declared(self, element: Any) -> Quantity:
+        found = Quantity(element.getName() if element.getName() != element.getId() else "")
+        kind = element.getElementName()
+        if kind in ("species", "specie"):
+            found.is_species = True
+            if element.isSetInitialAmount():
+                found.start = constant(element.getInitialAmount())
+            elif element.isSetInitialConcentration():
+                found.start = constant(element.getInitialConcentration()) * self._volume(element)
+        elif kind == "compartment":
+            found.start = constant(element.getSize()) if element.isSetSize() else ONE
+            found.source = "" if element.isSetSize() else "assumed"
+        elif kind == "parameter" and element.isSetValue():
+            found.start = constant(element.getValue())
+        elif kind == "speciesReference":
+            found.start = constant(element.getStoichiometry())
+        return found
+
+    def _kinetic_law(self, reaction: Any) -> Expr:
+        if (law := reaction.getKineticLaw()) is None:
+            raise UnsupportedError(f"the reaction '{reaction.getId()}' has no kinetic law")
+        own = {}
+        for local in (
+            law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
+        ):
+            key = self.unused(f"{reaction.getId()}_{local.getId()}")
+            self[key] = Quantity("", constant(local.getValue()) if local.isSetValue() else None)
+            own[local.getId()] = name(key)
+        return self.formula(law, own)
+
+    def _add_dilution(self, identifier: str) -> None:
+        """A rate rule gives the change in a concentration; the amount also follows the size."""
+        if (size := self._size(identifier)) is ONE:
+            return
+        place, key = self[size.value], self.name_of(identifier)
+        if place.rule:
+            raise UnsupportedError(
+                f"'{identifier}' has a rate rule, in a compartment whose size has an "
+                "assignment rule"
+            )
+        if place.rate:
+            self[key].rate = (self[key].rate or ZERO) + name(key) / size * place.rate
+
+
+def _identified(model: Any) -> list[Any]:
+    reactions = list(model.getListOfReactions())
+    references = [
+        r
+        for each in reactions
+        for r in (*each.getListOfReactants(), *each.getListOfProducts())
+        if r.isSetId()
+    ]
+    elements = [
+        *model.getListOfSpecies(),
+        *model.getListOfCompartments(),
+        *model.getListOfParameters(),
+        *references,
+        *reactions,
+    ]
+    if len({element.getId() for element in elements} - {""}) < len(elements):
+        raise UnsupportedError("an identifier is missing, or is declared twice")
+    return elements

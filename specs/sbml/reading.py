@@ -1,0 +1,189 @@
+"""An SBML model as the content of a spec."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from ..errors import Place, Problems, listing
+from ..formulas.parser import MOST_CHARACTERS
+from ..formulas.printer import TEXT
+from ..formulas.tree import ONE, Expr, fold, name, names_in, number, substitute
+from .documents import UnsupportedError, open_document
+from .events import Change, read_events
+from .mathml import constant
+from .quantities import Quantities, Quantity
+
+# SBML says nothing of how long a run is.
+_END = 100
+Move = tuple[str | None, str | None, Expr]  # from, to, and how many for each reaction
+
+
+def read_sbml(path: Path, problems: Problems) -> dict[str, Any]:
+    place = Place(str(path))
+    try:
+        document = open_document(path)
+        content, remarks = _content(document.getModel())
+    except (UnsupportedError, RecursionError) as error:
+        cause = (
+            error if isinstance(error, UnsupportedError) else "its formulas are nested too deeply"
+        )
+        remedy = "Reactions, rules, and events at fixed times that set parameters can be imported."
+        raise problems.fatal(place, f"this file cannot be imported: {cause}", remedy) from None
+    for remark in remarks:
+        problems.warn(place, remark)
+    return content
+
+
+def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
+    quantities = Quantities(model)
+    changes, snapshots = read_events(quantities)
+    flows = dict(_flows(quantities))
+    remarks = ["its constraints are not checked"] if model.getNumConstraints() else []
+    if dropped := _drop_snapshots(quantities, changes, snapshots, flows):
+        remarks.append(f"{listing(dropped)} only record the state at an event, and were left out")
+    starts = _starts(quantities, changes)
+    formulas = [*starts.values(), *(q.rule for q in quantities.values() if q.rule)]
+    formulas += [size for *_, size in flows.values()] + [
+        f for c in changes for f in (c.at, *c.values.values())
+    ]
+    needed = {*names_in(*formulas)}
+    reactions = {quantities.name_of(reaction.getId()) for reaction in model.getListOfReactions()}
+    content: dict[str, Any] = defaultdict(dict, time={"end": _END}, title=model.getName() or None)
+    for key, quantity in quantities.items():
+        described = {"label": quantity.label or None, "source": quantity.source or None}
+        if quantity.rule and (key in needed or key not in reactions):
+            content["define"][key] = {"formula": _text(quantity.rule), **described}
+        elif quantity.is_state:
+            content["compartments"][key] = {"initial": _text(starts[key]), **described}
+        elif key in starts:
+            content["parameters"][key] = {"value": _text(starts[key]), **described}
+        elif not quantity.rule and key in needed:
+            quantities.start_of(key)
+    if not content["compartments"]:
+        content["compartments"][quantities.unused("nothing")] = {"label": "The model has no state"}
+    for key, (source, target, size) in flows.items():
+        content["flows"][key] = {"from": source, "to": target, "total": _text(size)}
+    for change in changes:
+        values = {key: _text(value) for key, value in change.values.items()}
+        content["scenarios"][quantities.unused(change.name)] = {
+            "at": _text(change.at),
+            "set": values,
+        }
+    return {**content, "apply": list(content["scenarios"]) or None}, remarks
+
+
+def _starts(quantities: Quantities, changes: list[Change]) -> dict[str, Expr]:
+    """What starts from a parameter must not follow it when an event changes that parameter."""
+    starts = {
+        key: quantities.at_start(quantities.start_of(key), (key,))
+        for key, quantity in quantities.items()
+        if quantity.is_state or (quantity.start and not quantity.rule)
+    }
+    changed = {key for change in changes for key in change.values}
+    copies = {
+        key: quantities.unused(f"{key}_0") for key in names_in(*starts.values()) if key in changed
+    }
+    originals = {name(key): name(copy) for key, copy in copies.items()}
+    starts = {key: substitute(start, originals) for key, start in starts.items()}
+    for key, copy in copies.items():
+        quantities[copy] = Quantity(f"{key} at the start")
+        starts[copy], starts[key] = starts.get(key) or quantities.start_of(key), name(copy)
+    return starts
+
+
+def _drop_snapshots(
+    quantities: Quantities, changes: list[Change], snapshots: set[str], flows: dict[str, Move]
+) -> list[str]:
+    """A copy of the state cannot be represented, which is harmless if no flow uses it."""
+    uses: nx.DiGraph[str] = nx.DiGraph()
+    uses.add_nodes_from(snapshots)
+    formulas = [(key, q.rule or q.start) for key, q in quantities.items()]
+    for key, formula in [
+        *formulas,
+        *(pair for change in changes for pair in change.values.items()),
+    ]:
+        uses.add_edges_from((used, key) for used in (names_in(formula) if formula else []))
+    dropped = snapshots.union(*(nx.descendants(uses, key) for key in snapshots))
+    flowing = {
+        *names_in(*(size for *_, size in flows.values()), *(change.at for change in changes))
+    }
+    if any(key in flowing or quantities[key].is_state for key in dropped):
+        raise UnsupportedError(f"an event sets '{min(snapshots)}' from the state")
+    for key in dropped:
+        del quantities[key]
+        for change in changes:
+            change.values.pop(key, None)
+    changes[:] = [change for change in changes if change.values]
+    return sorted(dropped)
+
+
+def _flows(quantities: Quantities) -> Iterator[tuple[str, Move]]:
+    for reaction in quantities.model.getListOfReactions():
+        key = quantities.name_of(reaction.getId())
+        moves = list(_moves(reaction, quantities))
+        rate = quantities[key].rule if len(moves) == 1 else None
+        for index, (source, target, share) in enumerate(moves):
+            title = quantities.unused(f"{key}_{index + 1}") if index else key
+            yield title, (source, target, share * (rate or name(key)))
+    for key, quantity in quantities.items():
+        if quantity.rate:
+            yield quantities.unused(f"{key}_change"), (None, key, quantity.rate)
+
+
+def _moves(reaction: Any, quantities: Quantities) -> Iterator[Move]:
+    """What is used up is matched with what is made, so S + I -> 2 I moves one from S to I."""
+    model, net = quantities.model, defaultdict[str, float](float)
+    for sign, references in (
+        (-1, reaction.getListOfReactants()),
+        (1, reaction.getListOfProducts()),
+    ):
+        for reference in references:
+            key, species = (
+                quantities.name_of(reference.getSpecies()),
+                model.getSpecies(reference.getSpecies()),
+            )
+            if species is None:
+                raise UnsupportedError(f"'{key}' takes part in a reaction, but is not a species")
+            if species.getBoundaryCondition() or species.getConstant():
+                continue
+            if quantities[key].rule or quantities[key].rate:
+                raise UnsupportedError(f"'{key}' is changed by both a rule and a reaction")
+            factor = species.getConversionFactor() or model.getConversionFactor()
+            count = _stoichiometry(reference, quantities) * (
+                name(quantities.name_of(factor)) if factor else ONE
+            )
+            if count.op == "number":
+                net[key] += sign * count.value
+            else:
+                yield (key, None, count) if sign < 0 else (None, key, count)
+    for source in net:
+        for target in net:
+            if (moved := min(-net[source], net[target])) > 0:
+                net[source], net[target] = net[source] + moved, net[target] - moved
+                yield source, target, number(moved)
+    for key, change in net.items():
+        if change:
+            yield (key, None, number(-change)) if change < 0 else (None, key, number(change))
+
+
+def _stoichiometry(reference: Any, quantities: Quantities) -> Expr:
+    if reference.isSetStoichiometryMath():
+        return quantities.formula(reference.getStoichiometryMath())
+    model, identifier = quantities.model, reference.getId()
+    if identifier and (
+        model.getRuleByVariable(identifier) or model.getInitialAssignment(identifier)
+    ):
+        return name(quantities.name_of(identifier))
+    if reference.getLevel() > 2 and not reference.isSetStoichiometry():
+        raise UnsupportedError(f"the stoichiometry of '{reference.getSpecies()}' is not given")
+    return constant(reference.getStoichiometry() / reference.getDenominator())
+
+
+def _text(formula: Expr) -> str:
+    sizes: dict[Expr, int] = fold([formula], lambda _, args: 1 + sum(args))
+    if sizes[formula] > MOST_CHARACTERS:
+        raise UnsupportedError(f"written out, a formula has over {MOST_CHARACTERS:,} terms")
+    return TEXT.show(formula)

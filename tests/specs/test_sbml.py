@@ -1,0 +1,186 @@
+from pathlib import Path
+
+import libsbml
+import numpy as np
+import pytest
+import roadrunner
+from helpers import LIBRARY, ROOT, filling
+
+import compartments as cm
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*builtin type.*:DeprecationWarning")
+
+
+def math(formula):
+    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("?>")[2]
+
+
+def reaction(law, reactants=(), products=(), local=""):
+    def side(tag, entries):
+        rows = "".join(
+            f'<speciesReference species="{key}" stoichiometry="{n}"/>' for key, n in entries
+        )
+        return f"<listOf{tag}>{rows}</listOf{tag}>" if rows else ""
+
+    law = f"<kineticLaw>{math(law)}{local}</kineticLaw>"
+    sides = side("Reactants", reactants) + side("Products", products)
+    return f'<listOfReactions><reaction id="r">{sides}{law}</reaction></listOfReactions>'
+
+
+def event(trigger, variable, value, delay=""):
+    change = f'<eventAssignment variable="{variable}">{math(value)}</eventAssignment>'
+    return (
+        f"<event><trigger>{math(trigger)}</trigger>{delay}"
+        f"<listOfEventAssignments>{change}</listOfEventAssignments></event>"
+    )
+
+
+def rules(kind, variable, formula):
+    return f'<listOfRules><{kind} variable="{variable}">{math(formula)}</{kind}></listOfRules>'
+
+
+def load(body, before=""):
+    """A and B start at a concentration of 3, in a compartment of size 2."""
+    species = "".join(f'<species id="{k}" compartment="V" initialConcentration="3"/>' for k in "AB")
+    Path("m.xml").write_text(
+        '<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>'
+        f'{before}<listOfCompartments><compartment id="V" size="2"/></listOfCompartments>'
+        f"<listOfSpecies>{species}</listOfSpecies><listOfParameters>"
+        '<parameter id="k" value="0.5" constant="false"/><parameter id="t" value="7"/>'
+        f"</listOfParameters>{body}</model></sbml>"
+    )
+    return cm.load("m.xml")
+
+
+def at(model, time, *outputs):
+    return model.simulate([time], outputs=outputs, rtol=1e-10).table.iloc[0].tolist()
+
+
+@pytest.mark.parametrize("name", [*LIBRARY, "every_feature", "every_section"])
+def test_a_model_exports_runs_in_roadrunner_and_imports_back(name):
+    model = cm.load(name if name in LIBRARY else ROOT / f"tests/specs/{name}.yaml")
+    model.save("m.xml")
+    document = libsbml.readSBML("m.xml")
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    document.checkConsistency()
+    assert not document.getErrorLog().getNumFailsWithSeverity(libsbml.LIBSBML_SEV_ERROR)
+    start, names = model.to_dict()["time"].get("start", 0), list(model.compartments)
+    times = np.linspace(0, 8, 5)
+    ours = model.simulate(start + times, outputs=names, rtol=1e-11).table.to_numpy()
+    runner = roadrunner.RoadRunner("m.xml")
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
+    np.testing.assert_allclose(runner.simulate(0, 8, 5, names), ours, rtol=1e-6, atol=1e-10)
+    again = cm.load("m.xml").simulate(times, outputs=names, rtol=1e-11).table
+    np.testing.assert_allclose(again, ours, rtol=1e-8, atol=1e-12)
+
+
+def test_a_long_series_and_tests_as_numbers_survive_the_round_trip():
+    series = {"s": {"times": list(range(30)), "values": list(range(30))}}
+    filling("s + 2 * (t > 10 and not t > 20) + floor(t / 7)", series=series).save("m.xml")
+    assert at(cm.load("m.xml"), 30, "X") == pytest.approx([435 + 20 + 50])
+
+
+def test_a_catalyst_stays_out_of_the_flow_and_species_hold_amounts():
+    model = load(reaction("k * A * B", [("A", 1), ("B", 1)], [("B", 2)]))
+    assert list(model.graph.edges) == [("A", "B", "r")]
+    assert at(model, 1, "B") == pytest.approx([12 / (1 + np.exp(-0.5 * 12 / 4))])
+
+
+def test_stoichiometry_local_parameters_and_functions():
+    function = f'<functionDefinition id="f">{math("lambda(x, k, x - k)")}</functionDefinition>'
+    local = '<listOfParameters><parameter id="k" value="7.25"/></listOfParameters>'
+    model = load(
+        reaction("f(k, t)", [("A", 2)], [("B", 3)], local),
+        f"<listOfFunctionDefinitions>{function}</listOfFunctionDefinitions>",
+    )
+    assert at(model, 4, "A", "B", "r_k", "t_") == pytest.approx([4, 9, 7.25, 7])
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("arccos(k) + arcsin(k) + arctan(k)", np.pi / 2 + np.arctan(0.5)),
+        ("sech(k) + arccoth(1 / k) + tan(k)", 1 / np.cosh(0.5) + np.arctanh(0.5) + np.tan(0.5)),
+        ("factorial(ceil(A + k)) + root(3, 8) + log(2, 8)", 29),
+        ("piecewise(1, xor(k > 0, k > 1, true), 2, 0 < k < 1, 3)", 2),
+    ],
+)
+def test_mathml_functions(formula, expected):
+    assert at(load(rules("assignmentRule", "B", formula)), 0, "B") == pytest.approx([2 * expected])
+
+
+def test_a_rate_rule_is_for_the_concentration():
+    assert at(load(rules("rateRule", "A", "k * time")), 2, "A") == pytest.approx([8])
+
+
+def test_events_change_a_parameter_but_not_what_started_from_it():
+    start = f'<initialAssignment symbol="t">{math("2 * k")}</initialAssignment>'
+    events = [("time >= 3", "k", "k + time"), ("1 < time", "k", "2 * k"), ("time >= 0", "k", "99")]
+    model = load(
+        f"<listOfInitialAssignments>{start}</listOfInitialAssignments>"
+        + reaction("k * t", products=[("A", 1)])
+        + f"<listOfEvents>{''.join(event(*each) for each in events)}</listOfEvents>"
+    )
+    assert at(model, 4, "A") == pytest.approx([6 + 0.5 + 2 * 1 + 4])
+
+
+def test_a_record_of_the_state_is_left_out_with_a_warning():
+    with pytest.warns(cm.ModelWarning, match="k only record"):
+        assert "k" not in load(f"<listOfEvents>{event('time > 1', 'k', 'A')}</listOfEvents>").values
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (reaction("delay(A, 1)", [("A", 1)]), r"delay\(\)"),
+        (reaction("g(A)", [("A", 1)]), "'g' is not defined"),
+        (reaction("C", [("A", 1)]), "'C' is used but not declared"),
+        (reaction("k", [("A", 1)]).replace('id="r"', 'id="r" fast="true"'), "fast reaction"),
+        (f"<listOfRules><algebraicRule>{math('k - 1')}</algebraicRule></listOfRules>", "algebraic"),
+        (f"<listOfEvents>{event('A > 1', 'k', '1')}</listOfEvents>", "not at a fixed time"),
+        (f"<listOfEvents>{event('time > 1', 'A', '1')}</listOfEvents>", "sets the state 'A'"),
+        (f"<listOfEvents>{event('time > 1', 'k', '1') * 2}</listOfEvents>", "at one time"),
+        (
+            reaction("k", [("A", 1)])
+            + f"<listOfEvents>{event('time > 1', 'k', 'A')}</listOfEvents>",
+            "from the state",
+        ),
+        (
+            "<listOfEvents>"
+            + event("time > 1", "k", "1", f"<delay>{math('2')}</delay>")
+            + "</listOfEvents>",
+            "has a delay",
+        ),
+        ("<a>" * 300 + "</a>" * 300, "nested more than"),
+        ("<a>", "not well-formed"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_what_cannot_be_represented_is_refused_by_name(body, message):
+    with pytest.raises(cm.SpecError, match=message):
+        load(body)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("<sbml ", '<!DOCTYPE sbml [<!ENTITY e "text">]><sbml ', "entities are not resolved"),
+        (
+            "<sbml ",
+            '<sbml xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" ',
+            "package comp",
+        ),
+    ],
+)
+def test_entities_and_packages_are_refused(old, new, message):
+    cm.load("sir").save("m.xml")
+    Path("m.xml").write_text(Path("m.xml").read_text().replace(old, new))
+    with pytest.raises(cm.SpecError, match=message):
+        cm.load("m.xml")
+
+
+def test_the_commands(command):
+    assert command("convert", "sir", "m.xml")[0] == 0
+    assert command("r0", "m.xml", "--infected", "I")[1].startswith("R0 = 3\n")
+    assert "Did you mean 'I'" in command("r0", "m.xml", "--infected", "i")[2]
+    assert command("convert", "m.xml", "-o", "m.xml")[0] == 2
