@@ -18,8 +18,12 @@ def _of(op: str) -> Callable[..., Expr]:
     return partial(apply, op)
 
 
+def _unary(op: str) -> Callable[..., Expr]:
+    return lambda x: apply(op, x)
+
+
 exp, log, sqrt, sin, cos, tanh, atan, floor = map(
-    _of, ("exp", "log", "sqrt", "sin", "cos", "tanh", "atan", "floor")
+    _unary, ("exp", "log", "sqrt", "sin", "cos", "tanh", "atan", "floor")
 )
 
 
@@ -58,7 +62,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "power": lambda a, b: apply("^", a, b),
     "root": lambda n, x: sqrt(x) if n is _TWO else apply("^", x, ONE / n),
     "log": lambda base, x: log(x) / log(base),
-    "ln": lambda x: log(x),
+    "ln": log,
     "ceiling": lambda x: -floor(-x),
     "factorial": _factorial,
     "quotient": _quotient,
@@ -81,11 +85,11 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
             ("geq", ">="),
         )
     },
-    **{op: _of(op) for op in ("exp", "abs", "floor", "sin", "cos", "tanh", "not")},
+    **{op: _unary(op) for op in ("exp", "abs", "floor", "sin", "cos", "tanh", "not")},
     "tan": lambda x: sin(x) / cos(x),
     "sinh": lambda x: (exp(x) - exp(-x)) / _TWO,
     "cosh": lambda x: (exp(x) + exp(-x)) / _TWO,
-    "arctan": lambda x: atan(x),
+    "arctan": atan,
     "arcsin": lambda x: _TWO * atan(x / (ONE + sqrt(ONE - x * x))),
     "arccos": lambda x: _HALF_PI - _FUNCTIONS["arcsin"](x),
     "arcsinh": lambda x: log(x + sqrt(x * x + ONE)),

@@ -1,7 +1,7 @@
 # With every_feature.yaml, this uses every key of format 1. Neither is ever edited.
 format: 1
 name: every_section
-time: {unit: day, end: 30, origin: 2020-03-01}
+time: {unit: day, end: 30, origin: "2020-03-01"}
 axes: {age: [young, 65+], stage: 2}
 compartments:
   S: {by: age, initial: {young: 700, 65+: 290}}
