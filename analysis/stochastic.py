@@ -1,5 +1,6 @@
 """Runs by chance: the same flows, one person at a time."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from ..compile.program import Tolerances
 from ..compile.threads import Progress
 from ..specs.errors import ModelError, listing, suggest, warn
 from ..specs.formulas.evaluate import Array, Evaluator
-from ..specs.formulas.tree import TIME, name, total
+from ..specs.formulas.tree import TIME, name, names_in, total
 from ..specs.spec import Spec
 from ..specs.system import system_of
 from . import arguments
@@ -89,6 +90,7 @@ def stochastic(
         raise ModelError(f"Unknown method '{method}'. {suggest(str(method), _METHODS)}")
     columns, stream = reported_outputs(spec, outputs), arguments.whole_number(seed, "seed", 0)
     people, person, notes = _people(spec, population)
+    notes += _split_reactions(spec)
     if method == "auto":
         method = (
             "leap" if _expected_flow(spec, moments.max()) / person > _MOST_EXACT_EVENTS else "exact"
@@ -156,6 +158,24 @@ def _people(spec: Spec, population: object) -> tuple[Array, float, list[str]]:
     if population is None and len(names) > 1 and starts.sum() == 1:
         notes.append("The model starts with one person. If it is in fractions, give 'population'.")
     return people, person, notes
+
+
+def _split_reactions(spec: Spec) -> list[str]:
+    """An imported reaction that moves more than one person is flows that share its named rate."""
+    users = Counter(word for flow in spec.flows for word in names_in(flow.formula))
+    split = [
+        flow.name
+        for flow in spec.flows
+        if flow.kind == "total"
+        and flow.name in spec.definitions
+        and flow.name in names_in(flow.formula)
+        if users[flow.name] > 1 or flow.formula.op != "name"
+    ]
+    return [
+        f"Each event moves one person. If {listing(split, 'or')} stands for a reaction that moves "
+        "several at once, its rate is right but the spread of the runs is not."
+        for _ in split[:1]
+    ]
 
 
 def _expected_flow(spec: Spec, end: float) -> float:

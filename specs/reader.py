@@ -16,7 +16,8 @@ from .observations import resolve_observations
 from .scope import Scope
 from .sources import document_of_file, locate, long_form, with_base
 from .spec import Spec, initial_name
-from .strata.expansion import expand, is_stratified
+from .strata.expansion import expand
+from .strata.layout import is_stratified
 from .strata.totals import by_member
 from .system import System, system_of
 from .variants import merge

@@ -9,6 +9,8 @@ from ..files import decode, read_bytes
 
 SUFFIXES = (".xml", ".sbml")
 MOST_BYTES, MOST_DEPTH, MOST_OPERANDS = 20_000_000, 200, 2_000
+# An attribute of the wrong type, and faults in mathematics or in identifiers.
+_GRAVE = (1016, *range(10201, 10400))
 _PICTURES = ("layout", "render", "groups", "l3v2extendedmath")
 
 
@@ -37,7 +39,7 @@ def open_document(path: Path) -> Any:
     for index in range(document.getNumErrors()):
         error = document.getError(index)
         # Slips in notes, annotations and units change no number.
-        if error.isFatal() or (error.isError() and 10200 < error.getErrorId() < 10400):
+        if error.isFatal() or (error.isError() and error.getErrorId() in _GRAVE):
             raise UnsupportedError(
                 f"line {error.getLine()} is not valid SBML: {error.getShortMessage()}"
             )

@@ -1,19 +1,23 @@
 """Events at fixed times that set parameters, as the changes that scenarios make."""
 
+import math
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..formulas.evaluate import evaluate
-from ..formulas.tree import TIME, Expr, name, names_in, substitute
+from ..formulas.tree import TIME, ZERO, Expr, apply, name, names_in, number, substitute
 from .documents import UnsupportedError
+from .mathml import UNDEFINED
 from .quantities import Quantities
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
+_NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_NEVER = number(1e300)
 
 
 class Change(NamedTuple):
     name: str
-    time: float
+    time: float  # with the file's own values
     at: Expr
     values: dict[str, Expr]
 
@@ -25,48 +29,52 @@ def read_events(quantities: Quantities) -> tuple[list[Change], set[str]]:
         quantities.name_of(a.getVariable()) for e in events for a in e.getListOfEventAssignments()
     }
     changes, snapshots = [], set()
-    for number, event in enumerate(events, 1):
-        title = event.getId() or f"event_{number}"
+    for index, event in enumerate(events, 1):
+        title = event.getId() or f"event_{index}"
         if (
             event.isSetDelay()
             and _value(quantities.formula(event.getDelay()), quantities, targets) != 0
         ):
             raise UnsupportedError(f"the event '{title}' has a delay")
-        op, at = _trigger(quantities.formula(event.getTrigger()) if event.isSetTrigger() else TIME)
+        at = _firing_time(event, quantities)
         if at is None or (time := _value(at, quantities, targets)) is None:
             raise UnsupportedError(
-                f"the event '{title}' is not at a fixed time: it depends on the state, or on "
-                "more than one test"
+                f"the event '{title}' is not at a fixed time, which is written as time >= T, "
+                "time > T or time == T with a constant T"
             )
-        # An event fires when its trigger turns true, and by default it is taken as true already.
-        is_true_at_start = time < 0 or (time == 0 and op != ">")
-        if is_true_at_start and (event.getTrigger().getInitialValue() or (op == "==" and time < 0)):
-            continue
+        if not names_in(at):
+            if not math.isfinite(time) or time == _NEVER.value:
+                continue
+            at = number(time)
         values = {}
         for assignment in event.getListOfEventAssignments():
             key = quantities.name_of(assignment.getVariable())
-            if (
-                quantities[key].is_state
-                or quantities.model.getParameter(assignment.getVariable()) is None
-            ):
+            if quantities[key].is_state or quantities[key].rule or quantities[key].is_stoichiometry:
                 raise UnsupportedError(f"the event '{title}' sets the state '{key}'")
             value = _written_out(quantities.formula(assignment), quantities)
             if any(word != "t" and quantities[word].is_state for word in names_in(value)):
                 snapshots.add(key)
-            values[key] = substitute(value, {TIME: at if time > 0 else at - at})
-        changes.append(Change(title, max(time, 0), at, values))
-    _refuse_races(changes)
-    return sorted(changes, key=lambda change: change.time), snapshots
+            values[key] = substitute(value, {TIME: at})
+        changes.append(Change(title, time, at, values))
+    changes.sort(key=lambda change: change.time)
+    _guard_order(changes)
+    return changes, snapshots
 
 
-def _trigger(test: Expr) -> tuple[str, Expr | None]:
-    if test.op in _MIRRORED and TIME in test.args:
-        op, at = (
-            (test.op, test.args[1]) if test.args[0] is TIME else (_MIRRORED[test.op], test.args[0])
-        )
-        if op in (">", ">=", "=="):
-            return op, at
-    return "", None
+def _firing_time(event: Any, quantities: Quantities) -> Expr | None:
+    """An event fires when its trigger turns true. By default it is taken as true before the run."""
+    test = quantities.formula(event.getTrigger()) if event.isSetTrigger() else TIME
+    if test.op == "not" and test.args[0].op in _NEGATED:
+        test = Expr(_NEGATED[test.args[0].op], test.args[0].args)
+    if test.op not in _MIRRORED or TIME not in test.args:
+        return None
+    op, at = (test.op, test.args[1]) if test.args[0] is TIME else (_MIRRORED[test.op], test.args[0])
+    if op not in (">", ">=", "=="):
+        return None
+    starts_true = event.getTrigger().getInitialValue()
+    if not starts_true and op != "==":
+        return apply("max", at, ZERO)
+    return apply("if", apply(">" if starts_true and op != ">" else ">=", at, ZERO), at, _NEVER)
 
 
 def _written_out(formula: Expr, quantities: Quantities) -> Expr:
@@ -95,10 +103,18 @@ def _value(formula: Expr, quantities: Quantities, changing: set[str]) -> float |
     raise UnsupportedError("its initial assignments form a cycle")
 
 
-def _refuse_races(changes: list[Change]) -> None:
-    for a, b in combinations(changes, 2):
-        touched = [{*change.values, *names_in(*change.values.values())} for change in (a, b)]
-        if a.time == b.time and (touched[0] & b.values.keys() or touched[1] & a.values.keys()):
+def _guard_order(changes: list[Change]) -> None:
+    """Scenarios apply in a fixed order. If new values swap two that interact, runs must fail."""
+    touched = [{*change.values, *names_in(*change.values.values())} for change in changes]
+    for (a, by_a), (b, by_b) in combinations(zip(changes, touched, strict=True), 2):
+        if not (by_a & b.values.keys() or by_b & a.values.keys()):
+            continue
+        if a.time == b.time != _NEVER.value:
             raise UnsupportedError(
                 f"the events '{a.name}' and '{b.name}' change one value at one time"
+            )
+        if names_in(a.at, b.at):
+            in_order = apply("or", apply("<", a.at, b.at), apply("==", a.at, _NEVER))
+            b.values.update(
+                {key: apply("if", in_order, v, UNDEFINED) for key, v in b.values.items()}
             )

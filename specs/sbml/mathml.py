@@ -119,6 +119,18 @@ class Converter:
 
     def __init__(self, model: Any) -> None:
         self._model, self._lib = model, libsbml()
+        # By type, since Level 1 has other names: its log is the natural logarithm.
+        self._words = {self._lib.AST_CONSTANT_E: "exponentiale"} | {
+            getattr(self._lib, key): word
+            for word in (
+                *_FUNCTIONS,
+                *_RECIPROCALS,
+                *(f"arc{w}" for w in _RECIPROCALS),
+                *_CONSTANTS,
+            )
+            for family in ("FUNCTION", "LOGICAL", "RELATIONAL", "CONSTANT")
+            if hasattr(self._lib, key := f"AST_{family}_{word.upper()}")
+        }
         self._bodies: dict[str, tuple[list[Expr], Expr] | None] = {}
 
     def convert(self, root: Any, symbol: Callable[[str], Expr]) -> Expr:
@@ -152,7 +164,7 @@ class Converter:
                 f"it uses {'delay' if kind == lib.AST_FUNCTION_DELAY else 'rateOf'}()"
             )
         return _builtin(
-            _OPERATORS[node.getCharacter()] if node.isOperator() else node.getName(), args
+            _OPERATORS[node.getCharacter()] if node.isOperator() else self._words.get(kind), args
         )
 
     def _call(self, function: str, args: list[Expr]) -> Expr:

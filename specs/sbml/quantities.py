@@ -18,6 +18,7 @@ class Quantity:
     rule: Expr | None = None
     rate: Expr | None = None
     is_species: bool = False
+    is_stoichiometry: bool = False
     source: str = ""
 
     @property
@@ -119,7 +120,7 @@ class Quantities(dict[str, Quantity]):
         elif kind == "parameter" and element.isSetValue():
             found.start = constant(element.getValue())
         elif kind == "speciesReference":
-            found.start = constant(element.getStoichiometry())
+            found.start, found.is_stoichiometry = constant(element.getStoichiometry()), True
         return found
 
     def _kinetic_law(self, reaction: Any) -> Expr:

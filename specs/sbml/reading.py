@@ -2,22 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
 from ..errors import Place, Problems, listing
-from ..formulas.parser import MOST_CHARACTERS
 from ..formulas.printer import TEXT
-from ..formulas.tree import ONE, Expr, fold, name, names_in, number, substitute
+from ..formulas.tree import ONE, Expr, fold, name, names_in, number
+from ..system import dependency_graph
 from .documents import UnsupportedError, open_document
 from .events import Change, read_events
 from .mathml import constant
-from .quantities import Quantities, Quantity
+from .quantities import Quantities
 
 # SBML says nothing of how long a run is.
 _END = 100
+_DEEPEST, _LONGEST = 15, 300
 Move = tuple[str | None, str | None, Expr]  # from, to, and how many for each reaction
 
 
@@ -52,24 +54,25 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
     needed = {*names_in(*formulas)}
     reactions = {quantities.name_of(reaction.getId()) for reaction in model.getListOfReactions()}
     content: dict[str, Any] = defaultdict(dict, time={"end": _END}, title=model.getName() or None)
+    text = partial(_text, quantities=quantities, definitions=content["define"])
     for key, quantity in quantities.items():
         described = {"label": quantity.label or None, "source": quantity.source or None}
         if quantity.rule and (key in needed or key not in reactions):
-            content["define"][key] = {"formula": _text(quantity.rule), **described}
+            content["define"][key] = {"formula": text(quantity.rule), **described}
         elif quantity.is_state:
-            content["compartments"][key] = {"initial": _text(starts[key]), **described}
+            content["compartments"][key] = {"initial": text(starts[key]), **described}
         elif key in starts:
-            content["parameters"][key] = {"value": _text(starts[key]), **described}
+            content["parameters"][key] = {"value": text(starts[key]), **described}
         elif not quantity.rule and key in needed:
             quantities.start_of(key)
     if not content["compartments"]:
         content["compartments"][quantities.unused("nothing")] = {"label": "The model has no state"}
     for key, (source, target, size) in flows.items():
-        content["flows"][key] = {"from": source, "to": target, "total": _text(size)}
+        content["flows"][key] = {"from": source, "to": target, "total": text(size)}
     for change in changes:
-        values = {key: _text(value) for key, value in change.values.items()}
+        values = {key: text(value) for key, value in change.values.items()}
         content["scenarios"][quantities.unused(change.name)] = {
-            "at": _text(change.at),
+            "at": text(change.at),
             "set": values,
         }
     return {**content, "apply": list(content["scenarios"]) or None}, remarks
@@ -82,16 +85,22 @@ def _starts(quantities: Quantities, changes: list[Change]) -> dict[str, Expr]:
         for key, quantity in quantities.items()
         if quantity.is_state or (quantity.start and not quantity.rule)
     }
-    changed = {key for change in changes for key in change.values}
-    copies = {
-        key: quantities.unused(f"{key}_0") for key in names_in(*starts.values()) if key in changed
-    }
-    originals = {name(key): name(copy) for key, copy in copies.items()}
-    starts = {key: substitute(start, originals) for key, start in starts.items()}
-    for key, copy in copies.items():
-        quantities[copy] = Quantity(f"{key} at the start")
-        starts[copy], starts[key] = starts.get(key) or quantities.start_of(key), name(copy)
+    for change in changes:
+        following = [key for key, start in starts.items() if change.values.keys() & names_in(start)]
+        if change.time == 0 and any(quantities[key].is_state for key in _reached(starts, change)):
+            raise UnsupportedError(
+                f"the event '{change.name}' changes, at time 0, what a state starts from"
+            )
+        # In a scenario a name has the value that it had before, so this holds it there.
+        held = {key: name(key) for key in following if not quantities[key].is_state}
+        change.values.update(held | change.values)
     return starts
+
+
+def _reached(starts: dict[str, Expr], change: Change) -> set[str]:
+    """The starts that use what `change` sets, directly or not."""
+    uses = dependency_graph(starts)
+    return set().union(*(nx.descendants(uses, key) for key in change.values if key in uses))
 
 
 def _drop_snapshots(
@@ -124,7 +133,7 @@ def _flows(quantities: Quantities) -> Iterator[tuple[str, Move]]:
     for reaction in quantities.model.getListOfReactions():
         key = quantities.name_of(reaction.getId())
         moves = list(_moves(reaction, quantities))
-        rate = quantities[key].rule if len(moves) == 1 else None
+        rate = quantities[key].rule if [move[2] for move in moves] == [ONE] else None
         for index, (source, target, share) in enumerate(moves):
             title = quantities.unused(f"{key}_{index + 1}") if index else key
             yield title, (source, target, share * (rate or name(key)))
@@ -182,8 +191,18 @@ def _stoichiometry(reference: Any, quantities: Quantities) -> Expr:
     return constant(reference.getStoichiometry() / reference.getDenominator())
 
 
-def _text(formula: Expr) -> str:
-    sizes: dict[Expr, int] = fold([formula], lambda _, args: 1 + sum(args))
-    if sizes[formula] > MOST_CHARACTERS:
-        raise UnsupportedError(f"written out, a formula has over {MOST_CHARACTERS:,} terms")
-    return TEXT.show(formula)
+def _text(formula: Expr, quantities: Quantities, definitions: dict[str, Any]) -> str:
+    """What is too deep or too long for one formula has its parts added to `definitions`."""
+
+    def shortened(node: Expr, args: list[tuple[Expr, int, int]]) -> tuple[Expr, int, int]:
+        is_chain = node.op in ("+", "-", "*", "/")  # its left side needs no brackets
+        depths = [depth + (index > 0 or not is_chain) for index, (_, depth, _) in enumerate(args)]
+        part = Expr(node.op, [arg for arg, *_ in args], node.value)
+        depth, size = max(depths, default=0), 1 + sum(size for *_, size in args)
+        if depth < _DEEPEST and size < _LONGEST:
+            return part, depth, size
+        key = quantities.unused(f"part_{len(definitions) + 1}")
+        definitions[key] = {"formula": TEXT.show(part)}
+        return name(key), 0, 1
+
+    return TEXT.show(fold([formula], shortened)[formula][0])

@@ -75,7 +75,7 @@ def test_a_model_exports_runs_in_roadrunner_and_imports_back(name):
 
 
 def test_a_long_series_and_tests_as_numbers_survive_the_round_trip():
-    series = {"s": {"times": list(range(30)), "values": list(range(30))}}
+    series = {"s": {"times": list(range(365)), "values": list(range(365))}}
     filling("s + 2 * (t > 10 and not t > 20) + floor(t / 7)", series=series).save("m.xml")
     assert at(cm.load("m.xml"), 30, "X") == pytest.approx([435 + 20 + 50])
 
@@ -122,6 +122,33 @@ def test_events_change_a_parameter_but_not_what_started_from_it():
         + f"<listOfEvents>{''.join(event(*each) for each in events)}</listOfEvents>"
     )
     assert at(model, 4, "A") == pytest.approx([6 + 0.5 + 2 * 1 + 4])
+    assert at(model.with_values({"k": 1}), 4, "A") == pytest.approx([6 + 2 * (1 + 2 * 2 + 5)])
+
+
+def test_the_time_of_an_event_can_be_changed_but_not_its_turn():
+    events = event("time >= t", "k", "time") + event("!(time < 9)", "k", "0")
+    model = load(reaction("k", products=[("A", 1)]) + f"<listOfEvents>{events}</listOfEvents>")
+    for time, gain in ((7, 3.5 + 14), (2, 1 + 14), (0, 4.5)):
+        assert at(model.with_values({"t_": time}), 10, "A") == pytest.approx([6 + gain])
+    with pytest.raises(cm.SolverError, match="not finite"):
+        at(model.with_values({"t_": 9.5}), 10, "A")
+
+
+def test_level_1_has_its_own_names_for_functions():
+    Path("m.xml").write_text(
+        '<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"><model name="m">'
+        '<listOfCompartments><compartment name="c"/></listOfCompartments><listOfSpecies>'
+        '<species name="A" compartment="c" initialAmount="0"/></listOfSpecies><listOfReactions>'
+        '<reaction name="r"><listOfProducts><speciesReference species="A"/></listOfProducts>'
+        '<kineticLaw formula="log(3) + log10(100) + sqrt(16) + pow(2, 3) + ceil(0.5)"/>'
+        "</reaction></listOfReactions></model></sbml>"
+    )
+    assert at(cm.load("m.xml"), 1, "A") == pytest.approx([np.log(3) + 15])
+
+
+def test_runs_by_chance_warn_of_a_reaction_that_moves_several():
+    with pytest.warns(cm.ModelWarning, match="moves several at once"):
+        load(reaction("k * A", [("A", 1)], [("B", 2)])).stochastic(2, [1])
 
 
 def test_a_record_of_the_state_is_left_out_with_a_warning():
@@ -152,6 +179,7 @@ def test_a_record_of_the_state_is_left_out_with_a_warning():
             "has a delay",
         ),
         ("<a>" * 300 + "</a>" * 300, "nested more than"),
+        (reaction("k", [("A", "2,5")]), "not valid SBML"),
         ("<a>", "not well-formed"),
     ],
     ids=lambda value: value[:20],
