@@ -84,12 +84,14 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     return _choose(monotone, corners, Interval(-np.inf, np.inf))
 
 
-def _cosine(a: Interval) -> Interval:
+def _wave(a: Interval, function: Callable[[Any], Any], crest: float) -> Interval:
     def reaches(angle: float) -> Any:
         return np.floor((a.high - angle) / (2 * np.pi)) >= np.ceil((a.low - angle) / (2 * np.pi))
 
-    ends = _hull(np.cos(a.low), np.cos(a.high))
-    return Interval(np.where(reaches(np.pi), -1.0, ends.low), np.where(reaches(0), 1.0, ends.high))
+    ends = _hull(function(a.low), function(a.high))
+    return Interval(
+        np.where(reaches(crest + np.pi), -1.0, ends.low), np.where(reaches(crest), 1.0, ends.high)
+    )
 
 
 def _steps(node: Expr, time: Interval) -> Interval:
@@ -132,8 +134,8 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "floor": _rising(np.floor),
     "min": _rising(np.minimum),
     "max": _rising(np.maximum),
-    "sin": lambda a: _cosine(Interval(a.low - np.pi / 2, a.high - np.pi / 2)),
-    "cos": _cosine,
+    "sin": lambda a: _wave(a, np.sin, np.pi / 2),
+    "cos": lambda a: _wave(a, np.cos, 0),
     "abs": _absolute,
     "share": _share,
     "if": _if,

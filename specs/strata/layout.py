@@ -1,0 +1,178 @@
+"""Finds which axes each entry of a document ranges over, and how large it will be."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import networkx as nx
+
+from ..document import Document, Text
+from ..errors import Place, Problems, listing, suggest
+from ..formulas.parser import FormulaError, parse
+from ..formulas.tree import Expr, postorder
+from ..schema import NAMED_SECTIONS
+from ..scope import check_name
+from .axes import MOST_COMPARTMENTS, Strata, read_axes, slip
+from .flows import add_branches
+from .formulas import Survey
+
+VALUE_KEYS = ("initial", "value", "formula")
+
+
+def is_stratified(document: Document) -> bool:
+    named = [entry for section in NAMED_SECTIONS for entry in document.get(section, {}).values()]
+    return (
+        bool(document.get("axes") or document.get("matrices"))
+        or any("by" in e or any(isinstance(e.get(k), dict) for k in VALUE_KEYS) for e in named)
+        or any({"along", "across"} & flow.keys() for flow in document.get("flows", {}).values())
+    )
+
+
+class Layout:
+    """`entries` holds the section and the fields of each name."""
+
+    def __init__(self, document: Document, problems: Problems) -> None:
+        self.document, self.problems = document, problems
+        self.strata = Strata(read_axes(document, problems))
+        self.entries: dict[Text, tuple[str, Document]] = {}
+        for section in (*NAMED_SECTIONS, "matrices"):
+            for key, entry in document.get(section, {}).items():
+                check_name(key, problems)
+                if key in self.entries:
+                    problems.add(key.place, f"'{key}' is declared twice", "Remove or rename one.")
+                self.entries[key] = (section, entry)
+
+    @contextmanager
+    def reporting(self, place: Place) -> Iterator[None]:
+        try:
+            yield
+        except FormulaError as error:
+            self.problems.add(place, error.cause, error.remedy)
+
+    def find_axes(self) -> None:
+        """A compartment has the axes that it declares; anything else also those that it uses."""
+        strata, uses = self.strata, nx.DiGraph()  # type: ignore[var-annotated]
+        for key, (section, entry) in self.entries.items():
+            with self.reporting(key.place):
+                self._declare(key, section, entry)
+            uses.add_node(key)
+            uses.add_edges_from(
+                (key, w) for w in sorted(_words(_trees(entry))) if w in self.entries
+            )
+        if sum(map(self._size, strata.additive)) > MOST_COMPARTMENTS:
+            place = next(iter(self.entries)).place
+            raise self.problems.fatal(
+                place, f"the model has over {MOST_COMPARTMENTS:,} compartments", "Use fewer groups."
+            )
+        self.problems.raise_if_any()
+        for key, entry in self.document.get("flows", {}).items():
+            with self.reporting(key.place):
+                add_branches(strata, key, entry)
+        whole, keys = Survey(strata), {key: key for key in self.entries}
+        for word in nx.dfs_postorder_nodes(uses):
+            (section, entry), survey = self.entries[word], Survey(strata)
+            with self.reporting(keys[word].place):
+                for tree in _trees(entry):
+                    survey.expand(tree, {})
+                if section not in ("compartments", "matrices"):
+                    strata.by[word] += tuple(
+                        a for a in strata.axes if a in survey.open_axes - {*strata.by[word]}
+                    )
+                # A table has a formula for each member, where other entries repeat theirs.
+                is_table = any(isinstance(value, dict) for value in entry.values())
+                whole.spend(
+                    max(survey.terms * (1 if is_table else self._size(word)), self._size(word))
+                )
+            self.problems.raise_if_any()
+            if section == "observe":
+                self._note_if_summable(word, entry)
+
+    def _note_if_summable(self, key: str, entry: Document) -> None:
+        """A count can be added up. So can ever(), unless people move between the groups."""
+        strata, tree = self.strata, parsed(entry.get("formula"))
+        if tree is None or tree.op not in ("count", "ever"):
+            return
+        strata.totalled.add(key)
+        inside = _words([tree])
+        if not any(
+            branch.origin in inside and inside & {*branch.targets.values()}
+            for branches in strata.branches.values()
+            for branch in branches
+        ):
+            strata.additive.add(key)
+
+    def _declare(self, key: Text, section: str, entry: Document) -> None:
+        strata = self.strata
+        by = [strata.checked_axis(str(axis)) for axis in entry.get("by", [])]
+        if len(set(by)) < len(by):
+            raise slip(f"'{key}' lists an axis twice", "For a contact matrix, use 'matrices'.")
+        if section == "matrices":
+            if missing := [f"'{k}'" for k in ("rows", "columns", "values") if k not in entry]:
+                raise slip(f"matrix '{key}' lacks {listing(missing)}", "Add it.")
+            roles, axes = zip(
+                *(strata.index_of(entry[k]) for k in ("rows", "columns")), strict=True
+            )
+            if roles[0] == roles[1]:
+                raise slip(f"the rows and columns of '{key}' have one name", "Say who is who.")
+            strata.roles[key], by = roles, list(axes)
+        strata.by[key] = tuple(by)
+        if section == "compartments":
+            strata.additive.add(key)
+            strata.totalled.add(key)
+        for field in (*VALUE_KEYS, "values"):
+            self._check_table(
+                key, entry.get(field), by, section == "matrices" and field == "values"
+            )
+
+    def _check_table(self, key: Text, table: Any, by: list[str], whole: bool = False) -> None:
+        if not isinstance(table, dict):
+            if whole and by:
+                raise slip(
+                    f"'{key}' needs a value for each group of {by[0]}",
+                    "Label them, as in {young: 1, old: 2}.",
+                )
+            return
+        if not by:
+            raise slip(
+                f"'{key}' has values by group, but no axis for them", "List its axes in 'by'."
+            )
+        labels = self.strata.axes[by[0]]
+        for label in table.keys() - set(labels):
+            self.problems.add(
+                label.place, f"'{label}' is not a group of {by[0]}", suggest(label, labels)
+            )
+        if len(table) < len(labels) and (
+            missing := [label for label in labels if label not in table]
+        ):
+            raise slip(
+                f"'{key}' has no value for {listing(missing[:5])}", "Give one for each group."
+            )
+        for inner in table.values():
+            self._check_table(key, inner, by[1:], whole)
+
+    def _size(self, word: str) -> int:
+        return math.prod(len(self.strata.axes[axis]) for axis in self.strata.by[word])
+
+
+def parsed(text: object) -> Expr | None:
+    """A formula that cannot be parsed is left for the reader of plain specs to report."""
+    try:
+        return parse(str(text)) if isinstance(text, Text) else None
+    except FormulaError:
+        return None
+
+
+def _words(trees: list[Expr]) -> set[str]:
+    nodes = [node for node in postorder(trees) if node.op in ("name", "index")]
+    return {node.value[0] if node.op == "index" else node.value for node in nodes}
+
+
+def _trees(entry: Document) -> list[Expr]:
+    texts, trees = [entry.get(k) for k in ("range", "times", "values", *VALUE_KEYS)], []
+    while texts:
+        if isinstance(text := texts.pop(), dict | list):
+            texts += text.values() if isinstance(text, dict) else text
+        elif tree := parsed(text):
+            trees.append(tree)
+    return list(dict.fromkeys(trees))
