@@ -38,7 +38,6 @@ def compare(people, runs):
     runner = roadrunner.RoadRunner(sbml(people))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size, runner.integrator.seed = False, 1
-    runner.integrator.maximum_num_steps = 10**8
 
     def ours():
         found = model.stochastic(

@@ -44,9 +44,9 @@ def _bars(study: Any, spec: Spec) -> Figure:
         height, handles = 0.8 / len(indices), []
         for rank, key in enumerate(indices):
             ends = [f"{key}_low", f"{key}_high"] if f"{key}_low" in rows else ["low", "high"]
-            errors = (
-                rows[ends].sub(rows[key], axis=0).abs().fillna(0).T if ends[0] in rows else None
-            )
+            errors = None
+            if ends[0] in rows:  # as an array: Matplotlib would read a table's labels
+                errors = rows[ends].sub(rows[key], axis=0).abs().fillna(0).to_numpy().T
             places = np.arange(len(rows)) + height * (rank - (len(indices) - 1) / 2)
             style = {"color": COLOURS[4 * rank], "error_kw": {"elinewidth": 0.7}}
             handles.append(panel.barh(places, rows[key].fillna(0), height, xerr=errors, **style)[0])  # type: ignore[arg-type]

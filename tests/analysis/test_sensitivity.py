@@ -170,3 +170,10 @@ def test_a_dask_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(comman
     assert killed[0] > 10
     pd.testing.assert_frame_equal(remote.table, local.table, check_exact=True)
     assert by_command[:2] == command("sensitivity", "sir", "-n", 64)[:2]
+
+
+def test_error_bars_span_the_intervals():
+    study = cm.load("sir").prcc(200, outputs=["R"])
+    (bars,) = study.plot().axes[0].collections
+    drawn = sorted(segment[:, 0].tolist() for segment in bars.get_segments())
+    np.testing.assert_allclose(drawn, sorted(study.table[["low", "high"]].to_numpy().tolist()))
