@@ -1,6 +1,6 @@
 """A model as declared: what the reader produces and every other layer starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -190,3 +190,9 @@ class Spec:
 
 def initial_name(compartment: str) -> str:
     return f"{compartment}(0)"
+
+
+def unused_name(word: str, taken: Container[str]) -> str:
+    while word in taken:
+        word += "_"
+    return word

@@ -50,7 +50,7 @@ class OptimalControl(Result, Generic[M]):
         self._spec = problem.following(knots, self._best.levels)
         self.model = as_model(self._spec)
         self.cost = self._sign * float(self._best.costs.totals[0])
-        self.converged = self._best.converged and not problem.has_jumps()
+        self.converged = self._best.converged and not problem.has_jumps
         self.constant = pd.Series(self._constant.levels[:, 0], problem.names, name="level")
         self.schedule = pd.DataFrame(
             self._best.levels.T, pd.Index(knots, name="time"), problem.names
@@ -101,7 +101,7 @@ class OptimalControl(Result, Generic[M]):
         return plot_runs(problem.spec, runs)
 
     def _notes(self) -> Iterator[str]:
-        if self._problem.has_jumps():
+        if self._problem.has_jumps:
             yield (
                 "The schedule may not be optimal: a flow or a cost jumps where a compartment or a "
                 "control passes a threshold, and gradients do not see jumps. Smooth it with tanh."

@@ -1,6 +1,7 @@
 """The model with its controls set free, and the variant that a schedule gives."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...specs.formulas.evaluate import Array, evaluate
 from ...specs.formulas.tree import COMPARISONS, ZERO, Expr, depending_on, name, postorder
 from ...specs.observations import resolve_formula
 from ...specs.reader import read_variant
-from ...specs.spec import Spec, initial_name
+from ...specs.spec import Spec, initial_name, unused_name
 from ...specs.system import System, system_of
 
 
@@ -30,7 +31,9 @@ class Problem:
         own = system_of(spec)
         self.initial = [max(evaluate(start, own.values), 0.0) for start in own.initial]
         self.declared = np.array([own.declared_value(key) for key in self.names])
-        self._stand_ins = {key: _unused(f"{key}_schedule", spec) for key in self.names}
+        taken = {*spec.compartments, *spec.named_formulas, *spec.observations, *spec.scenarios}
+        self._scenario = unused_name("optimal", taken)
+        self._stand_ins = {key: unused_name(f"{key}_schedule", taken) for key in self.names}
         self.controls = [name(key) for key in self._stand_ins.values()]
         free = dict(zip(self._stand_ins.values(), self.middle.tolist(), strict=True))
         self.freed = read_variant(spec, self._in_force({"parameters": free}))
@@ -59,6 +62,7 @@ class Problem:
         formulas = (-cost if self.settings.maximize else cost, spending)
         return [resolve_formula(system, each, Place("control"), Problems()) for each in formulas]
 
+    @cached_property
     def has_jumps(self) -> bool:
         """Whether a test on a compartment or a control can make a flow or a cost jump."""
         system = system_of(self.freed)
@@ -78,19 +82,12 @@ class Problem:
 
     def _in_force(self, declarations: Mapping[str, Any]) -> dict[str, Any]:
         """A scenario sets each control to its stand-in. A policy does not change the start."""
-        own, scenario = system_of(self.spec), _unused("optimal", self.spec)
+        own = system_of(self.spec)
         changed = depending_on(own.initial, {own.meanings[name(key)] for key in self.names})
         starts = zip(self.spec.compartments, own.initial, self.initial, strict=True)
         held = {initial_name(key): value for key, formula, value in starts if formula in changed}
         return {
             **declarations,
-            "scenarios": {scenario: {"set": self._stand_ins | held}},
-            "apply": [*self.spec.applied, scenario],
+            "scenarios": {self._scenario: {"set": self._stand_ins | held}},
+            "apply": [*self.spec.applied, self._scenario],
         }
-
-
-def _unused(word: str, spec: Spec) -> str:
-    taken = {*spec.compartments, *spec.named_formulas, *spec.observations, *spec.scenarios}
-    while word in taken:
-        word += "_"
-    return word

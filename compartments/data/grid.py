@@ -45,18 +45,9 @@ def read_grid(path: Path, sheet: str | None) -> Grid:
     try:
         sample = re.sub(r"(?m)^#.*", "", text[:20_000])
         separator = max(_SEPARATORS, key=lambda mark: _regularity(_split(sample, mark)))
-        rows = _split(text, separator)
+        rows = _split(text, separator, path)
     except csv.Error as error:
         raise DataError(f"{path} is not a table ({error}). Save it as CSV.") from None
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    row_start = re.compile(rf"\n[0-9][^\s{separator}]*[{separator}]")
-    if swollen := next(
-        (cell for cells in reader for cell in cells if row_start.search(cell)), None
-    ):
-        line = reader.line_num - swollen.rstrip("\n").count("\n")
-        raise DataError(
-            f"{path}, line {line}: a quote opens here and swallows the rows below. Close it."
-        )
     if not _regularity(rows):
         separator, rows = " ", _split(re.sub(r"(?m)^ +| +$", "", text), " ")
     return Grid(str(path), rows, separator, ["The file was read as Windows-1252."] * assumed)
@@ -66,10 +57,19 @@ def tidy(text: str) -> str:
     return " ".join(text.replace("\u200b", "").split())
 
 
-def _split(text: str, separator: str) -> dict[int, list[str]]:
+def _split(text: str, separator: str, file: Path | None = None) -> dict[int, list[str]]:
+    """With `file`, the separator is taken as settled, and a quote left open is an error."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = ((reader.line_num, [tidy(cell) for cell in cells]) for cells in reader)
-    return {line: cells for line, cells in rows if any(cells)}
+    row_start, rows = re.compile(rf"\n[0-9][^\s{separator}]*[{separator}]"), {}
+    for cells in reader:
+        if file and (swollen := next(filter(row_start.search, cells), None)):
+            line = reader.line_num - swollen.rstrip("\n").count("\n")
+            raise DataError(
+                f"{file}, line {line}: a quote opens here and swallows the rows below. Close it."
+            )
+        if any(tidied := [tidy(cell) for cell in cells]):
+            rows[reader.line_num] = tidied
+    return rows
 
 
 def _regularity(rows: dict[int, list[str]]) -> int:

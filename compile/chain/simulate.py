@@ -1,6 +1,5 @@
 """Takes a batch of runs through the pieces, by either method."""
 
-from functools import cache
 from typing import Any
 
 import numba
@@ -44,7 +43,6 @@ def simulate_batch(
 _entry_points: dict[bool, Any] = {}
 
 
-@cache
 def _simulator(leaping: bool) -> Any:
     step = leap_step if leaping else exact_step
 

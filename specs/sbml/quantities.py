@@ -5,6 +5,7 @@ from typing import Any
 
 from ..formulas.parser import KEYWORDS
 from ..formulas.tree import ONE, TIME, ZERO, Expr, name, names_in, substitute
+from ..spec import unused_name
 from .documents import UnsupportedError
 from .mathml import Converter, constant
 
@@ -54,9 +55,7 @@ class Quantities(dict[str, Quantity]):
                 self._add_dilution(rule.getVariable())
 
     def unused(self, word: str) -> str:
-        while word in self._taken:
-            word += "_"
-        self._taken.add(word)
+        self._taken.add(word := unused_name(word, self._taken))
         return word
 
     def name_of(self, identifier: str) -> str:

@@ -23,7 +23,7 @@ from ..formulas.tree import (
     substitute,
 )
 from ..observations import WINDOW_NODES, resolve_observations
-from ..spec import Flow, Spec, initial_name
+from ..spec import Flow, Spec, initial_name, unused_name
 from ..system import system_of
 from .documents import libsbml
 
@@ -143,9 +143,7 @@ class _Writer:
         """Identifiers are ASCII, so β becomes beta."""
         spelt = re.sub(r"[^A-Za-z0-9_]", lambda match: _SPELT.get(match[0], "_"), word)
         spelt = "_" * spelt[:1].isdigit() + spelt
-        while spelt in self.taken or not spelt:
-            spelt += "_"
-        self.taken.add(spelt)
+        self.taken.add(spelt := unused_name(spelt or "_", self.taken))
         return spelt
 
     def meaning(self, formula: Expr) -> Expr:

@@ -7,7 +7,7 @@ from ..errors import Problems
 from ..formulas.tree import Expr, name, total
 from ..schema import NAMED_SECTIONS, ListOf, Record, Scalar, Shape, Table, spec_shape
 from .axes import Groups, Strata, slip
-from .flows import reference
+from .flows import members_meant
 from .formulas import Expander
 from .layout import VALUE_KEYS, Layout, parsed
 
@@ -156,13 +156,8 @@ class _Writer(Layout):
         return node
 
     def _meant(self, key: Text) -> list[tuple[Text, Groups]]:
-        """The members that a name such as `gamma`, `gamma[old]` or `I(0)` stands for."""
-        word = key.removesuffix("(0)")
         with self.reporting(key.place):
-            found = self.strata.members(*reference(word))
-            return [
-                (Text(member + key[len(word) :], key.place), groups) for member, groups in found
-            ]
+            return [(Text(m, key.place), groups) for m, groups in members_meant(self.strata, key)]
         return []
 
 

@@ -21,6 +21,12 @@ def reference(text: str) -> End:
     return str(text), ()
 
 
+def members_meant(strata: Strata, key: str) -> list[tuple[str, Groups]]:
+    """The members that a name such as `gamma`, `gamma[old]` or `I(0)` stands for."""
+    word = key.removesuffix("(0)")
+    return [(member + key[len(word) :], own) for member, own in strata.members(*reference(word))]
+
+
 def add_branches(strata: Strata, key: str, entry: Document) -> None:
     """A flow that touches no stratified compartment is left as it is."""
     sources, targets = ([reference(end) for end in entry.get(side, [])] for side in ("from", "to"))

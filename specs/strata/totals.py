@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from ..errors import ModelError, suggest
 from ..formulas.parser import FormulaError
 from ..spec import Spec
-from .flows import reference
+from .flows import members_meant
 
 T = TypeVar("T")
 
@@ -36,11 +36,8 @@ def by_member(spec: Spec, values: Mapping[Any, T]) -> dict[Any, T]:
         return dict(values.items())
     meant = []
     for key, value in values.items():
-        word = str(key).removesuffix("(0)")
         try:
-            members = [
-                member + str(key)[len(word) :] for member, _ in strata.members(*reference(word))
-            ]
+            members = [member for member, _ in members_meant(strata, str(key))]
         except FormulaError as error:
             raise ModelError(f"In '{key}': {error}") from None
         meant.append((members, value))
