@@ -3,7 +3,10 @@
 import math
 import numbers
 from collections.abc import Iterable, Sequence
+from datetime import date
 from typing import TypeAlias
+
+from numpy.typing import ArrayLike
 
 from ..compile.program import Tolerances
 from ..compile.threads import core_count
@@ -12,6 +15,9 @@ from ..specs.spec import Range, Spec
 from . import arguments
 
 Names: TypeAlias = str | Sequence[str]
+# A time on the model's clock, or a date: a `date`, a `Timestamp`, or text such as 2020-07-01.
+Moment: TypeAlias = float | date | str
+Times: TypeAlias = ArrayLike | Moment | Iterable[Moment]
 
 _TIGHTEST_RTOL = 1e-14
 

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..compile.program import Tolerances
-from ..specs.errors import ModelError, SolverError
+from ..specs.clock import shown_time, time_of
+from ..specs.dates.periods import as_moment, written
+from ..specs.dates.units import unit_named
+from ..specs.errors import ModelError, SolverError, listing, warn
 from ..specs.formulas.printer import TEXT
 from ..specs.reader import read_variant
 from ..specs.spec import Spec
-from . import arguments
-from .arguments import Names, reported_outputs
+from .arguments import Moment, Names, reported_outputs
+from .caveats import caveats
 from .results import Result
-from .simulate import simulate
+from .simulate import plain_run
 from .times import round_times
 
 if TYPE_CHECKING:
@@ -50,36 +53,50 @@ class Comparison(Result):
         return plot_runs(self._spec, self.runs)
 
 
-def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: float | None) -> Comparison:
+def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: Moment | None) -> Comparison:
     if len(cases) < 2:
         raise ModelError("There is nothing to compare. Give two models, or one with a scenario.")
     (baseline_name, baseline), *_ = cases.items()
-    if len(units := {spec.time.unit for spec in cases.values()} - {""}) > 1:
-        raise ModelError(f"The models count time in different units: {', '.join(sorted(units))}.")
+    _check_one_clock(list(cases.values()))
     start = max(spec.time.start for spec in cases.values())
-    end = baseline.time.end_or_ask("give 'at'") if at is None else arguments.finite_number(at, "at")
+    end = baseline.time.end_or_ask("give 'at'") if at is None else time_of(at, baseline.time, "at")
     if end <= start:
         raise ModelError(f"The comparison ends at {end:g}, before all the models have started.")
 
+    every = (doubt for spec in cases.values() for doubt in caveats(spec, end, ends_there=True))
+    for doubt in (doubts := list(dict.fromkeys(every))):
+        warn(doubt)
     runs, finals = {}, {}
     for case, spec in cases.items():
         try:
             columns = reported_outputs(spec, outputs)
-            runs[case] = simulate(spec, round_times(start, end), columns, _TOLERANCES).table
+            runs[case] = plain_run(spec, round_times(start, end), columns, _TOLERANCES).table
             finals[case] = pd.concat([runs[case].iloc[-1], _totals(spec, start, end)])
         except SolverError as error:
             raise SolverError(f"In {case}: {error}") from None
     base = finals.pop(baseline_name)
     table = pd.concat({case: _differences(base, final) for case, final in finals.items()})
+    first, last = (shown_time(time, baseline.time) for time in (start, end))
     note = (
-        f"Outputs are at t = {end:g}. A total counts the people who passed through a flow from "
-        f"t = {start:g} to {end:g}; a negative difference is that many averted."
+        f"Outputs are at t = {last}. A total counts the people who passed through a flow from "
+        f"t = {first} to {last}; a negative difference is that many averted."
     )
     if len({spec.time.start for spec in cases.values()}) > 1:
         note += (
             " The models start at different times, so a since_start output covers different spans."
         )
-    return Comparison(baseline, table.rename_axis(["case", "quantity"]), runs, (note,))
+    return Comparison(baseline, table.rename_axis(["case", "quantity"]), runs, (note, *doubts))
+
+
+def _check_one_clock(specs: Sequence[Spec]) -> None:
+    units = {unit_named(spec.time.unit) or spec.time.unit for spec in specs} - {""}
+    if len(units) > 1:
+        raise ModelError(f"The models count time in different units: {', '.join(sorted(units))}.")
+    if len(origins := {written(as_moment(s.time.origin)) for s in specs if s.time.origin}) > 1:
+        raise ModelError(
+            f"The models count time from different days: {listing(sorted(origins))}. "
+            "Give them one 'origin' under 'time'; each may have its own 'start'."
+        )
 
 
 def case_names(specs: Sequence[Spec]) -> list[str]:
@@ -107,7 +124,7 @@ def _totals(spec: Spec, start: float, end: float) -> "pd.Series[float]":
         f"{prefix}{index}": {"formula": formula, "window": end - start}
         for index, formula in enumerate(counts.values())
     }
-    run = simulate(read_variant(spec, {"observe": observe}), [start], list(observe), _TOLERANCES)
+    run = plain_run(read_variant(spec, {"observe": observe}), [start], list(observe), _TOLERANCES)
     return pd.Series(run.table.iloc[0].to_numpy(), list(counts))
 
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..specs.errors import ModelError, printable
+from ..specs.spec import Time
+from .dated import with_date_column, with_dates_for_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +20,20 @@ class Result(ABC):
     @property
     @abstractmethod
     def table(self) -> pd.DataFrame: ...
+
+    @property
+    def dated_table(self) -> pd.DataFrame:
+        """`table`, with dates in place of its times. The model needs a calendar."""
+        return with_dates_for_times(self.table, self._clock)
+
+    @property
+    def _clock(self) -> Time | None:
+        """Of a result whose table has times."""
+        return getattr(vars(self).get("_spec"), "time", None)
+
+    @property
+    def _shown_table(self) -> pd.DataFrame:
+        return with_date_column(self.table, self._clock)
 
     @property
     @abstractmethod
@@ -35,14 +51,14 @@ class Result(ABC):
         return self._as_text(most_rows=40)
 
     def _as_text(self, most_rows: int | None) -> str:
-        table = self.table
+        table = self._shown_table
         labelled = any(table.index.names)
         shown = table.to_string(max_rows=most_rows, float_format=figure, index=labelled)
         return "\n".join([printable(self.headline), *[shown] * (len(table) > 0), *self.notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        shown = self.table.to_html(max_rows=40, float_format=figure, border=0)
+        shown = self._shown_table.to_html(max_rows=40, float_format=figure, border=0)
         return f"<p><b>{escape(self.headline)}</b></p>{shown}{notes}"
 
 

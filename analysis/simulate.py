@@ -1,7 +1,7 @@
 """One run, or many."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -14,11 +14,12 @@ from ..specs.arrays import Array, Flags
 from ..specs.errors import ModelError, SolverError, warn
 from ..specs.spec import Spec
 from . import arguments
-from .arguments import Names, reported_outputs
+from .arguments import Names, Times, reported_outputs
+from .caveats import caveats, warned_caveats
 from .results import Result, counted
 from .running.remote import Executor
 from .running.runner import Runner
-from .times import reported_times
+from .times import on_the_clock, reported_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,8 +82,18 @@ class Runs(Result):
 
 
 def simulate(
-    spec: Spec, times: ArrayLike | None, outputs: Names | None, tolerances: Tolerances
+    spec: Spec, times: Times | None, outputs: Names | None, tolerances: Tolerances
 ) -> Simulation:
+    moments = reported_times(spec, times)
+    doubts = warned_caveats(spec, moments.max())
+    run = plain_run(spec, moments, outputs, tolerances)
+    return replace(run, notes=(*doubts, *run.notes))
+
+
+def plain_run(
+    spec: Spec, times: Times | None, outputs: Names | None, tolerances: Tolerances
+) -> Simulation:
+    """For an analysis that gives the model's caveats itself."""
     moments, columns = reported_times(spec, times), reported_outputs(spec, outputs)
     batch = Runner(spec, columns, moments, tolerances).run(np.empty((0, 1)))
     if batch.first_failure:
@@ -96,7 +107,7 @@ def simulate(
 def simulate_many(
     spec: Spec,
     samples: Samples,
-    times: ArrayLike | None,
+    times: Times | None,
     outputs: Names | None,
     tolerances: Tolerances,
     threads: int | None,
@@ -104,7 +115,7 @@ def simulate_many(
     progress: Progress | None,
 ) -> Runs:
     moments, columns = reported_times(spec, times), reported_outputs(spec, outputs)
-    varied, numbers = _sample_columns(samples)
+    varied, numbers = _sample_columns(spec, samples)
     runner = Runner(spec, columns, moments, tolerances, varied)
     batch = runner.stream(
         numbers.shape[1],
@@ -113,7 +124,7 @@ def simulate_many(
         progress,
         executor,
     )
-    notes = [f"In some runs: {note}" for note in batch.notes]
+    notes = [*caveats(spec, moments.max()), *(f"In some runs: {note}" for note in batch.notes)]
     if batch.first_failure:
         notes.append(
             f"{batch.failed.sum():,} of {counted(len(batch.failed), 'run')} failed, and their "
@@ -124,10 +135,14 @@ def simulate_many(
     return Runs(spec, batch.values, batch.failed, moments, tuple(columns), tuple(notes))
 
 
-def _sample_columns(samples: Samples) -> tuple[list[str], Array]:
+def _sample_columns(spec: Spec, samples: Samples) -> tuple[list[str], Array]:
     remedy = "Give a DataFrame with a row for each run and a column of numbers for each parameter."
     try:
         table = pd.DataFrame(samples)
+        for index, (key, column) in enumerate(table.items()):
+            if pd.api.types.infer_dtype(column).startswith(("date", "timedelta", "period")):
+                table = table.copy()
+                table.isetitem(index, on_the_clock(spec, column, str(key)))
         numbers = table.to_numpy(dtype=float, na_value=np.nan).T
     except (TypeError, ValueError) as error:
         raise ModelError(f"The samples cannot be read: {error}. {remedy}") from None

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ..compile.chain.program import RUN_NUMBER, Chain, Chance, UnresolvedError
 from ..compile.program import Tolerances
@@ -18,7 +17,8 @@ from ..specs.formulas.tree import TIME, name, names_in, total
 from ..specs.spec import Spec
 from ..specs.system import system_of
 from . import arguments
-from .arguments import Names, reported_outputs
+from .arguments import Names, Times, reported_outputs
+from .caveats import caveats
 from .results import Result, counted, figure
 from .running.runner import Runner
 from .times import reported_times
@@ -78,7 +78,7 @@ class Ensemble(Result):
 def stochastic(
     spec: Spec,
     runs: object,
-    times: ArrayLike | None,
+    times: Times | None,
     outputs: Names | None,
     population: object,
     method: str,
@@ -91,7 +91,7 @@ def stochastic(
         raise ModelError(f"Unknown method '{method}'. {suggest(str(method), _METHODS)}")
     columns, stream = reported_outputs(spec, outputs), arguments.whole_number(seed, "seed", 0)
     people, person, notes = _people(spec, population)
-    notes += _split_reactions(spec)
+    notes += [*_split_reactions(spec), *caveats(spec, moments.max())]
     if method == "auto":
         method = (
             "leap" if _expected_flow(spec, moments.max()) / person > _MOST_EXACT_EVENTS else "exact"

@@ -1,23 +1,22 @@
 """The times at which a run is reported, or at which its rates are frozen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..specs.arrays import Array
-from ..specs.clock import tidy_times
+from ..specs.clock import shown_time, tidy_times, time_list, time_of
 from ..specs.errors import ModelError
 from ..specs.formulas.tree import names_in
-from ..specs.spec import Spec
+from ..specs.spec import Range, Spec
 from ..specs.system import System
-from .arguments import finite_number
+from .arguments import Times, bounds
 
 
-def reported_times(spec: Spec, times: ArrayLike | None) -> Array:
+def reported_times(spec: Spec, times: Times | None) -> Array:
     if times is None:
         return round_times(spec.time.start, spec.time.end_or_ask("give the times to report"))
-    return time_list(times, spec.time.start)
+    return asked_times(spec, times)
 
 
 def round_times(start: float, end: float) -> Array:
@@ -36,26 +35,46 @@ def even_times(start: float, end: float, step: float) -> Array:
 
 
 def frozen_time(spec: Spec, at: object) -> float:
-    return spec.time.start if at is None else finite_number(at, "at")
+    return spec.time.start if at is None else time_of(at, spec.time, "at")
 
 
 def frozen_notes(system: System, time: float) -> Iterator[str]:
     if "t" in names_in(*system.flows):
-        yield f"Rates change over time. They are frozen at t = {time:g}."
+        when = shown_time(time, system.spec.time)
+        yield f"Rates change over time. They are frozen at t = {when}."
 
 
-def time_list(value: ArrayLike, start: float) -> Array:
-    """One time, or several in any order."""
-    try:
-        given = np.atleast_1d(np.asarray(value))
-        times = given.astype(float) if given.dtype.kind in "iufO" else np.empty(0)
-    except (TypeError, ValueError):
-        times = np.empty(0)
-    if times.ndim != 1 or not times.size or not np.isfinite(times).all():
-        raise ModelError(f"Times must be one or more finite numbers, not {value!r}.")
-    if times.min() < start:
+def asked_times(spec: Spec, value: object) -> Array:
+    """One time or date, or several in any order."""
+    times = on_the_clock(spec, value, "times")
+    if times.min() < (start := spec.time.start):
         raise ModelError(
-            f"Time {times.min():g} is before the model's start, {start:g}. "
+            f"Time {shown_time(times.min(), spec.time)} is before the model's start, "
+            f"{shown_time(start, spec.time)}. "
             "Ask for later times, or change 'start' under 'time' in the spec."
         )
     return times
+
+
+def on_the_clock(spec: Spec, value: object, argument: str) -> Array:
+    """One or more numbers or dates, as numbers."""
+    if isinstance(value, np.ndarray):
+        value = np.atleast_1d(value)
+        if (
+            value.dtype.kind in "iuf"
+            and value.ndim == 1
+            and value.size
+            and np.isfinite(value).all()
+        ):
+            return value.astype(float)
+    listed = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not listed:
+        raise ModelError(f"'{argument}' must be one or more finite numbers or dates, not none.")
+    return np.array(time_list(listed, spec.time, argument))
+
+
+def ends_on_the_clock(spec: Spec, ends: object, subject: str) -> Range:
+    """A range whose ends may be dates."""
+    if isinstance(ends, Iterable) and not isinstance(ends, str) and len(pair := list(ends)) == 2:
+        ends = time_list(pair, spec.time, f"the range of {subject}")
+    return bounds(ends, subject)

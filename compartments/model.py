@@ -23,9 +23,8 @@ from .studies import Studies
 
 if TYPE_CHECKING:
     import pandas as pd
-    from numpy.typing import ArrayLike
 
-    from .analysis.arguments import Names
+    from .analysis.arguments import Moment, Names, Times
     from .analysis.bifurcation.diagram import Bifurcation
     from .analysis.bifurcation.regions import Regions
     from .analysis.checks.check import Check
@@ -111,6 +110,13 @@ class Model(Studies):
         is_several = isinstance(by, Iterable) and not isinstance(by, str)
         return totals(self._spec, [] if by is None else list(by) if is_several else [str(by)])
 
+    def dates(self, times: Times) -> pd.DatetimeIndex:
+        """The dates of `times` on this model's clock, such as the index of `fit.data`."""
+        from .analysis.dated import dates_at
+        from .analysis.times import on_the_clock
+
+        return dates_at(on_the_clock(self._spec, times, "times"), self._spec.time)
+
     def with_values(self, values: Mapping[str, float | str] | pd.Series[float]) -> Model:
         """With new parameters or initial values (`I(0)`). A definition or series is pinned."""
         return Model(with_values(self._spec, values))
@@ -123,7 +129,7 @@ class Model(Studies):
         """With `changes` merged in, by the same rules as `extends`."""
         return Model(reader.read_variant(self._spec, changes))
 
-    def restarted(self, at: float) -> Model:
+    def restarted(self, at: Moment) -> Model:
         """The same model, starting at `at` from the state that it has reached by then."""
         from .analysis.restart import restarted
 
@@ -175,7 +181,7 @@ class Model(Studies):
 
     def simulate(
         self,
-        times: ArrayLike | None = None,
+        times: Times | None = None,
         *,
         outputs: Names | None = None,
         rtol: float = 1e-8,
@@ -191,7 +197,7 @@ class Model(Studies):
     def simulate_many(
         self,
         samples: Samples,
-        times: ArrayLike | None = None,
+        times: Times | None = None,
         *,
         outputs: Names | None = None,
         rtol: float = 1e-6,
@@ -213,7 +219,7 @@ class Model(Studies):
     def stochastic(
         self,
         runs: int = 1000,
-        times: ArrayLike | None = None,
+        times: Times | None = None,
         *,
         outputs: Names | None = None,
         population: int | None = None,
@@ -234,7 +240,7 @@ class Model(Studies):
         others: Sequence[Model | str] | Model | str | None = None,
         *,
         outputs: Names | None = None,
-        at: float | None = None,
+        at: Moment | None = None,
     ) -> Comparison:
         """This model beside other models or its own scenarios; by default, all of those."""
         if others is None:
@@ -243,20 +249,20 @@ class Model(Studies):
         cases = [self.with_scenario(case) if isinstance(case, str) else case for case in listed]
         return compare([self, *cases], outputs=outputs, at=at)
 
-    def r0(self, at: float | None = None, *, time_limit: float = 10) -> Reproduction:
+    def r0(self, at: Moment | None = None, *, time_limit: float = 10) -> Reproduction:
         """R0, with the rates frozen at `at`. Its formula may take `time_limit` seconds."""
         from .analysis.reproduction.r0 import reproduction
 
         return reproduction(self._spec, at, time_limit)
 
-    def equilibria(self, at: float | None = None, *, starts: int = 256) -> Equilibria:
+    def equilibria(self, at: Moment | None = None, *, starts: int = 256) -> Equilibria:
         """The non-negative equilibria, stable or not, with the rates frozen at `at`."""
         from .analysis.equilibria.equilibria import equilibria
 
         return equilibria(self._spec, at, starts)
 
     def bifurcation(
-        self, parameter: str, bounds: Sequence[float] | None = None, *, at: float | None = None
+        self, parameter: str, bounds: Sequence[float] | None = None, *, at: Moment | None = None
     ) -> Bifurcation:
         """The equilibria as a parameter, a definition or `t` moves. Default bounds: its range."""
         from .analysis.bifurcation.diagram import Bifurcation
@@ -264,7 +270,7 @@ class Model(Studies):
         return Bifurcation(self._spec, parameter, bounds, at)
 
     def regions(
-        self, ranges: Mapping[str, Sequence[float] | None], *, at: float | None = None
+        self, ranges: Mapping[str, Sequence[float] | None], *, at: Moment | None = None
     ) -> Regions:
         """Where, in the plane of two parameters, the model is free, bistable or endemic."""
         from .analysis.bifurcation.regions import Regions
@@ -329,11 +335,11 @@ def compare(
     models: Sequence[Model] | Mapping[str, Model],
     *,
     outputs: Names | None = None,
-    at: float | None = None,
+    at: Moment | None = None,
 ) -> Comparison: ...
 @overload
 def compare(models: Sequence[Fit[Model]] | Mapping[str, Fit[Model]]) -> Ranking: ...
-def compare(models: Any, *, outputs: Names | None = None, at: float | None = None) -> Any:
+def compare(models: Any, *, outputs: Names | None = None, at: Moment | None = None) -> Any:
     """Run models side by side, or rank fits by AICc. A mapping gives them names."""
     from .analysis.comparison import case_names, compare_runs
     from .analysis.fitting.fit import Fit

@@ -11,7 +11,7 @@ from .specs.spec import Spec
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .analysis.arguments import Names
+    from .analysis.arguments import Names, Times
     from .analysis.running.remote import Executor
     from .analysis.sensitivity.inputs import Inputs
     from .analysis.sensitivity.local import Elasticities, OneAtATime
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 class Options(TypedDict, total=False):
     outputs: Names | None  # names or formulas; by default, the compartments
-    at: ArrayLike | None  # one time or several; by default, the end
+    at: Times | None  # one time or several; by default, the end
     rtol: float
     threads: int | None
     executor: Executor | None

@@ -1,49 +1,118 @@
-"""Dates as times on a model's clock."""
+"""A model's clock: dates as times, and times as dates.
+
+Days and weeks count from the origin. Months count by the calendar. Years do too, and without an
+origin they are decimal years.
+"""
 
 import calendar
-import datetime
-from collections.abc import Sequence
+import math
+import numbers
+import re
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
 from .arrays import Array
-from .errors import DataError
+from .dates.formulas import dates_in, misspelt_date, moment_of
+from .dates.periods import DAY, as_moment, begins_month, later, written
+from .dates.units import DAYS_IN, MONTHS_IN, unit_named
+from .errors import DataError, ModelError
 from .spec import Time
 
-_DAYS = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+NEEDS_CALENDAR = (
+    "Give the spec 'time: {unit: year}', or a unit such as day with the date of t = 0, "
+    "as in 'time: {unit: day, origin: 2020-03-01}'."
+)
+DATE_SPELLING = "Write a date as 2020-07-01. If it is arithmetic, put spaces around its signs."
 
 
-def times_of(dates: Sequence[datetime.datetime], time: Time) -> list[float]:
-    """Since `time.origin`; without one, as decimal years.
+def has_calendar(time: Time) -> bool:
+    unit = unit_named(time.unit)
+    return unit == "year" or (unit is not None and time.origin is not None)
 
-    Dates that all fall on the first of a month are taken as whole months, so that July is
-    exactly half a year after January.
+
+def times_of(dates: Sequence[date], time: Time) -> list[float]:
+    """The times of dates that were given together.
+
+    In a model of years, dates that all fall on the first of a month count as whole months, so
+    that July is exactly half a year after January. Otherwise each day is an equal part of its
+    year. The two differ by less than two days.
     """
-    unit = time.unit.lower().removesuffix("s")
-    if unit not in (*_DAYS, *_MONTHS) or (time.origin is None and unit != "year"):
-        raise DataError(
-            "The data have dates, so the model needs a calendar. Give the spec "
-            "'time: {unit: year}', or a unit such as day with the date of t = 0, "
-            "as in 'time: {unit: day, origin: 2020-03-01}'."
+    if not has_calendar(time):
+        raise DataError(f"There are dates, so the model needs a calendar. {NEEDS_CALENDAR}")
+    unit, moments = unit_named(time.unit) or "", [as_moment(each) for each in dates]
+    origin = as_moment(time.origin) if time.origin else None
+    if origin and unit not in MONTHS_IN:
+        return [(moment - origin) / DAY / DAYS_IN[unit] for moment in moments]
+    if unit != "year" or all(map(begins_month, [*moments, *filter(None, [origin])])):
+        zero = _months(origin) if origin else 0
+        return [(_months(moment) - zero) / MONTHS_IN[unit] for moment in moments]
+    reference, at = _reference_day(time)
+    return [_years(moment) - reference + at for moment in moments]
+
+
+def date_of(value: float, time: Time) -> datetime:
+    """The moment at a time, to the second. Raises ValueError outside the years 1 to 9999."""
+    unit = unit_named(time.unit) or ""
+    origin = as_moment(time.origin) if time.origin else None
+    try:
+        if origin and unit not in MONTHS_IN:
+            return _to_the_second(origin + value * DAYS_IN[unit] * DAY)
+        months = value * MONTHS_IN[unit] + (_months(origin) if origin else 0)
+        is_whole = abs(months - round(months)) < 1e-7 and (not origin or begins_month(origin))
+        if unit != "year" or is_whole:
+            return _within(datetime(1, 1, 1), months - 12, "month")
+        reference, at = _reference_day(time)
+        return _within(datetime(1, 1, 1), value - at + reference - 1, "year")
+    except OverflowError as error:
+        raise ValueError(error) from None
+
+
+def time_of(value: object, time: Time, argument: str) -> float:
+    """A number as it is, or a date as a time. `argument` is for messages."""
+    return time_list([value], time, argument)[0]
+
+
+def time_list(values: Iterable[object], time: Time, argument: str) -> list[float]:
+    """Numbers and dates that were given together: `date`, `Timestamp`, or text as 2020-07-01."""
+    given = [_number_or_moment(value, argument) for value in values]
+    moments = [each for each in given if isinstance(each, datetime)]
+    if moments and not has_calendar(time):
+        raise ModelError(
+            f"'{argument}' is a date, {written(moments[0])}, so the model needs a calendar. "
+            f"{NEEDS_CALENDAR}"
         )
-    origin = [datetime.datetime.combine(time.origin, datetime.time())] if time.origin else []
-    if unit in _DAYS:
-        return [(date - origin[0]) / datetime.timedelta(days=1) / _DAYS[unit] for date in dates]
-    by_month = unit != "year" or all(date.day == 1 for date in (*dates, *origin))
-    count = _months if by_month else lambda date: 12 * _years(date)
-    return [(count(date) - sum(map(count, origin))) / _MONTHS[unit] for date in dates]
+    times = iter(times_of(moments, time) if moments else ())
+    return [next(times) if isinstance(each, datetime) else each for each in given]
 
 
-def _months(date: datetime.datetime) -> float:
-    into = date - datetime.datetime(date.year, date.month, 1)
-    length = datetime.timedelta(days=calendar.monthrange(date.year, date.month)[1])
-    return 12 * date.year + date.month - 1 + into / length
+def without_dates(formula: str, time: Time, is_time: bool = False) -> str:
+    """A formula given at the time of a call, with a number in place of each date."""
+    if match := misspelt_date(formula, is_time):
+        raise ModelError(f"'{match[0]}' looks like a date, and would be computed. {DATE_SPELLING}")
+    found = list(dates_in(formula))
+    return replace_dates(formula, found, time_list([m[0] for m in found], time, formula))
 
 
-def _years(date: datetime.datetime) -> float:
-    into = date - datetime.datetime(date.year, 1, 1)
-    return date.year + into / datetime.timedelta(days=365 + calendar.isleap(date.year))
+def replace_dates(formula: str, found: Sequence[re.Match[str]], times: Sequence[float]) -> str:
+    for match, value in reversed(list(zip(found, times, strict=True))):
+        number = f"({value!r})" if value < 0 and len(match[0]) < len(formula) else repr(value)
+        formula = formula[: match.start()] + number + formula[match.end() :]
+    return formula
+
+
+def shown_time(value: float, time: Time) -> str:
+    """For messages: `22 (2020-03-23)` in a model with an origin."""
+    try:
+        return f"{value:g} ({date_of(value, time).date()})" if shows_dates(time) else f"{value:g}"
+    except ValueError:
+        return f"{value:g}"
+
+
+def shows_dates(time: Time) -> bool:
+    """Decimal years can be read as they are."""
+    return time.origin is not None and has_calendar(time)
 
 
 def tidy_times(times: Array, size: Array | float = 0.0) -> Array:
@@ -52,3 +121,52 @@ def tidy_times(times: Array, size: Array | float = 0.0) -> Array:
         rounded = np.round(times, 9)
         is_rounding = np.abs(rounded - times) <= 2 * np.spacing(np.maximum(np.abs(times), size))
     return np.where(is_rounding, rounded, times)
+
+
+def _number_or_moment(value: object, argument: str) -> float | datetime:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    value = getattr(value, "start_time", value)  # of a pandas Period
+    if isinstance(value, date) and value == value:  # pandas's NaT is a date too
+        return as_moment(value)
+    if isinstance(value, str) and any(m[0] == value.strip() for m in dates_in(value)):
+        try:
+            return moment_of(value.strip())
+        except ValueError as error:
+            raise ModelError(f"'{value}' is not a date: {error}. Correct it.") from None
+    is_other = isinstance(value, bool | np.timedelta64)
+    if isinstance(value, numbers.Real) and not is_other and math.isfinite(value):
+        return float(value)
+    raise ModelError(
+        f"'{argument}' must be a finite number, or a date such as 2020-07-01, not {value!r}."
+    )
+
+
+def _reference_day(time: Time) -> tuple[float, float]:
+    """A day from which a model of years counts days: in decimal years, and as a time."""
+    if time.origin:
+        return _years(as_moment(time.origin)), 0.0
+    if time.first_day and begins_month(time.first_day):
+        return _years(time.first_day), _months(time.first_day) / 12
+    return 0.0, 0.0
+
+
+def _months(moment: datetime) -> float:
+    into = moment - datetime(moment.year, moment.month, 1)
+    length = calendar.monthrange(moment.year, moment.month)[1] * DAY
+    return 12 * moment.year + moment.month - 1 + into / length
+
+
+def _years(moment: datetime) -> float:
+    into = moment - datetime(moment.year, 1, 1)
+    return moment.year + into / ((365 + calendar.isleap(moment.year)) * DAY)
+
+
+def _within(zero: datetime, count: float, unit: str) -> datetime:
+    whole = math.floor(count)
+    start, end = later(zero, whole, unit), later(zero, whole + 1, unit)
+    return _to_the_second(start + (count - whole) * (end - start))
+
+
+def _to_the_second(moment: datetime) -> datetime:
+    return (moment + timedelta(seconds=0.5)).replace(microsecond=0)

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .dates.periods import as_moment, written
 from .errors import Place, Problems
 from .formulas.tree import Expr
 
@@ -93,7 +94,11 @@ def _scalar(node: object, place: Place, problems: Problems) -> Text | None:
         return Text(str(int(node)), place)
     if isinstance(node, numbers.Real) and not isinstance(node, int):
         return Text(repr(float(node)), place)
-    if isinstance(node, str | datetime.date | os.PathLike):
+    if isinstance(node, np.datetime64):
+        node = node.astype("datetime64[us]").item()
+    if isinstance(node, datetime.date) and node == node:  # pandas's NaT is a date too
+        return Text(written(as_moment(node)), place)
+    if isinstance(node, str | os.PathLike):
         return Text(str(node), place)
     problems.add(place, f"expected a finite number or text, found this {type(node).__name__}")
     return None

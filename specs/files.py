@@ -3,6 +3,8 @@
 import codecs
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import ModelError, listing, suggest
@@ -32,7 +34,7 @@ def read_bytes(path: Path, most: int) -> bytes:
             remedy = suggest(path.name, nearby) if nearby else "Check the path."
             raise UnreadableError("there is no such file", remedy)
         with path.open("rb") as file:
-            content = file.read(most + 1)
+            content = file.read(min(path.stat().st_size, most) + 1)
     except (OSError, ValueError) as error:
         cause = f"the file cannot be read ({getattr(error, 'strerror', error)})"
         raise UnreadableError(cause, "Check its path and permissions.") from None
@@ -50,7 +52,9 @@ def decode(content: bytes) -> tuple[str, bool]:
         text, assumed = content.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise UnreadableError("this is not a text file", "Save it as plain text, in UTF-8.")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), assumed
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff"), assumed
 
 
 def as_path(path: object) -> Path:
@@ -68,21 +72,39 @@ def check_suffix(path: Path, *suffixes: str) -> None:
 def write_whole(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a failure leaves the old file as it was."""
     data = content.encode() if isinstance(content, str) else content
+    with _partial_file(path) as (partial, target):
+        partial.write_bytes(data)
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+
+
+def check_writable(path: Path) -> None:
+    """By trying, since permissions do not tell of a read-only disk or a name that is too long."""
+    with _partial_file(path) as (partial, _):
+        partial.touch()
+
+
+@contextmanager
+def _partial_file(path: Path) -> Iterator[tuple[Path, Path]]:
+    """A scratch file beside the one that `path` leads to, and that one."""
     try:
         target = path.resolve()
+        if not target.parent.is_dir():
+            raise ModelError(
+                f"Cannot write {path}: there is no folder {path.parent}. Create it first."
+            )
         if target.exists() and not target.is_file():
             raise ModelError(f"Cannot write {path}: it is not a file. Give the name of a file.")
         partial = target.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            partial.write_bytes(data)
-            if target.exists():
-                partial.chmod(target.stat().st_mode)
-            partial.replace(target)
+            yield partial, target
         finally:
             partial.unlink(missing_ok=True)
-    except OSError as error:
+    except (OSError, RuntimeError, ValueError) as error:  # a loop of links; a null in the name
+        cause = getattr(error, "strerror", error)
         raise ModelError(
-            f"Cannot write {path}: {error.strerror}. Check that its folder exists and is writable."
+            f"Cannot write {path}: {cause}. Check that its folder exists and is writable."
         ) from None
 
 

@@ -1,8 +1,9 @@
 """Writes observations out in terms of the system, with each window function bound to its window.
 
-Four kinds of node remain that only a run can give a value: the "integral", "variance" and "peak"
-of an expression over a window, and its value at the window's "opening". Each has the expression
-and the window's width as arguments, and the window's anchor as its value.
+Five kinds of node remain that only a run can give a value: the "integral", "variance" and "peak"
+of an expression over a window, its value at the window's "opening", and the window's "length",
+which a fit may stretch to a datum's period. Each has the expression and the window's declared width
+as arguments, and the window's anchor as its value.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,6 +11,7 @@ from functools import lru_cache
 
 import networkx as nx
 
+from .clock import without_dates
 from .document import Text
 from .errors import Place, Problems, suggest
 from .formulas.parser import OBSERVING_FUNCTIONS, WINDOW_FUNCTIONS, Selection
@@ -30,7 +32,7 @@ from .spec import Window
 from .strata.formulas import Expander
 from .system import System, dependency_graph
 
-WINDOW_NODES = ("integral", "variance", "peak", "opening")
+WINDOW_NODES = ("integral", "variance", "peak", "opening", "length")
 
 
 def resolve_observations(system: System, problems: Problems) -> dict[str, Expr]:
@@ -61,12 +63,11 @@ def resolve_outputs(system: System, outputs: Sequence[str | Expr]) -> list[Expr]
     binder = _Binder(system, observations, None, place, problems)
     if strata := system.spec.strata:
         scope.expand = lambda tree: Expander(strata, totals=True).expand(tree, {})
-    resolved = [
-        binder.bind(
-            scope.formula(Text(each, place), observing=True) if isinstance(each, str) else each
-        )
-        for each in outputs
-    ]
+
+    def read(text: str) -> Expr:
+        return scope.formula(Text(without_dates(text, system.spec.time), place), observing=True)
+
+    resolved = [binder.bind(read(each) if isinstance(each, str) else each) for each in outputs]
     problems.raise_if_any()
     return resolved
 
@@ -108,6 +109,8 @@ class _Binder:
     def node(self, node: Expr, args: list[Expr]) -> Expr:
         if node.op == "name":
             return self.observations.get(node.value) or self.system.meanings.get(node, node)
+        if node.op == "/" and self.is_per_window(*args):
+            return args[0] / window_node("length", ONE, self.window)  # type: ignore[arg-type]
         if node.op not in WINDOW_FUNCTIONS:
             return apply(node.op, *args, value=node.value)
         if self.window is None:
@@ -126,6 +129,13 @@ class _Binder:
         if node.op == "mean":
             return self.mean(args[0], self.window)
         return window_node(node.op, args[0], self.window)
+
+    def is_per_window(self, top: Expr, bottom: Expr) -> bool:
+        """`count(deaths) / 30` with a window of 30 is the daily mean, in February too."""
+        window = self.window
+        if window is None or window.anchor == "since_start" or bottom is not window.width:
+            return False
+        return any(node.op == "integral" for node in postorder([top]))
 
     def selected(self, selection: Selection) -> Expr:
         flows = self.system.spec.flows
@@ -167,7 +177,7 @@ class _Binder:
     def mean(self, subject: Expr, window: Window) -> Expr:
         integral = window_node("integral", subject, window)
         if window.anchor != "since_start":
-            return integral / window.width
+            return integral / window_node("length", ONE, window)
         elapsed = TIME - number(self.system.spec.time.start)
         return apply("if", apply(">", elapsed, ZERO), integral / elapsed, subject)
 

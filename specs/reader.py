@@ -7,18 +7,18 @@ from typing import Any, TypeVar
 
 from . import sections, validation
 from .control import read_control
+from .dating import calendar_of, without_dates
 from .document import Document, Text, from_python
 from .errors import ModelError, Place, Problems, warn
 from .flows import read_flow
 from .observations import resolve_observations
 from .ranges import with_ranges
 from .scope import Scope
-from .sources import document_of_file, locate, long_form, with_base
-from .spec import Spec
+from .sources import document_of_file, locate, long_form, merged_with_files, with_base
+from .spec import Spec, Time
 from .strata.expansion import expand
 from .strata.layout import is_stratified
 from .system import System
-from .variants import merge
 from .yaml_reader import read_yaml
 
 T = TypeVar("T")
@@ -51,15 +51,21 @@ def read_variant(base: Spec, changes: Mapping[str, Any]) -> Spec:
         raise ModelError("A variant extends the model that it is made from. Remove 'extends'.")
     # The base has had its warnings; only a change of formulas can earn a new one.
     quiet = not {"flows", "define"} & own.keys()
-    return replace(build(merge(base.document, own, problems), problems, quiet), files=base.files)
+    spec = build(merged_with_files(base.document, own, Path(), problems), problems, quiet)
+    return replace(spec, files=base.files)
 
 
 def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:
     """The checked spec for a merged document; raises `SpecError` with every slip found."""
-    plain, strata = expand(document, problems) if is_stratified(document) else (document, None)
+    earlier = len(problems.errors)
+    dated = without_dates(document, problems)
+    if len(problems.errors) > earlier:  # read as arithmetic, the same text would fail again
+        problems.raise_if_any()
+    plain, strata = expand(dated, problems) if is_stratified(dated) else (dated, None)
     scope = Scope.of(plain, problems)
     sections.check_required(plain, problems)
-    spec = replace(_read_sections(plain, scope), document=document, strata=strata)
+    spec = _read_sections(plain, calendar_of(document.get("time", {})), scope)
+    spec = replace(spec, document=document, strata=strata)
     spec = validation.without_cycles(spec, problems)
     system = System(spec)
     resolve_observations(system, problems)
@@ -77,7 +83,7 @@ def _from_python(content: object, problems: Problems) -> Document:
     return long_form(from_python(content, problems), Place("the spec"), Path(), problems)
 
 
-def _read_sections(document: Document, scope: Scope) -> Spec:
+def _read_sections(document: Document, calendar: Time, scope: Scope) -> Spec:
     def each(section: str, read: Callable[[Text, Document, Scope], T]) -> dict[str, T]:
         return {str(k): read(k, entry, scope) for k, entry in document.get(section, {}).items()}
 
@@ -93,7 +99,7 @@ def _read_sections(document: Document, scope: Scope) -> Spec:
         title=sections.text(document, "title"),
         description=sections.text(document, "description"),
         source=sections.text(document, "source"),
-        time=sections.read_time(document.get("time", {}), scope),
+        time=sections.read_time(document.get("time", {}), calendar, scope),
         compartments=compartments,
         parameters=each("parameters", sections.read_parameter),
         definitions=each("define", sections.read_definition),

@@ -9,11 +9,6 @@ from .kinds import KINDS, keys_of
 FORMAT_VERSION = 1
 LOSSES = ("least_squares", "relative_norm", "normal", "lognormal", "poisson", "negative_binomial")
 
-READING_KEYS = (
-    *("time", "columns", "where", "combine", "per"),
-    *("names", "values", "decimal", "day_first", "sheet"),
-)
-
 # The sections whose entries formulas can name, and what to call one entry of each.
 NAMED_SECTIONS = {
     "compartments": "compartment",
@@ -84,13 +79,31 @@ _DESCRIPTIVE = {
     "source": _text("Where the value comes from."),
 }
 
+_READING: dict[str, Shape] = {
+    "time": ListOf(_text("The column of times, or the columns of year, month and day.")),
+    "columns": Table("The column for each observation.", _text("A column's header.")),
+    "where": Table("Keep only rows with these values.", ListOf(_text("Values to keep."))),
+    "without": Table("Leave out rows with these values.", ListOf(_text("Values to leave out."))),
+    "combine": _text("What to do with several rows for one time.", "sum", "mean"),
+    "per": _text("A column to divide the others by."),
+    "names": _text("In a long table, the column that names each row's series."),
+    "values": _text("In a long table, the column of numbers."),
+    "period": _text("What each time stands for, such as week ending, or year ending June."),
+    "weeks": _text("Whether numbered weeks are the CDC's or ISO's.", "mmwr", "iso"),
+    "missing": ListOf(_text("Further signs of a missing value, such as -99.")),
+    "day_first": Scalar("flag", "Whether 01/02/2015 is in February."),
+    "sheet": _text("Which sheet of a workbook."),
+    "decimal": _text("The decimal mark, where the numbers leave it in doubt.", ".", ","),
+}
+READING_KEYS = tuple(_READING)
+
 _TIME = Record(
     "The span of a run.",
     {
         "unit": _text("The unit of time, such as year or day."),
-        "start": _formula("When every run begins. Default: 0."),
+        "start": _formula("When every run begins: a number or a date. Default: 0."),
         "end": _formula("When a run ends, unless other times are asked for."),
-        "origin": _text("The date of t = 0, such as 2020-03-01, for data that have dates."),
+        "origin": _text("The date of t = 0, such as 2020-03-01. Default: a dated start."),
     },
 )
 _COMPARTMENT = Record(
@@ -129,7 +142,11 @@ _MATRIX = Record(
         "rows": _text("Who a row is, and the axis, as in: susceptible in age."),
         "columns": _text("Who a column is, and the axis, as in: infectious in age."),
         "values": _by_group("For each row's group, the value for each column's."),
-        "file": _text("A CSV file with labelled rows and columns, in place of values."),
+        "file": _text("A table with a row and a column for each group, in place of values."),
+        "sheet": _READING["sheet"],
+        "order": _text(
+            "Match the file's rows and columns by label, or by the axis's order.", "labels", "axis"
+        ),
         "range": ListOf(_formula("The bounds of every entry, for fits and sensitivity."), 2),
         **_DESCRIPTIVE,
     },
@@ -139,7 +156,10 @@ _SERIES = Record(
     {
         **_BY,
         "times": ListOf(_formula("Increasing times.")),
-        "values": ListOf(_formula("One value for each time.")),
+        "values": ListOf(_formula("One value for each time. With a file, its column of numbers.")),
+        "file": _text("A data file, in place of times and values."),
+        **{key: shape for key, shape in _READING.items() if key not in ("columns", "values")},
+        "columns": Table("The column to read.", _text("Its header, or its label."), or_one=True),
         "between": _text("Between the times. Default: hold.", "hold", "linear"),
         **_DESCRIPTIVE,
     },
@@ -180,16 +200,7 @@ _FIT = Record(
         "weights": Table("Weights of the squared residuals.", _formula("A number, or a column.")),
         "standard_errors": Table("Known noise.", _formula("A number, or a column.")),
         "constraints": ListOf(_formula("Inequalities between parameters.")),
-        "time": ListOf(_text("The column of times, or the columns of year, month and day.")),
-        "columns": Table("The column for each observation.", _text("A column's header.")),
-        "where": Table("Keep only rows with these values.", ListOf(_text("Values to keep."))),
-        "combine": _text("What to do with several rows for one time.", "sum", "mean"),
-        "per": _text("A column to divide the others by."),
-        "names": _text("In a long table, the column that names each row's series."),
-        "values": _text("In a long table, the column of numbers."),
-        "day_first": Scalar("flag", "Whether 01/02/2015 is in February."),
-        "sheet": _text("Which sheet of a workbook."),
-        "decimal": _text("The decimal mark, where the numbers leave it in doubt.", ".", ","),
+        **_READING,
     },
 )
 _FITTED = Record(

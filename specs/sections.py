@@ -1,6 +1,6 @@
 """Reads the entries of each section of a merged document."""
 
-from datetime import date
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,19 +39,16 @@ def check_required(document: Document, problems: Problems) -> None:
                     problems.add(key.place, cause, "Add it.")
 
 
-def read_time(entry: Document, scope: Scope) -> Time:
+def read_time(entry: Document, calendar: Time, scope: Scope) -> Time:
     start = scope.constant(entry["start"]) if "start" in entry else 0.0
     end = scope.constant(entry["end"]) if "end" in entry else None
     if end is not None and end <= start:
         cause = f"the end time {end:g} is not after the start {start:g}"
         scope.problems.add(entry["end"].place, cause, "Give a later end.")
-    origin = None
-    try:
-        origin = date.fromisoformat(text(entry, "origin")) if text(entry, "origin") else None
-    except ValueError:
+    if text(entry, "origin") and calendar.origin is None:
         cause = f"the origin '{entry['origin']}' is not a date"
         scope.problems.add(entry["origin"].place, cause, "Write it as 2020-03-01.")
-    return Time(text(entry, "unit"), start, end, origin)
+    return replace(calendar, start=start, end=end)
 
 
 def read_compartment(key: Text, entry: Document, scope: Scope) -> Compartment:
@@ -118,12 +115,13 @@ def read_fit(entry: Document, scope: Scope) -> FitSettings:
         weights=_by_series(entry, "weights"),
         standard_errors=_by_series(entry, "standard_errors"),
         constraints=tuple(map(str, listed(entry, "constraints"))),
-        reading={
-            k: entry[k] == "true" if k == "day_first" else entry[k]
-            for k in READING_KEYS
-            if k in entry
-        },
+        reading=reading_options(entry),
     )
+
+
+def reading_options(entry: Document) -> dict[str, Any]:
+    given = {key: entry[key] for key in READING_KEYS if entry.get(key) is not None}
+    return given | {key: given[key] == "true" for key in given.keys() & {"day_first"}}
 
 
 def read_diagram(document: Document, scope: Scope) -> DiagramSettings:

@@ -23,8 +23,10 @@ def conform(node: Any, shape: Shape, key: Text, problems: Problems) -> Any:
         return _scalar(node, shape, key, problems)
     if isinstance(shape, ListOf):
         return _list(node, shape, key, problems)
-    if isinstance(shape, Table) and shape.or_one and isinstance(node, Text):
-        return conform(node, shape.entry, key, problems)
+    if isinstance(shape, Table) and shape.or_one:
+        node = node[0] if isinstance(node, list) and len(node) == 1 else node
+        if isinstance(node, Text):
+            return conform(node, shape.entry, key, problems)
     if isinstance(shape, Record) and shape.short and isinstance(node, Text):
         node = {Text(shape.short, key.place): node}
     if not isinstance(node, dict):

@@ -9,9 +9,8 @@ from .files import UnreadableError, decode, read_bytes
 from .library import FOLDER, PREFIX, bundled
 from .sbml.documents import SUFFIXES
 from .sbml.reading import read_sbml
-from .schema import FORMAT_VERSION, spec_shape
+from .schema import FORMAT_VERSION, READING_KEYS, spec_shape
 from .shapes import conform
-from .strata.matrix_files import inline_matrix_files
 from .variants import merge
 from .yaml_reader import MOST_BYTES, read_yaml
 
@@ -74,7 +73,6 @@ def long_form(content: Any, place: Place, folder: Path, problems: Problems) -> D
         cause = f"this release reads spec format {FORMAT_VERSION}, not '{content['format']}'"
         raise problems.fatal(key_of(content, "format").place, cause, "Upgrade compartments.")
     document: Document = conform(content, spec_shape(), Text("the spec", place), problems)
-    inline_matrix_files(document, folder, problems)
     data = (document.get("fit") or {}).get("data")
     if isinstance(data, Text):
         path = FOLDER / data.removeprefix(PREFIX) if data.startswith(PREFIX) else folder / data
@@ -96,4 +94,18 @@ def with_base(
             base.pop(key, None)
     elif reference is not None:
         problems.raise_if_any()
+    return merged_with_files(base, own, folder, problems)
+
+
+def merged_with_files(base: Document, own: Document, folder: Path, problems: Problems) -> Document:
+    """The files that `own` names become values, so that a saved spec needs nothing beside it."""
+    entries = [e for key in ("matrices", "series") for e in (own.get(key) or {}).values() if e]
+    if any(entry.keys() & {"file", "order", *READING_KEYS} - {"values"} for entry in entries):
+        from .matrix_files import inline_matrix_files
+        from .series_files import inline_series_files
+
+        problems.raise_if_any()
+        setting = merge(base, own, problems)
+        inline_matrix_files(own, setting, folder, problems)
+        inline_series_files(own, setting, folder, problems)
     return merge(base, own, problems)

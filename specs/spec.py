@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 Range: TypeAlias = tuple[float, float]
 Anchor: TypeAlias = Literal["starting", "ending", "since_start"]
 
+NEVER = 1e300  # the time of a scenario that is meant not to happen
+
 
 @dataclass(frozen=True)
 class Time:
@@ -25,6 +27,7 @@ class Time:
     start: float
     end: float | None
     origin: date | None
+    first_day: datetime | None = None  # the start, if it was written as a date
 
     def end_or_ask(self, instead: str) -> float:
         if self.end is None:

@@ -3,6 +3,7 @@
 from itertools import islice, product
 from typing import Any
 
+from .dating import pin_origin
 from .document import Document
 from .errors import Problems, suggest
 from .kinds import COMMON_KEYS, KINDS, keys_of
@@ -31,6 +32,7 @@ def merge(base: Document, variant: Document, problems: Problems) -> Document:
             # An empty entry or section declares; only `remove` deletes.
             changes[section] = {name: e or {} for name, e in (changes[section] or {}).items()}
     merged = _merge_fields(merged, changes)
+    pin_origin(merged)
     if "compartments" in changes:
         order = _order(list(base.get("compartments", {})), list(changes["compartments"]))
         ranked = sorted(merged["compartments"].items(), key=lambda item: order.index(item[0]))

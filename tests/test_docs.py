@@ -11,7 +11,15 @@ from helpers import ROOT
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/strata.md", "docs/sbml.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/api.md",
+        "docs/strata.md",
+        "docs/sbml.md",
+        "docs/time.md",
+    ],
 )
 def test_the_examples_run(page, command, request):
     request.addfinalizer(lambda: KINDS.pop("hill", None))

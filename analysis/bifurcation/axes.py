@@ -13,11 +13,12 @@ from ...specs.formulas.evaluate import Evaluator
 from ...specs.formulas.tree import TIME, names_in
 from ...specs.spec import Range, Spec
 from ...specs.system import system_of
-from .. import arguments
+from ..arguments import Moment
+from ..caveats import warned_caveats
 from ..equilibria.equilibria import reduction_notes
 from ..equilibria.field import Field
 from ..scale import Scale
-from ..times import frozen_notes, frozen_time
+from ..times import ends_on_the_clock, frozen_notes, frozen_time
 
 # Crossing a parameter's range counts as much as this many e-folds of a compartment.
 SPAN = 10.0
@@ -27,10 +28,10 @@ _WIDE = 100
 class Axes(Scale):
     """Each coordinate runs from 0 to `SPAN`; a wide positive range is stepped in its logarithm."""
 
-    def __init__(self, spec: Spec, ranges: Mapping[str, object], at: float | None) -> None:
+    def __init__(self, spec: Spec, ranges: Mapping[str, object], at: Moment | None) -> None:
         self.spec, self.time, self.names = spec, frozen_time(spec, at), list(ranges)
         ranges = {key: _own_range(spec, key) if e is None else e for key, e in ranges.items()}
-        low, high = np.array([arguments.bounds(e, key) for key, e in ranges.items()]).T
+        low, high = np.array([ends_on_the_clock(spec, e, key) for key, e in ranges.items()]).T
         super().__init__(low, high, _WIDE, SPAN)
         system = system_of(freed(spec, tuple(key for key in ranges if key != "t")))
         for key in ranges:
@@ -46,7 +47,8 @@ class Axes(Scale):
         }
 
     def notes(self) -> Iterator[str]:
-        """How the model was reduced, to have equilibria."""
+        """What to know of the model, and how it was reduced to have equilibria."""
+        yield from warned_caveats(self.spec, self.time)
         if "t" not in self.names:
             yield from frozen_notes(self.field.system, self.time)
         yield from reduction_notes(self.field)

@@ -10,6 +10,7 @@ import pandas as pd
 from ...specs.arrays import Array
 from ...specs.errors import ModelError
 from ...specs.spec import Spec
+from ..arguments import Moment
 from ..equilibria.stability import eigenvalues_at, is_stable
 from ..reproduction.next_generation import next_generation
 from ..results import Result, counted, figure
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 class Bifurcation(Result):
     """`points` holds the folds, transcritical and Hopf points, and `branches` the curves."""
 
-    def __init__(self, spec: Spec, parameter: str, bounds: object, at: float | None) -> None:
+    def __init__(self, spec: Spec, parameter: str, bounds: object, at: Moment | None) -> None:
         if not isinstance(parameter, str):
             raise ModelError(
                 f"Name one parameter to vary, not {parameter!r}. For two, use regions()."

@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import ndimage
 
 from ...specs.arrays import Array, Flags, Indices
+from ...specs.clock import time_of
 from ...specs.errors import ModelError, listing
 from ...specs.spec import Spec
-from .. import arguments
+from ..arguments import Moment
 from ..equilibria.face import Face
 from ..equilibria.field import Field
 from ..equilibria.search import search
@@ -34,7 +35,7 @@ _PROBES_A_REGION = 10
 class Regions(Result):
     """`boundaries` holds the curves, and `at(x, y)` names the region that a point is in."""
 
-    def __init__(self, spec: Spec, ranges: Mapping[str, object], at: float | None) -> None:
+    def __init__(self, spec: Spec, ranges: Mapping[str, object], at: Moment | None) -> None:
         if not isinstance(ranges, Mapping) or len(ranges) != 2:
             raise ModelError(
                 "Give two parameters and their ranges, as in {'a': (0, 1), 'b': (0, 2)}."
@@ -81,7 +82,7 @@ class Regions(Result):
 
     def at(self, x: float, y: float) -> str:
         """The region at one point, from a search for its equilibria."""
-        values = [arguments.finite_number(value, "at") for value in (x, y)]
+        values = [time_of(value, self._axes.spec.time, "at") for value in (x, y)]
         # A rate of exactly zero can change which compartments may be empty.
         here = Field(self._axes.field.system, self._axes.time, self._axes.names, values)
         return REGIONS[_classify(here, np.array([values]))[0]]

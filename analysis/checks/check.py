@@ -7,8 +7,9 @@ import pandas as pd
 
 from ...specs.graph import flow_graph
 from ...specs.spec import Spec
+from ..caveats import idle_scenarios
 from ..results import Result, counted
-from . import signs, structure
+from . import signs, structure, units
 from .finding import Finding, Verdict
 from .region import Region
 
@@ -69,5 +70,7 @@ def check(spec: Spec) -> Check:
         *structure.reach(region, graph),
         *structure.unused(spec),
         *structure.outside_ranges(spec),
+        *units.findings(spec),
+        *(Finding("scenarios", "warning", text) for text in idle_scenarios(spec, spec.scenarios)),
     )
     return Check(spec, findings)

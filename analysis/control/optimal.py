@@ -16,8 +16,9 @@ from ...specs.reader import read_variant
 from ...specs.saving import save_variant
 from ...specs.spec import Spec
 from .. import arguments
+from ..caveats import warned_caveats
 from ..results import Result, figure
-from ..simulate import simulate
+from ..simulate import plain_run
 from .costs import CostModel
 from .problem import Problem
 from .search import Policy, improve
@@ -55,8 +56,8 @@ class OptimalControl(Result, Generic[M]):
         self.schedule = pd.DataFrame(
             self._best.levels.T, pd.Index(knots, name="time"), problem.names
         )
-        self.trajectory = simulate(self._spec, knots, None, _TOLERANCES).table
-        self.notes = tuple(self._notes())
+        self.trajectory = plain_run(self._spec, knots, None, _TOLERANCES).table
+        self.notes = (*self._notes(), *warned_caveats(problem.spec, problem.end))
         if not self.converged:
             warn(self.notes[0])
 
@@ -96,7 +97,7 @@ class OptimalControl(Result, Generic[M]):
             cases["doing nothing"] = problem.spec
         outputs = [*problem.names, *problem.spec.compartments]
         runs = {
-            key: simulate(spec, knots, outputs, _TOLERANCES).table for key, spec in cases.items()
+            key: plain_run(spec, knots, outputs, _TOLERANCES).table for key, spec in cases.items()
         }
         return plot_runs(problem.spec, runs)
 
@@ -147,7 +148,7 @@ def _optimise(
     constant = min((improve(problem, single, start) for start in starts), key=_rank)
     if np.isnan(constant.costs.totals[0]):
         # Where the model itself fails, this raises the error that says why.
-        simulate(problem.following(single.knots, starts[0]), [problem.end], None, _TOLERANCES)
+        plain_run(problem.following(single.knots, starts[0]), [problem.end], None, _TOLERANCES)
         raise SolverError(_NOT_FINITE)
     report(1, 3)
 

@@ -12,6 +12,8 @@ from ...specs.errors import listing
 from ...specs.spec import Spec
 from ...specs.system import system_of
 from .. import arguments
+from ..arguments import Moment
+from ..caveats import warned_caveats
 from ..results import Result, counted, figure
 from ..times import frozen_notes, frozen_time
 from .face import Face
@@ -66,7 +68,7 @@ class Equilibria(Result, list[Equilibrium]):
         return f"{found}, {sum(e.stable for e in self)} stable"
 
 
-def equilibria(spec: Spec, at: float | None, starts: int) -> Equilibria:
+def equilibria(spec: Spec, at: Moment | None, starts: int) -> Equilibria:
     time, starts = frozen_time(spec, at), arguments.whole_number(starts, "starts", 4)
     field, none = Field(system_of(spec), time), np.empty(0)
     field.check_size()
@@ -94,7 +96,8 @@ def equilibria(spec: Spec, at: float | None, starts: int) -> Equilibria:
         f"{counted(len(faces), 'set')} of compartments that can be occupied alone. "
         "A numeric search does not prove that there are no others."
     )
-    return Equilibria(found, [*_notes(field, states, continua, time), searched])
+    notes = [*warned_caveats(spec, time), *_notes(field, states, continua, time), searched]
+    return Equilibria(found, notes)
 
 
 def _kind_of(field: Field, state: Array) -> str:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ...compile.program import Tolerances
 from ...specs.arrays import Array, Indices
 from ...specs.changes import with_scenario
 from ...specs.errors import ModelError, SolverError, warn
 from ...specs.spec import Spec
-from ..arguments import Names, reported_outputs
+from ..arguments import Names, Times, reported_outputs
+from ..caveats import warned_caveats
 from ..results import Result, counted, percent
 from ..running.runner import Runner
 from ..times import reported_times
@@ -88,7 +88,7 @@ class Draws(Result):
 
     def predict(
         self,
-        times: ArrayLike | None = None,
+        times: Times | None = None,
         *,
         outputs: Names | None = None,
         scenario: str | None = None,
@@ -111,7 +111,7 @@ class Draws(Result):
         if batch.failed[0] or batch.failed.mean() > 0.5:
             raise SolverError(f"The model cannot be run that far. {batch.first_failure}")
         runs = self._with_noise(batch.values[1:], columns, rows) if noise else batch.values[1:]
-        notes = [*self.notes, *batch.notes]
+        notes = [*warned_caveats(spec, moments.max()), *self.notes, *batch.notes]
         if batch.failed.any():
             notes.append(
                 f"{counted(int(batch.failed.sum()), 'draw')} failed and were left out. "

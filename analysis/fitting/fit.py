@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ...compile.threads import Progress
 from ...specs.arrays import Flags
@@ -17,7 +16,8 @@ from ...specs.errors import ModelError, listing, suggest
 from ...specs.files import as_path
 from ...specs.spec import Spec
 from .. import arguments
-from ..arguments import Names
+from ..arguments import Names, Times
+from ..caveats import caveats, warned_caveats
 from ..results import Result, counted, figure
 from .bootstrap import bootstrap
 from .descent import Descents
@@ -157,9 +157,7 @@ class Fit(Result, Generic[M]):
     @property
     def residuals(self) -> pd.DataFrame:
         """Data less model."""
-        modelled = np.full(self.data.shape, np.nan)
-        modelled[self._problem.observed.present] = self._found.predicted[0]
-        return self.data - modelled
+        return self.data - self._problem.observed.table_of(self._found.predicted[0])
 
     @property
     def noise(self) -> dict[str, float]:
@@ -193,7 +191,7 @@ class Fit(Result, Generic[M]):
 
     def predict(
         self,
-        times: ArrayLike | None = None,
+        times: Times | None = None,
         *,
         outputs: Names | None = None,
         scenario: str | None = None,
@@ -240,9 +238,13 @@ class Fit(Result, Generic[M]):
             return fits.plot_starts(self.starts.iloc[:, 0], len(self._optima), self.loss_name)
         if kind == "residuals":
             return fits.plot_residuals(self._spec, self.residuals)
-        return fits.plot_fit(self._spec, self.data)
+        observed = self._problem.observed
+        is_stretched = np.isfinite(observed.lengths)[np.nonzero(observed.present)[0]]
+        stretched = observed.table_of(np.where(is_stretched, self._found.predicted[0], np.nan))
+        return fits.plot_fit(self._spec, self.data, stretched)
 
     def _notes(self) -> Iterator[str]:
+        yield from caveats(self._problem.spec, self._problem.observed.times.max())
         yield from self._problem.observed.notes
         advice = " Try more starts." if len(self._optima) == 1 else ""
         yield (
@@ -298,6 +300,7 @@ def fit(
     if weights is None and errors is None:
         weights, errors = spec.fit.weights, spec.fit.standard_errors
     problem = Problem(spec, line_up(spec, data, weights, errors), settings)
+    warned_caveats(spec, problem.observed.times.max())
     noise = {
         k: v
         for k, v in (("weights", weights), ("standard_errors", errors))

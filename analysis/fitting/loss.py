@@ -38,7 +38,7 @@ class Loss:
     """
 
     def __init__(self, choice: str | Mapping[str, str], observed: Observed) -> None:
-        self.names = names = _names_by_series(choice, observed.series)
+        self.names = names = _names_by_series(choice, observed.series, observed.stems)
         self.name = listing(dict.fromkeys(names.values()))
         self.is_likelihood = self.name != "relative_norm"
         self.data = observed.points(observed.values)
@@ -148,8 +148,9 @@ class Loss:
         return _Block(kind(self.data[points], self.weights[points], groups), parts, points)
 
 
-def _names_by_series(choice: object, series: list[str]) -> dict[str, str]:
-    given = choice if isinstance(choice, Mapping) else dict.fromkeys(series, choice)
+def _names_by_series(choice: object, series: list[str], stems: Mapping[str, str]) -> dict[str, str]:
+    given = dict(choice) if isinstance(choice, Mapping) else dict.fromkeys(series, choice)
+    given = {member: given[stem] for member, stem in stems.items() if stem in given} | given
     if missing := [key for key in series if key not in given]:
         raise ModelError(
             f"'loss' gives no likelihood for {listing(missing)}. Name one for each series."

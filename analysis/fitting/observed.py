@@ -1,7 +1,6 @@
 """Data lined up with a model's outputs, by time."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,24 +10,39 @@ import numpy as np
 import pandas as pd
 
 from ...specs.arrays import Array, Flags
-from ...specs.clock import times_of
+from ...specs.clock import shown_time
 from ...specs.errors import DataError, suggest, warn
+from ...specs.observations import resolve_outputs
 from ...specs.spec import Spec
+from ...specs.system import system_of
+from .alignment import Placing, at_instants, output_of, over_periods
+from .data_times import DataTimes, data_times, indexed_by_time
 
 # For each series a number or the name of a column; or a table shaped like the data.
 BySeries: TypeAlias = Mapping[str, float | str] | pd.DataFrame
 _Columns: TypeAlias = dict[Any, Array]
 
+# A model with many groups has the same thing to say of each.
+_MOST_REMARKS = 8
+
 
 @dataclass(frozen=True)
 class Observed:
-    """`values` and `weights` have shape (time, series), with NaN where there is no data point."""
+    """`values` and `weights` have shape (row, series), with NaN where there is no data point.
+
+    Each row has a time at which its outputs are taken, and the length of their windows there, which
+    is NaN for the declared ones. `named` is shaped like `values`, and holds the data's own times.
+    `stems` gives the name that a series was divided from, if it is for one group.
+    """
 
     times: Array
+    lengths: Array
     series: list[str]
     values: Array
+    named: Array
     weights: Array
     errors_known: set[str]
+    stems: Mapping[str, str]
     notes: tuple[str, ...]
 
     @cached_property
@@ -37,17 +51,26 @@ class Observed:
 
     @property
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self.values, pd.Index(self.times, name="time"), self.series)
+        return self.table_of(self.values[self.present])
 
     @property
     def digest(self) -> str:
         """SHA-256 of the data points, whatever file or order they came in."""
-        points = self.table.stack().dropna()
-        lines = sorted(f"{key},{time:.12g},{value:.12g}" for (time, key), value in points.items())  # type: ignore[misc]
+        keys = np.array(self.series, dtype=object)[np.nonzero(self.present)[1]]
+        points = zip(keys, self.points(self.named), self.points(self.values), strict=True)
+        lines = sorted(f"{key},{time:.12g},{value:.12g}" for key, time, value in points)
         return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
     def points(self, table: Array) -> Array:
         return table[..., self.present]
+
+    def table_of(self, points: Array) -> pd.DataFrame:
+        """One number for each data point, with a row for each time."""
+        times, places = np.unique(self.times, return_inverse=True)
+        rows, columns = np.nonzero(self.present)
+        values = np.full((len(times), len(self.series)), np.nan)
+        values[places[rows], columns] = points
+        return pd.DataFrame(values, pd.Index(times, name="time"), self.series)
 
 
 def line_up(
@@ -59,54 +82,43 @@ def line_up(
         )
     if weights is not None and errors is not None:
         raise DataError("Give 'weights' or 'standard_errors', not both.")
-    times, columns = _by_time(spec, data)
+    data = indexed_by_time(spec, data)
+    when, columns = _by_time(spec, data)
+    members = data.attrs.get("members", {})
     given, option = (errors, "standard_errors") if weights is None else (weights, "weights")
-    side = [c for c in given.values() if isinstance(c, str)] if isinstance(given, Mapping) else []
-    series = {key: column for key, column in columns.items() if key not in side}
-    known = spec.observable
-    if strangers := [key for key in series if key not in known]:
-        raise DataError(
-            f"The data's column '{strangers[0]}' matches no observation or compartment. "
-            f"{suggest(str(strangers[0]), known)} Use 'columns' to choose and rename them."
-        )
-    series = {key: column for key, column in series.items() if not np.isnan(column).all()}
-    if not series:
-        raise DataError("The data hold no values. Check the file, and any 'where' or 'columns'.")
-    values = np.column_stack(list(series.values()))
-    used = ~np.isnan(values).all(axis=1)
-    times = times[used]
-    _check_span(spec, times)
-    series, columns = ({key: c[used] for key, c in each.items()} for each in (series, columns))
+    given = _for_members(given, members) if isinstance(given, Mapping) else given
+    series = _series(spec, columns, given, members)
     if isinstance(given, pd.DataFrame):
-        columns = _on_times(spec, given, times)
+        columns = _on_times(spec, given, when.times)
         given = {key: key for key in columns}
     elif isinstance(given, Mapping):
         given = {
-            key: _on_times(spec, each.to_frame(key), times)[key]
+            key: _on_times(spec, each.to_frame(key), when.times)[key]
             if isinstance(each, pd.Series)
             else each
             for key, each in given.items()
         }
     factors = _factors(given, series, columns, option)
+    placings = _placings(spec, series, when)
+    rows, (values, named, factors) = _in_rows(
+        placings, series, [np.column_stack(list(series.values())), when.times[:, None], factors]
+    )
+    _check_span(spec, rows[:, 0])
+    remarks = [text for each in placings.values() for text in (each.note, each.warning) if text]
     return Observed(
-        times=times,
+        times=rows[:, 0].copy(),
+        lengths=rows[:, 1],
         series=list(series),
-        values=values[used],
+        values=values,
+        named=named,
         weights=factors if errors is None else 1 / factors**2,
-        errors_known=set() if errors is None else {key for key in series if key in errors},
-        notes=tuple(data.attrs.get("notes", ())),
+        errors_known=set() if errors is None else {key for key in series if key in (given or ())},
+        stems={member: stem for stem, own in members.items() for member in own.values()},
+        notes=(*data.attrs.get("notes", ()), *when.notes, *remarks[:_MOST_REMARKS]),
     )
 
 
-def _by_time(spec: Spec, data: pd.DataFrame) -> tuple[Array, _Columns]:
-    """Rising times on the model's clock, and the numbers. A column of times wins over the index."""
-    declared, headers = spec.observable, data.columns.tolist()
-    clocks = ("t", "time", "date", "year", "day", spec.time.unit.lower())
-    if twice := [header for header, count in Counter(headers).items() if count > 1]:
-        raise DataError(f"The data have two columns called '{twice[0]}'. Keep one.")
-    if named := [c for c in headers if c not in declared and str(c).lower() in clocks]:
-        data = data.set_index(named[0])
-        headers.remove(named[0])
+def _by_time(spec: Spec, data: pd.DataFrame) -> tuple[DataTimes, _Columns]:
     try:
         numbers = data.astype(float).to_numpy()
     except (TypeError, ValueError) as error:
@@ -115,49 +127,112 @@ def _by_time(spec: Spec, data: pd.DataFrame) -> tuple[Array, _Columns]:
         ) from None
     if np.isinf(numbers).any():
         raise DataError("The data hold an infinite value. Leave it blank, or correct it.")
-    times = _times(spec, data.index)
-    order = times.argsort()
-    times = times[order]
+    when = data_times(spec, data)
+    times = np.sort(when.times)
     if len(repeated := times[1:][times[1:] == times[:-1]]):
         raise DataError(
             f"The data have several rows for time {repeated[0]:g}. "
             "Choose among them with 'where', or add them up with 'combine'."
         )
-    return times, dict(zip(headers, numbers[order].T, strict=True))
+    return when, dict(zip(data.columns.tolist(), numbers.T, strict=True))
+
+
+def _series(spec: Spec, columns: _Columns, given: object, members: Mapping[str, Any]) -> _Columns:
+    """The columns that hold data points, and not weights or standard errors."""
+    side = {c for c in given.values() if isinstance(c, str)} if isinstance(given, Mapping) else ()
+    series = {key: column for key, column in columns.items() if key not in side}
+    stems = {member: stem for stem, own in members.items() for member in own.values()}
+    known = set(spec.observable)
+    totalled = spec.strata.totalled if spec.strata else ()
+    if strangers := [k for k in series if k not in known and stems.get(k) not in totalled]:
+        word = str(stems.get(strangers[0], strangers[0]))
+        if word in known or (spec.strata and word in spec.strata.by):
+            raise DataError(
+                f"'{word}' differs by group, and cannot be added up over groups. Give the data a "
+                "column for each of its axes, or observe a formula of totals."
+            )
+        raise DataError(
+            f"The data's column '{word}' matches no observation or compartment. "
+            f"{suggest(word, spec.observable)} Use 'columns' to choose and rename them."
+        )
+    series = {key: column for key, column in series.items() if not np.isnan(column).all()}
+    if not series:
+        raise DataError("The data hold no values. Check the file, and any 'where' or 'columns'.")
+    return series
+
+
+def _for_members(given: Mapping[str, Any], members: Mapping[str, Any]) -> dict[str, Any]:
+    """What is said of a series holds for each of its groups, with that group's own column."""
+    found = {}
+    for key, source in given.items():
+        for groups, member in members.get(key, {"": key}).items():
+            is_divided = isinstance(source, str) and source in members
+            found[member] = members[source].get(groups, source) if is_divided else source
+    return found | {key: given[key] for key in given.keys() & found.keys() if key not in members}
 
 
 def _on_times(spec: Spec, factors: pd.DataFrame, times: Array) -> _Columns:
     """A factor may be infinite where there is no data point."""
-    own, columns = _by_time(spec, factors.replace([np.inf, -np.inf], np.nan))
+    finite = factors.replace([np.inf, -np.inf], np.nan)
+    own, columns = _by_time(spec, indexed_by_time(spec, finite))
     return {
-        key: np.asarray(pd.Series(column, own).reindex(times), np.float64)
+        key: np.asarray(pd.Series(column, own.times).reindex(times), np.float64)
         for key, column in columns.items()
     }
 
 
-def _times(spec: Spec, index: "pd.Index[Any]") -> Array:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if index.inferred_type in ("date", "datetime", "datetime64") and not index.hasnans:
-        dates = pd.DatetimeIndex(index).tz_localize(None).to_pydatetime()
-        return np.array(times_of(list(dates), spec.time))
-    if index.dtype.kind not in "iuf" or not np.isfinite(times := index.to_numpy(float)).all():
-        raise DataError(
-            "The data's index must hold dates, or times on the model's clock. "
-            "Set it with data.set_index(...), or read the file with read_data."
-        )
-    return times
+def _placings(spec: Spec, series: _Columns, when: DataTimes) -> dict[str, Placing]:
+    """Of the data points of each series."""
+    system, placings = system_of(spec), {}
+    if not (when.periods or when.converted_from):
+        named = {key: when.times[~np.isnan(column)] for key, column in series.items()}
+        return {key: Placing(own, np.full(len(own), np.nan)) for key, own in named.items()}
+    for key, formula in zip(series, resolve_outputs(system, list(series)), strict=True):
+        rows, output = np.flatnonzero(~np.isnan(series[key])), output_of(key, formula, system)
+        periods = [when.periods[key][row] for row in rows] if when.periods else []
+        if known := [period for period in periods if period]:
+            if len(known) < len(rows):
+                raise DataError(f"'{key}' has a value where the file had no row. Read it again.")
+            placings[key] = over_periods(output, when.times[rows], known, when.clock)
+        else:
+            placings[key] = at_instants(output, when.times[rows], when.converted_from, when.clock)
+    for placing in [each for each in placings.values() if each.warning][:_MOST_REMARKS]:
+        warn(placing.warning)
+    return placings
+
+
+def _in_rows(
+    placings: Mapping[str, Placing], series: _Columns, tables: list[Array]
+) -> tuple[Array, list[Array]]:
+    """The distinct pairs of time and length, and each table moved from the data's rows to those."""
+    sources = np.concatenate([np.flatnonzero(~np.isnan(column)) for column in series.values()])
+    owners = np.repeat(np.arange(len(series)), [len(each.times) for each in placings.values()])
+    times, lengths = (np.concatenate([each[part] for each in placings.values()]) for part in (0, 1))
+    if not (is_placed := ~np.isnan(times)).any():
+        raise DataError("No data point has a known period. Write the months that each covers.")
+    sources, owners = sources[is_placed], owners[is_placed]
+    # Complex numbers sort by time and then by length.
+    pairs, places = np.unique((times + 1j * np.nan_to_num(lengths))[is_placed], return_inverse=True)
+    moved = []
+    for table in tables:
+        moved.append(np.full((len(pairs), len(series)), np.nan))
+        moved[-1][places, owners] = table[sources, owners % table.shape[1]]
+    return np.c_[pairs.real, np.where(pairs.imag > 0, pairs.imag, np.nan)], moved
 
 
 def _check_span(spec: Spec, times: Array) -> None:
-    start, end = spec.time.start, spec.time.end
-    if times[0] < start:
+    time = spec.time
+    if times[0] < time.start:
         raise DataError(
-            f"The data begin at {times[0]:g}, before the model's start at {start:g}. "
-            "Drop those rows or start the model earlier. A table's index is its time."
+            f"The data begin at {shown_time(times[0], time)}, before the model's start at "
+            f"{shown_time(time.start, time)}. Start the model earlier, or leave those rows out "
+            "with 'without'. A table's index is its time."
         )
-    if end is not None and times[0] > end:
-        warn(f"All the data come after the model's end at {end:g}. Do the two use the same clock?")
+    if time.end is not None and times[0] > time.end:
+        warn(
+            f"All the data come after the model's end at {time.end:g}. Do the two use the same "
+            "clock?"
+        )
 
 
 def _factors(given: object, series: _Columns, columns: _Columns, option: str) -> Array:

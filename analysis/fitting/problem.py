@@ -24,7 +24,9 @@ class Problem:
     def __init__(self, spec: Spec, observed: Observed, settings: Settings) -> None:
         self.spec, self.observed, self.settings = spec, observed, settings
         self.loss, names = Loss(settings.loss, observed), list(settings.ranges)
-        self.runner = Runner(spec, observed.series, observed.times, _TOLERANCES, names)
+        self.runner = Runner(
+            spec, observed.series, observed.times, _TOLERANCES, names, lengths=observed.lengths
+        )
         self._pairs = self.runner.with_tolerances(replace(_TOLERANCES, paired=True))
         self.space = space = Space(self.runner.system, settings.ranges, settings.constraints)
         self._widths = space.high - space.low

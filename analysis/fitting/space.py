@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from ...specs.arrays import Array, Flags
+from ...specs.clock import without_dates
 from ...specs.document import Text
 from ...specs.errors import ModelError, Place, Problems
 from ...specs.formulas.evaluate import Evaluator
@@ -84,7 +85,8 @@ class Space(Scale):
 def _margins(text: str, system: System) -> list[Expr]:
     """`a > b` as `a - b`. Constraints may be chained, or joined by `and`."""
     problems = Problems()
-    parts = [Scope.of(system.spec.expanded, problems).formula(Text(text, Place("constraints")))]
+    formula = Text(without_dates(text, system.spec.time), Place("constraints"))
+    parts = [Scope.of(system.spec.expanded, problems).formula(formula)]
     problems.raise_if_any()
     margins = []
     while parts:

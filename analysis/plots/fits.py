@@ -11,15 +11,15 @@ from ...compile.program import Tolerances
 from ...specs.spec import Spec
 from ..fitting.profile import Profile
 from ..results import percent
-from ..simulate import simulate
+from ..simulate import plain_run
 from .style import COLOURS, axis_name, legend, panels, time_panel
 
 
-def plot_fit(spec: Spec, data: pd.DataFrame) -> Figure:
+def plot_fit(spec: Spec, data: pd.DataFrame, stretched: pd.DataFrame) -> Figure:
+    """`stretched` holds the model's values where a datum's period is not as long as the window."""
     times = np.linspace(spec.time.start, data.index.max(), 300)
-    return plot_prediction(
-        spec, data, simulate(spec, times, list(data.columns), Tolerances(1e-8)).table
-    )
+    curves = plain_run(spec, times, list(data.columns), Tolerances(1e-8)).table
+    return plot_prediction(spec, data, curves, stretched=stretched)
 
 
 def plot_prediction(
@@ -28,6 +28,7 @@ def plot_prediction(
     values: pd.DataFrame,
     band: tuple[pd.DataFrame, pd.DataFrame] | None = None,
     level: float = 0,
+    stretched: pd.DataFrame | None = None,
 ) -> Figure:
     figure, axes = panels(len(values.columns))
     key: dict[str, Any] = {}
@@ -43,6 +44,10 @@ def plot_prediction(
         if output in data:
             (key["data"],) = panel.plot(
                 data[output].dropna(), "o", color=COLOURS[1], markersize=4.5
+            )
+        if stretched is not None and stretched[output].notna().any():
+            (key["model over the datum's period"],) = panel.plot(
+                stretched[output].dropna(), "+", color=COLOURS[0], markersize=8
             )
         time_panel(panel, spec, output)
     legend(figure, list(key.values()), list(key))

@@ -9,10 +9,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...specs.clock import shows_dates
 from ...specs.errors import printable, warn
 from ...specs.formulas.latex import LATEX
 from ...specs.formulas.symbols import symbol_of
 from ...specs.spec import Spec
+from .date_axis import show_dates
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A800")
@@ -47,8 +49,9 @@ def set_title(panel: Axes, spec: Spec, output: str) -> None:
 
 def time_panel(panel: Axes, spec: Spec, output: str) -> None:
     set_title(panel, spec, output)
-    panel.set_xlabel(literal(spec.time.unit or "time"), fontsize=8.5)
-    panel.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
+    if not (shows_dates(spec.time) and show_dates(panel, spec.time)):
+        panel.set_xlabel(literal(spec.time.unit or "time"), fontsize=8.5)
+        panel.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
 
 
 def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:

@@ -12,6 +12,8 @@ from ...specs.formulas.tree import TIME, names_in
 from ...specs.spec import Spec
 from ...specs.system import system_of
 from .. import arguments
+from ..arguments import Moment
+from ..caveats import caveats, warned_caveats
 from ..numerics import strong_components
 from ..results import Result, figure
 from ..times import frozen_notes, frozen_time
@@ -148,6 +150,7 @@ class Reproduction(Result):
 
     def _notes(self) -> Iterator[str]:
         method, spec = self._method, self._method.spec
+        yield from caveats(spec, self.at)
         yield from frozen_notes(method.system, self.at)
         if None not in self._found.introductions:
             yield (
@@ -182,8 +185,9 @@ class Reproduction(Result):
             )
 
 
-def reproduction(spec: Spec, at: float | None, seconds: float) -> Reproduction:
+def reproduction(spec: Spec, at: Moment | None, seconds: float) -> Reproduction:
     time = frozen_time(spec, at)
+    warned_caveats(spec, time)
     method = next_generation(system_of(spec))
     values = {**method.system.values, TIME: time}
     found = method.solve(values, 1)

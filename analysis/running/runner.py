@@ -48,7 +48,10 @@ class Batch:
 
 
 class Runner:
-    """`varied` names the inputs whose values the caller gives for each run."""
+    """`varied` names the inputs whose values the caller gives for each run.
+
+    `lengths` gives the windows a length of their own at each time, or NaN for the declared one.
+    """
 
     def __init__(
         self,
@@ -58,17 +61,19 @@ class Runner:
         tolerances: Tolerances,
         varied: Sequence[str] = (),
         program: Program | None = None,
+        lengths: Array | None = None,
     ) -> None:
         self.program = program or _program(system_of(freed(spec, tuple(varied))))
         self.system = self.program.system
         self._outputs_given, self.times, self.tolerances = outputs, times, tolerances
+        self._lengths = lengths
         self.varied = [name(key) for key in varied]
         formulas = resolve_outputs(self.system, outputs)
         nodes = postorder(formulas)
         window_nodes = [node for node in nodes if node.op in WINDOW_NODES]
         if widths := set(varied).intersection(names_in(*(n.args[1] for n in window_nodes))):
             raise ModelError(f"'{min(widths)}' sets the length of a window, so it cannot vary.")
-        self._windows = Windows(self.program, window_nodes, times)
+        self._windows = Windows(self.program, window_nodes, times, lengths)
         self._outputs = Evaluator(formulas, given=[*window_nodes, _R0, _R_EFF])
         self._numbers = [node for node in (_R0, _R_EFF) if node in nodes]
         self._next_generation = (
@@ -81,7 +86,8 @@ class Runner:
     def __reduce__(self) -> tuple[type["Runner"], tuple[object, ...]]:
         """Compiled code belongs to its process."""
         varied = [node.value for node in self.varied]
-        return Runner, (self.system.spec, self._outputs_given, self.times, self.tolerances, varied)
+        run = (self.system.spec, self._outputs_given, self.times, self.tolerances)
+        return Runner, (*run, varied, None, self._lengths)
 
     def with_tolerances(self, tolerances: Tolerances) -> "Runner":
         other = object.__new__(Runner)  # copy() would build it afresh, through __reduce__

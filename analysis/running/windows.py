@@ -22,12 +22,16 @@ class _Span(NamedTuple):
     low: Array
     high: Array
     missing: Flags
+    length: Array
 
 
 class Windows:
     """The window nodes of some outputs, at some times."""
 
-    def __init__(self, program: Program, nodes: Sequence[Expr], times: Array) -> None:
+    def __init__(
+        self, program: Program, nodes: Sequence[Expr], times: Array, lengths: Array | None = None
+    ) -> None:
+        self._lengths = np.full(len(times), np.nan) if lengths is None else lengths
         self._program, start = program, program.system.spec.time.start
         self._nodes = {op: [node for node in nodes if node.op == op] for op in WINDOW_NODES}
         kinds = {(node.value, node.args[1]) for node in nodes}
@@ -40,6 +44,7 @@ class Windows:
         ends = [span[:2] for span in by_kind.values()]
         edges = np.unique(np.concatenate([[start, recorded[-1]], *ends], axis=None))
         self._cells = {node: edges.searchsorted(span[:2]) for node, span in spans.items()}
+        self._own_lengths = {node: spans[node].length[:, None] for node in self._nodes["length"]}
         self._missing = {node: span.missing for node, span in spans.items() if span.missing.any()}
         self.schedule = Schedule(
             times=np.append(recorded, np.inf),
@@ -64,6 +69,8 @@ class Windows:
             sums = np.zeros((*self._sums[1].shape, len(results.outcome)))
             add_cells(np.ascontiguousarray(results.cells[INTEGRAL]), *self._sums, sums)
             found |= zip(nodes, sums, strict=True)
+        for node, length in self._own_lengths.items():
+            found[node] = length.repeat(len(results.outcome), axis=1)
         for node in self._nodes["variance"]:
             widths = np.diff(self.schedule.edges)[:, None]
             found[node] = _variance(self._statistics(results, node), widths, *self._cells[node])
@@ -78,23 +85,26 @@ class Windows:
         system = self._program.system
         start = system.spec.time.start
         if anchor == "since_start":
-            other = np.full_like(times, start)
+            other, length = np.full_like(times, start), times - start
         else:
             fixed = all(name(key) in system.values for key in names_in(width))
-            if not (fixed and 0 < (length := evaluate(width, system.values)) < np.inf):
+            if not (fixed and 0 < (declared := evaluate(width, system.values)) < np.inf):
                 raise ModelError(
                     "A scenario in force makes the length of a window change during the run, "
                     "or not be positive. Give the window a parameter that no scenario changes."
                 )
+            length = np.where(np.isnan(self._lengths), declared, self._lengths)
             other = tidy_times(times + (length if anchor == "starting" else -length), np.abs(times))
             if (other == times).any():
                 raise ModelError(
-                    f"A window of {length:g} is too short to tell from zero. Lengthen it."
+                    f"A window of {declared:g} is too short to tell from zero. Lengthen it."
                 )
         low, high = np.minimum(times, other), np.maximum(times, other)
-        missing = low < start
+        # A window that ends with a period may reach back past its start by rounding alone.
+        missing = low < start - 4 * np.spacing(np.abs(times))
+        low = np.maximum(low, start)
         low[missing] = high[missing] = start
-        return _Span(low, high, missing)
+        return _Span(low, high, missing, length)
 
     def _integrands(self, op: str) -> Indices:
         rows = [self._program.integrands.index(node.args[0]) for node in self._nodes[op]]

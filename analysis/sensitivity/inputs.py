@@ -8,6 +8,7 @@ import numpy as np
 
 from ...specs.arrays import Array
 from ...specs.changes import check_variable
+from ...specs.clock import without_dates
 from ...specs.errors import ModelError, listing
 from ...specs.formulas.evaluate import evaluate
 from ...specs.formulas.tree import name
@@ -16,6 +17,7 @@ from ...specs.spec import Range, Spec
 from ...specs.system import dependency_graph, system_of
 from .. import arguments
 from ..arguments import Names
+from ..times import ends_on_the_clock
 
 # For each input, (low, high) or a distribution such as "loguniform(0.01, 1)".
 Inputs: TypeAlias = Mapping[str, Sequence[float] | str]
@@ -101,8 +103,10 @@ def cut_loose(spec: Spec, varied: Sequence[str]) -> Iterator[str]:
 def _distribution(spec: Spec, key: str, given: object) -> Prior:
     check_variable(spec, key)
     if isinstance(given, str):
-        return read_prior(given, None if "(" in given else spec.ranges.get(key))
-    return Prior("uniform", (), *arguments.bounds(given, key))
+        return read_prior(
+            without_dates(given, spec.time), None if "(" in given else spec.ranges.get(key)
+        )
+    return Prior("uniform", (), *ends_on_the_clock(spec, given, key))
 
 
 def _spread_out(spec: Spec, spread: float) -> dict[str, Range]:

@@ -6,7 +6,6 @@ from functools import cache
 from warnings import catch_warnings
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...compile.program import Tolerances
 from ...compile.threads import Progress
@@ -14,11 +13,12 @@ from ...specs.arrays import Array, Flags
 from ...specs.errors import SolverError, listing, warn
 from ...specs.spec import Spec
 from .. import arguments
-from ..arguments import Names
+from ..arguments import Names, Times
+from ..caveats import caveats
 from ..results import counted
 from ..running.remote import Executor
 from ..running.runner import Batch, Runner
-from ..times import time_list
+from ..times import asked_times
 from .inputs import cut_loose
 
 _CHECKED_RUNS = 32
@@ -31,7 +31,7 @@ class Study:
         self,
         spec: Spec,
         outputs: Names | None = None,
-        at: ArrayLike | None = None,
+        at: Times | None = None,
         rtol: float = 1e-7,
         threads: int | None = None,
         executor: Executor | None = None,
@@ -41,12 +41,10 @@ class Study:
         self.outputs = (
             list(spec.compartments) if outputs is None else arguments.name_list(outputs, "outputs")
         )
-        self.times = time_list(
-            spec.time.end_or_ask("give 'at'") if at is None else at, spec.time.start
-        )
+        self.times = asked_times(spec, spec.time.end_or_ask("give 'at'") if at is None else at)
         self.tolerances = Tolerances(arguments.relative_tolerance(rtol))
         self.threads = arguments.thread_count(threads)
-        self.notes: list[str] = []
+        self.notes = list(caveats(spec, self.times.max()))
         self.runs = 0
         self._error: Callable[[], Array]
         self._unusable: dict[str, dict[str, None]] = {}

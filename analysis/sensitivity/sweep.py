@@ -14,6 +14,7 @@ from ...specs.errors import ModelError
 from ...specs.spec import Spec
 from .. import arguments
 from ..results import Result
+from ..times import ends_on_the_clock, on_the_clock
 from .study import Study
 
 if TYPE_CHECKING:
@@ -68,6 +69,5 @@ def _axis(spec: Spec, key: str, given: ArrayLike | None, n: int) -> Array:
     if given is None and key not in spec.ranges:
         raise ModelError(f"'{key}' has no range in the spec. Give its ends, or its values.")
     if given is None or (isinstance(given, tuple) and len(given) == 2):
-        return np.linspace(*arguments.bounds(given or spec.ranges[key], key), n)
-    listed = np.atleast_1d(given).tolist()
-    return np.array([arguments.finite_number(value, key) for value in listed or [None]])
+        return np.linspace(*ends_on_the_clock(spec, given or spec.ranges[key], key), n)
+    return on_the_clock(spec, given, key)

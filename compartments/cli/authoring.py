@@ -9,6 +9,7 @@ from typer import Argument, Option
 from ..model import load
 from ..specs.differences import differences
 from ..specs.errors import ModelError
+from ..specs.files import check_writable
 from ..specs.json_schema import json_schema
 from ..specs.library import bundled
 from ..specs.writer import as_dict, as_yaml
@@ -125,6 +126,8 @@ def diagram(
     output: Output = None,
 ) -> None:
     """Draw the flow diagram: -o FILE.svg, .png, .pdf, .dot, .mmd or .tex."""
+    if output:
+        check_writable(output)
     drawn = prepared(model, settings, scenarios, output).diagram(
         labels=labels, influences=influences, against=against, expand=expand
     )

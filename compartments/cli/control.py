@@ -37,6 +37,8 @@ def control(
     as_json: Json = False,
 ) -> None:
     """Find the best schedule. -o takes a table for it, a plot, or FILE.yaml for a variant."""
+    from ..analysis.dated import with_date_column
+
     check_destination(output, *TABLES, *PLOTS, *SPECS)
     subject = prepared(model, settings, scenarios, output)
     with progress_of("Optimising") as progress:
@@ -46,6 +48,6 @@ def control(
         for key in ("cost", "converged", "constant", "schedule", "trajectory")
     }
     writers: dict[str, Callable[[Path], None]] = dict.fromkeys(
-        SHEETS, partial(write_table, found.schedule)
+        SHEETS, partial(write_table, with_date_column(found.schedule, subject._spec.time))
     )
     deliver(found, output, as_json, details, writers | spec_writers(found.save))

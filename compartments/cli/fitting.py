@@ -60,10 +60,20 @@ def fit(
     where: Annotated[
         list[str] | None, _repeatable("--where", "HEADER=VALUE", "Keep only such rows.")
     ] = None,
+    without: Annotated[
+        list[str] | None, _repeatable("--without", "HEADER=VALUE", "Leave out such rows.")
+    ] = None,
     combine: Annotated[str | None, Option(help="sum or mean, for rows that share a time.")] = None,
     per: Annotated[str | None, Option(metavar="HEADER", help="A column to divide by.")] = None,
     names: Annotated[str | None, Option(metavar="HEADER", help="A long table's series.")] = None,
     values: Annotated[str | None, Option(metavar="HEADER", help="A long table's numbers.")] = None,
+    period: Annotated[
+        str | None, Option(metavar="PHRASE", help="What each time stands for, as 'week ending'.")
+    ] = None,
+    weeks: Annotated[str | None, Option(help="mmwr or iso, for numbered weeks.")] = None,
+    missing: Annotated[
+        list[str] | None, _repeatable("--missing", "SIGN", "A sign of a missing value.")
+    ] = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="For 01/02/2015.")
@@ -95,14 +105,19 @@ def fit(
     check_not_an_input(output, data, subject._spec.fit.data)
     if output and output.suffix.lower() in PLOTS:
         check_plot(plot)
+    moments = time_list(predict, "--predict", subject)
     reading = {
         "time": time,
         "columns": pairs(columns or [], "--column") or None,
-        "where": _filters(where),
+        "where": _filters(where, "--where"),
+        "without": _filters(without, "--without"),
         "combine": combine,
         "per": per,
         "names": names,
         "values": values,
+        "period": period,
+        "weeks": weeks,
+        "missing": missing,
         "decimal": decimal,
         "day_first": day_first,
         "sheet": sheet,
@@ -120,9 +135,7 @@ def fit(
             threads=threads,
             progress=progress,
         )
-    more = _uncertainty(
-        found, items(profile) or [], bootstrap, sample, time_list(predict, "--predict"), seed
-    )
+    more = _uncertainty(found, items(profile) or [], bootstrap, sample, moments, seed)
     details = {
         "loss": found.loss,
         "loss_name": found.loss_name,
@@ -130,7 +143,8 @@ def fit(
         "noise": found.noise,
     }
     tables = {
-        key: {"headline": r.headline, "table": r.table, "notes": r.notes} for key, r in more.items()
+        key: {"headline": r.headline, "table": r._shown_table, "notes": r.notes}
+        for key, r in more.items()
     }
     draw = more["prediction"].plot if predict and plot == "fit" else partial(found.plot, plot)
     deliver(found, output, as_json, details | tables, spec_writers(found.save), draw)
@@ -149,10 +163,10 @@ def _loss(texts: list[str] | None) -> str | dict[str, str] | None:
     return pairs(texts, "--loss") if "=" in texts[0] else texts[-1]
 
 
-def _filters(where: list[str] | None) -> dict[str, list[str]] | None:
+def _filters(texts: list[str] | None, flag: str) -> dict[str, list[str]] | None:
     filters: dict[str, list[str]] = {}
-    for text in where or []:
-        for header, value in pairs([text], "--where").items():
+    for text in texts or []:
+        for header, value in pairs([text], flag).items():
             filters.setdefault(header, []).append(value)
     return filters or None
 

@@ -6,6 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..model import Model, load
+from ..specs import clock
+from ..specs.dates.formulas import DATE
 from ..specs.errors import ModelError
 from ..specs.formulas.evaluate import evaluate
 from ..specs.formulas.parser import FormulaError, parse
@@ -79,29 +81,47 @@ def items(texts: list[str] | None) -> list[str] | None:
     return [part.strip() for part in parts]
 
 
-def number(text: str, flag: str) -> float:
-    try:
-        return evaluate(parse(text), {})
-    except (FormulaError, KeyError, IndexError):
-        raise ModelError(f"{flag} takes numbers, not '{text}'.") from None
+def numbers(texts: list[str], flag: str, model: Model, are_times: bool = False) -> list[float]:
+    """Each text is a number, a date or a formula of those. The dates are taken together."""
+    time = model._spec.time
+    dates = [text.strip() for text in texts if DATE.fullmatch(text.strip())]
+    times = dict(zip(dates, clock.time_list(dates, time, flag), strict=True))
+
+    def number(text: str) -> float:
+        if text.strip() in times:
+            return times[text.strip()]
+        try:
+            return evaluate(parse(clock.without_dates(text, time, are_times)), {})
+        except (FormulaError, KeyError, IndexError):
+            raise ModelError(f"{flag} takes numbers or dates, not '{text}'.") from None
+
+    return list(map(number, texts))
 
 
-def span(text: str, flag: str) -> list[float]:
+def moment(text: str | None, flag: str, model: Model) -> float | None:
+    return None if text is None else numbers([text], flag, model, are_times=True)[0]
+
+
+def span(text: str, flag: str, model: Model, are_times: bool = False) -> list[float]:
     """Numbers between colons or commas, such as LOW:HIGH."""
-    return [number(end, flag) for end in text.replace(",", ":").split(":")]
+    return numbers(text.replace(",", ":").split(":"), flag, model, are_times)
 
 
-def time_list(texts: list[str] | None, flag: str) -> list[float] | None:
-    """Numbers, and spans written FIRST:LAST:STEP."""
+def time_list(texts: list[str] | None, flag: str, model: Model) -> list[float] | None:
+    """Numbers, dates, and spans written FIRST:LAST:STEP."""
     from ..analysis.times import even_times
 
+    parts = [[part] if DATE.fullmatch(part) else part.split(":") for part in items(texts) or []]
+    values = iter(numbers([text for part in parts for text in part], flag, model, are_times=True))
     times: list[float] = []
-    for part in items(texts) or []:
-        numbers = [number(text, flag) for text in part.split(":")]
-        if len(numbers) == 3 and numbers[0] < numbers[1] and numbers[2] > 0:
-            times += even_times(*numbers).tolist()
-        elif len(numbers) == 1:
-            times += numbers
+    for part in parts:
+        own = [next(values) for _ in part]
+        if len(own) == 3 and own[0] < own[1] and own[2] > 0:
+            times += even_times(*own).tolist()
+        elif len(own) == 1:
+            times += own
         else:
-            raise ModelError(f"{flag} takes times, or a rising span FIRST:LAST:STEP, not '{part}'.")
+            raise ModelError(
+                f"{flag} takes times, or a rising span FIRST:LAST:STEP, not '{':'.join(part)}'."
+            )
     return times or None

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..model import Model
 from ..specs.errors import ModelError, printable
-from ..specs.files import check_suffix, write_whole
+from ..specs.files import check_suffix, check_writable, write_whole
 from .formats import delimited, flat, json_text, picture, workbook
 from .terminal import say
 
@@ -30,8 +30,7 @@ def check_destination(path: Path | None, *suffixes: str) -> None:
     if path is None:
         return
     check_suffix(path, *suffixes)
-    if not path.parent.is_dir():
-        raise ModelError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+    check_writable(path)
 
 
 def check_not_an_input(path: Path | None, *inputs: Model | Path | None) -> None:
@@ -69,7 +68,7 @@ def deliver(
     plot: Callable[[], Figure] | None = None,
 ) -> None:
     """`details` go into the JSON beside the table. `writers` add formats of the command's own."""
-    content = {**(details or {}), "table": flat(result.table), "notes": result.notes}
+    content = {**(details or {}), "table": flat(result._shown_table), "notes": result.notes}
     suffix = path.suffix.lower() if path else ""
     if path is None:
         pass
@@ -78,7 +77,7 @@ def deliver(
     elif suffix in PLOTS:
         write(path, picture((plot or result.plot)(), suffix))
     elif suffix in SHEETS:
-        write_table(result.table, path)
+        write_table(result._shown_table, path)
     else:
         write(path, json_text(content) if suffix == ".json" else result.in_full() + "\n")
     if as_json:

@@ -19,6 +19,7 @@ from .options import (
 )
 from .output import (
     check_destination,
+    check_not_an_input,
     write,
 )
 from .terminal import progress_of
@@ -39,9 +40,10 @@ def report(
     """Write one self-contained HTML page. Default: NAME-report.html."""
     from ..report.page import Request, render_page
 
-    check_destination(output, ".html", ".htm")
     subject = prepared(model, settings, scenarios, output)
     path = output or Path(re.sub(r"[^\w-]", "_", subject.name)[:100] + "-report.html")
+    check_destination(path, ".html", ".htm")
+    check_not_an_input(path, data, subject._spec.fit.data)
     page, omitted = render_page(Request(subject, data, starts, n, seed, threads, progress_of))
     write(path, page)
     print(json_text({"report": str(path), "omitted": omitted}) if as_json else f"{path}\n", end="")

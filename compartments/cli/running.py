@@ -19,6 +19,7 @@ from .options import (
     Starts,
     Threads,
     items,
+    moment,
     prepared,
     time_list,
 )
@@ -31,7 +32,8 @@ _RTOL, _MOST_STEPS = 1e-8, 1_000_000
 def simulate(
     model: ModelName,
     times: Annotated[
-        list[str] | None, Option(metavar="LIST", help="Times to report: 0,5,10 or 0:10:0.5.")
+        list[str] | None,
+        Option(metavar="LIST", help="Times or dates to report: 0,5,10 or 0:10:0.5."),
     ] = None,
     outputs: Outputs = None,
     rtol: Annotated[float, Option(help="Relative tolerance.")] = _RTOL,
@@ -55,7 +57,8 @@ def simulate(
 ) -> None:
     """Run a model. -o takes a table or a plot."""
     check_destination(output, *TABLES, *PLOTS)
-    subject, moments = prepared(model, settings, scenarios, output), time_list(times, "--times")
+    subject = prepared(model, settings, scenarios, output)
+    moments = time_list(times, "--times", subject)
     if by is not None and outputs:
         raise ModelError("--by chooses the outputs. Leave out --outputs.")
     columns = (
@@ -96,7 +99,9 @@ def compare(
         ),
     ] = None,
     outputs: Outputs = None,
-    at: Annotated[float | None, Option(help="When to compare. Default: the end.")] = None,
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="When to compare. Default: the end.")
+    ] = None,
     fit: Annotated[bool, Option("--fit", help="Fit each model, and rank them by AICc.")] = False,
     data: DataFile = None,
     loss: Annotated[str | None, Option(help="With --fit. Default: each spec's.")] = None,
@@ -125,4 +130,5 @@ def compare(
     check_destination(output, *TABLES, *PLOTS)
     baseline, *others = (prepared(name, settings, None, output) for name in models)
     cases: list[Model | str] = [*(items(scenarios) or []), *others]
-    deliver(baseline.compare(cases or None, outputs=items(outputs), at=at), output, as_json)
+    end = moment(at, "--at", baseline)
+    deliver(baseline.compare(cases or None, outputs=items(outputs), at=end), output, as_json)

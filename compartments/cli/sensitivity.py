@@ -80,7 +80,7 @@ def sensitivity(
     """Find which inputs matter most. -o takes a table or a plot."""
     check_destination(output, *TABLES, *PLOTS)
     subject, method = prepared(model, settings, scenarios, output), method.replace("-", "_")
-    varied = {key: _values(text) for key, text in pairs(ranges or [], "--range").items()}
+    varied = {key: _values(text, subject) for key, text in pairs(ranges or [], "--range").items()}
     given = {
         "n": n,
         "second_order": second_order or None,
@@ -94,7 +94,7 @@ def sensitivity(
     with _executor(cluster) as executor, progress_of("Running") as progress:
         study = getattr(subject, method)(
             outputs=items(outputs),
-            at=time_list(at, "--at"),
+            at=time_list(at, "--at", subject),
             threads=threads,
             executor=executor,
             progress=progress,
@@ -109,13 +109,13 @@ def sensitivity(
     deliver(study, output, as_json, details, plot=draw)
 
 
-def _values(text: str) -> str | tuple[float, ...] | list[float] | None:
+def _values(text: str, model: Model) -> str | tuple[float, ...] | list[float] | None:
     """A distribution, or two ends; for a sweep, also a list or FIRST:LAST:STEP."""
     if text[0].isalpha() and ":" not in text:
         return text
-    numbers = span(text, "--range")
+    numbers = span(text, "--range", model)
     if text.count(":") == 2 and 0 < numbers[2] <= numbers[1] - numbers[0]:
-        return time_list([text], "--range")
+        return time_list([text], "--range", model)
     return tuple(numbers)
 
 

@@ -8,10 +8,23 @@ from typer import Argument, Option
 
 from ..specs.errors import ModelError, suggest
 from ..specs.strata.totals import by_member
-from .options import Json, ModelName, Output, Scenarios, Settings, items, pairs, prepared, span
+from .options import (
+    Json,
+    ModelName,
+    Output,
+    Scenarios,
+    Settings,
+    items,
+    moment,
+    pairs,
+    prepared,
+    span,
+)
 from .output import PLOTS, TABLES, check_destination, deliver, write
 
-At = Annotated[float | None, Option(help="Freeze the rates at this time. Default: the start.")]
+At = Annotated[
+    str | None, Option(metavar="TIME", help="Freeze the rates at this time. Default: the start.")
+]
 
 
 def r0(
@@ -37,7 +50,7 @@ def r0(
             raise ModelError(f"'{unknown[0]}' is not a compartment. {remedy}")
         marks = {key: {"infected": key in chosen} for key in subject.compartments}
         subject = subject.variant({"compartments": marks})
-    found = subject.r0(at, time_limit=time_limit)
+    found = subject.r0(moment(at, "--at", subject), time_limit=time_limit)
 
     def write_latex(path: Path) -> None:
         if found.latex is None:
@@ -71,7 +84,8 @@ def equilibria(
 ) -> None:
     """Find the non-negative equilibria, and their stability."""
     check_destination(output, *TABLES)
-    found = prepared(model, settings, scenarios, output).equilibria(at, starts=starts)
+    subject = prepared(model, settings, scenarios, output)
+    found = subject.equilibria(moment(at, "--at", subject), starts=starts)
     listed = [
         {
             "state": e.state,
@@ -105,19 +119,20 @@ def bifurcation(
     """Follow the equilibria as parameters, definitions or t move. -o takes a table or a plot."""
     check_destination(output, *TABLES, *PLOTS)
     subject = prepared(model, settings, scenarios, output)
+    time = moment(at, "--at", subject)
     ranges = {
-        key.strip(): span(ends, "NAME=LOW:HIGH") if ends else None
+        key.strip(): span(ends, "NAME=LOW:HIGH", subject, key.strip() == "t") if ends else None
         for key, _, ends in (text.partition("=") for text in varied)
     }
     if len(varied) > 1:
         if flip or show or against != "value":
             raise ModelError("--flip, --show and --against go with one parameter. Leave them out.")
-        deliver(subject.regions(ranges, at=at), output, as_json)
+        deliver(subject.regions(ranges, at=time), output, as_json)
         return
-    found = subject.bifurcation(*ranges.popitem(), at=at)
+    found = subject.bifurcation(*ranges.popitem(), at=time)
     details: dict[str, object] = {"direction": found.direction, "branches": found.branches}
     if flip:
         key, ends = pairs([flip], "--flip").popitem()
-        details["flip"] = value = found.flip(key, span(ends, "--flip"))
+        details["flip"] = value = found.flip(key, span(ends, "--flip", subject))
         found.notes = (f"Forward and backward change places at {key} = {value:.8g}.", *found.notes)
     deliver(found, output, as_json, details, plot=partial(found.plot, show, against))

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..specs.errors import DataError
 from ..specs.library import FOLDER
 from ..specs.spec import Spec
-from .reading import read_data
-from .sheet import folded
+from ..specs.tables.for_model import axes_of, frame_for
+from ..specs.tables.options import options_of
+from ..specs.tables.reading import read_table
 
 
 def data_for(spec: Spec, data: object, reading: Mapping[str, Any] | None = None) -> Any:
@@ -30,17 +29,6 @@ def data_for(spec: Spec, data: object, reading: Mapping[str, Any] | None = None)
     own, path = spec.fit.data, Path(source).absolute()
     inherits = own is None or own.parent != FOLDER or own.resolve() == path.resolve()
     options = {**(spec.fit.reading if inherits else {}), **(reading or {})}
-    table = _in_the_models_words(spec, read_data(source, **options))
+    table = frame_for(spec, read_table(Path(source), options_of(options), axes_of(spec)))
     table.attrs["source"] = {"data": str(path), **options}
     return table
-
-
-def _in_the_models_words(spec: Spec, table: pd.DataFrame) -> pd.DataFrame:
-    """A header such as `New cases` stands for `new_cases`, if it could stand for nothing else."""
-    names = spec.observable
-
-    def meant(header: str) -> str:
-        alike = [key for key in names if folded(key) == folded(header)]
-        return alike[0] if len(alike) == 1 and header not in names else header
-
-    return table.rename(columns=meant)

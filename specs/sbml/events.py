@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 from ..formulas.evaluate import evaluate
 from ..formulas.tree import TIME, ZERO, Expr, apply, name, names_in, number, substitute
+from ..spec import NEVER
 from .mathml import UNDEFINED
 from .quantities import Quantities
 from .screening import UnsupportedError
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
 _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
-_NEVER = number(1e300)
+_NEVER = number(NEVER)
 
 
 class Change(NamedTuple):

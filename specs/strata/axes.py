@@ -110,7 +110,16 @@ class Strata:
 
     def label(self, axis: str, text: str) -> str:
         labels = self.axes[axis]
-        return text if text in labels else labels[0 if text == "first" else -1]
+        if text in labels:
+            return text
+        if text in ("first", "last"):
+            return labels[0 if text == "first" else -1]
+        return next(label for label in labels if subscript_of(label) == text)
+
+    def subscripted(self, word: str, groups: Mapping[str, str]) -> str:
+        """Such as `I[age=young]`, which as an output is summed over the other axes."""
+        marks = [f"{axis}={subscript_of(label)}" for axis, label in groups.items()]
+        return f"{word}[{', '.join(marks)}]" if marks else word
 
     def checked_axis(self, axis: str) -> str:
         if axis not in self.axes:
@@ -136,7 +145,10 @@ class Strata:
     def _fits(self, text: str, axis: str, groups: Groups) -> bool:
         if text in groups:
             return groups[text].axis == axis
-        return text in (axis, "first", "last") or text in self.axes[axis]
+        labels = self.axes[axis]
+        return (
+            text in (axis, "first", "last") or text in labels or text in map(subscript_of, labels)
+        )
 
 
 def read_axes(document: Document, problems: Problems) -> dict[str, tuple[str, ...]]:
@@ -154,14 +166,15 @@ def read_axes(document: Document, problems: Problems) -> dict[str, tuple[str, ..
             )
         elif len(suffixes) < len(labels):
             problems.add(key.place, f"the groups of '{key}' are not all distinct", "Rename one.")
-        elif any(re.search(r"[\[\],=]", label) or label in document["axes"] for label in labels):
-            problems.add(
-                key.place,
-                f"a group of '{key}' holds one of [ ] , = or is named as an axis",
-                "Rename it.",
-            )
+        elif any(label in document["axes"] for label in labels):
+            problems.add(key.place, f"a group of '{key}' is named as an axis", "Rename it.")
         axes[str(key)] = tuple(map(str, labels))
     return axes
+
+
+def subscript_of(label: str) -> str:
+    """`[0,5)` cannot stand between square brackets, so it is written 0_5 there."""
+    return _suffix(label) if re.search(r"[\[\],=]", label) else label
 
 
 def _suffix(label: str) -> str:

@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Any
 
+from ..dating import without_dates
 from ..document import Document, Parsed, Text
 from ..errors import Problems
 from ..formulas.parser import parse
@@ -20,7 +21,7 @@ def outline(spec: Spec) -> Spec:
     """One box for each declared compartment, and formulas without their subscripts."""
     if (strata := spec.strata) is None:
         return spec
-    document = spec.document
+    document = without_dates(spec.document, Problems())
     stems = strata.stems()
     stems |= {member: stems[stem] for member, stem in stems.items() if stem in stems}
     own = {

@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 def totals(spec: Spec, kept: Sequence[str]) -> list[str]:
-    """Such as `I[age=young]`, which as an output is summed over the other axes."""
+    """An output for each compartment and count, and each group of the axes that are kept."""
     if (strata := spec.strata) is None:
         raise ModelError(f"{spec.name} has no groups to sum. Declare them under 'axes'.")
     for axis in kept:
@@ -23,9 +23,9 @@ def totals(spec: Spec, kept: Sequence[str]) -> list[str]:
     for key, axes in strata.by.items():
         is_whole = key in strata.totalled and not {*axes} & {*kept}
         if (is_whole or key in strata.additive) and key not in members:
-            choices = [[f"{a}={label}" for label in strata.axes[a]] for a in axes if a in kept]
-            for marks in itertools.product(*choices):
-                outputs.append(f"{key}[{', '.join(marks)}]" if marks else str(key))
+            own = [axis for axis in axes if axis in kept]
+            for labels in itertools.product(*(strata.axes[axis] for axis in own)):
+                outputs.append(strata.subscripted(str(key), dict(zip(own, labels, strict=True))))
     return outputs
 
 

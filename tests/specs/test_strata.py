@@ -95,7 +95,7 @@ def test_a_matrix_file_is_read_by_its_labels(content):
     ("content", "message"),
     [
         ("infectious,young,65+\nyoung,8,1\n65+,3,2\n", "transpose the file"),
-        ("8,1\n3,2\n", "not a group of age"),
+        ("8,1\n3,2\n", "no labels(.|\n)*order: axis"),
         (",young,65+\nyoung,8,x\n65+,3,2\n", "line 2.*one plain number"),
         (",young,65+\nyoung,8,1\n", "no value for 65"),
         ("", "holds no matrix"),

@@ -1,0 +1,64 @@
+"""Doubts about a model that hold for every result made from it."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from ..specs.clock import shown_time
+from ..specs.errors import warn
+from ..specs.formulas.evaluate import evaluate
+from ..specs.formulas.tree import Expr, substitute
+from ..specs.spec import NEVER, Range, Spec
+from ..specs.system import system_of
+from ..specs.units.clashes import time_clashes
+
+
+def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...]:
+    """For a result that reaches the time `last`.
+
+    Unless it `ends_there`, a scenario may begin as late as the model's own end: a look at the
+    early part of a run is no mistake.
+    """
+    end = last if ends_there or spec.time.end is None else max(last, spec.time.end)
+    return (*time_clashes(spec), *idle_scenarios(spec, spec.applied, end))
+
+
+def warned_caveats(spec: Spec, last: float) -> tuple[str, ...]:
+    for doubt in (doubts := caveats(spec, last)):
+        warn(doubt)
+    return doubts
+
+
+def idle_scenarios(spec: Spec, names: Iterable[str], end: float | None = None) -> Iterator[str]:
+    """Of the scenarios that are dated outside the run, wholly or in part."""
+    time = spec.time
+    end = time.end if end is None else end
+    for key in names:
+        begins, ends = scenario_span(spec, key)
+        if ends <= time.start:
+            yield (
+                f"The scenario {key} has no effect: it is over at t = {shown_time(ends, time)}, "
+                f"and the run starts at {shown_time(time.start, time)}. Check its 'until', and the "
+                "model's clock."
+            )
+        elif -math.inf < begins < time.start:
+            yield (
+                f"The scenario {key} is dated t = {shown_time(begins, time)}, but can act only "
+                f"from the run's start at {shown_time(time.start, time)}. For its whole effect, "
+                "start the run earlier, or put it in force before a restart."
+            )
+        elif end is not None and time.start < end <= begins < NEVER:
+            yield (
+                f"The scenario {key} is outside the run, and has no effect: it begins at t = "
+                f"{shown_time(begins, time)}, and the run ends at {shown_time(end, time)}. "
+                "Check its 'at' against the model's clock, or end the run later."
+            )
+
+
+def scenario_span(spec: Spec, key: str) -> Range:
+    """When a scenario begins and ends, by the declared values."""
+    system, scenario = system_of(spec), spec.scenarios[key]
+
+    def value(time: Expr | None, default: float) -> float:
+        return evaluate(substitute(time, system.unchanged), system.values) if time else default
+
+    return value(scenario.at, -math.inf), value(scenario.until, math.inf)

@@ -1,0 +1,1 @@
+"""Reads tables from files: data to fit, series and matrices. `reading.py` lists the steps."""

@@ -1,0 +1,135 @@
+"""Gives a table whose times run across the top a row for each label and time."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..dates.headings import heading_of
+from ..dates.spellings import is_year, parts_of, split_remark
+from ..errors import DataError
+from .headers import Column
+from .labels import some_of, unmarked
+from .numbers import Kind
+from .sheet import Across, Sheet
+from .words import Codes
+
+
+def stacked(sheet: Sheet, columns: Mapping[int, Column], asked: Sequence[str]) -> Sheet:
+    """The labels, then the time, then a column for each measure, or one called `value`."""
+    columns = _without_summaries(columns)
+    _refuse_second_header(sheet, list(columns))
+    before = [c for c in range(min(columns)) if sheet.cells[:, c].any()]
+    if others := [
+        sheet.header[column] or f"column {column + 1}"
+        for column in range(min(columns), len(sheet.header))
+        if column not in columns and sheet.cells[:, column].any()
+    ]:
+        sheet.account.notes.append(f"Columns left out, since they name no time: {some_of(others)}.")
+    sheet = _with_sections(sheet, before, list(columns))
+    header, labels = [sheet.header[column] for column in before], sheet.cells[:, before]
+    header, labels = _split_compound(sheet, header, labels)
+    times, measures = (list(dict.fromkeys(part)) for part in zip(*columns.values(), strict=True))
+
+    cells = np.zeros((len(sheet), len(times), len(header) + 1 + len(measures)), np.int32)
+    cells[:, :, : len(header)] = labels[:, None]
+    cells[:, :, len(header)] = sheet.words.encode(times)
+    slots, taken = {time: slot for slot, time in enumerate(times)}, set()
+    for column, own in columns.items():
+        if own in taken:
+            raise DataError(
+                f"{sheet.file} has two columns for {own.time}. Delete one, or give each a header "
+                f"of its own, such as '{own.time} deaths'."
+            )
+        taken.add(own)
+        cells[:, slots[own.time], len(header) + 1 + measures.index(own.measure)] = sheet.cells[
+            :, column
+        ]
+
+    corner = _time_header(header, asked, are_years=all(is_year(split_remark(t)[0]) for t in times))
+    header = ["" if text == corner else text for text in header]
+    # Words over all the times, such as "Population (as of July 1)", are a title.
+    is_title = len(measures) == 1 and " " in measures[0]
+    return replace(
+        sheet,
+        header=[*header, corner, *(["value"] if is_title else [m or "value" for m in measures])],
+        cells=cells.reshape(-1, cells.shape[2]),
+        lines=np.repeat(sheet.lines.astype(np.int32), len(times)),
+        title=sheet.title + (measures[0] if is_title else ""),
+        across=Across(len(header)),
+    )
+
+
+def _time_header(labels: list[str], asked: Sequence[str], are_years: bool) -> str:
+    """The corner cell may name the times beside it. Months under it are labels, though."""
+    heading = heading_of(labels[0]) if len(labels) == 1 else None
+    if heading and (not are_years or heading.kind in ("year", "time", "period", "date")):
+        return labels[0]
+    if len(asked) == 1 and asked[0] not in labels and heading_of(asked[0]) and asked[0] != "time":
+        return asked[0]
+    return "year" if are_years else "time"
+
+
+def _without_summaries(columns: Mapping[int, Column]) -> Mapping[int, Column]:
+    """`2015-2021` after the single years sums them up."""
+    single = {c: own for c, own in columns.items() if is_year(split_remark(own.time)[0])}
+    years = {own.time[:4] for own in single.values()}
+
+    def is_summary(time: str) -> bool:
+        return time[:4] in years and "last_year" in (parts_of(split_remark(time)[0]) or {})
+
+    return {c: own for c, own in columns.items() if c in single or not is_summary(own.time)}
+
+
+def _refuse_second_header(sheet: Sheet, columns: list[int]) -> None:
+    """Under another header, the numbers would be given to the wrong years."""
+    if len(columns) < 3 or not len(sheet):
+        return
+    first = sheet.words.values(sheet.cells[:, columns[:12]], ".")
+    is_run = (np.diff(first, axis=1) == 1).all(axis=1) & (first[:, 0] > 1900) & (first[:, 0] < 2100)
+    for row in np.flatnonzero(is_run).tolist():
+        is_apart = row and sheet.lines[row] - sheet.lines[row - 1] > 1
+        if is_apart or sheet.text(row, 0) == sheet.header[0]:
+            raise DataError(
+                f"{sheet.file}, line {sheet.lines[row]}: a second table begins here, with "
+                f"{sheet.text(row, columns[0])}. Give each table a file or a sheet of its own."
+            )
+
+
+def _with_sections(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
+    """In an outline, such as Heroin, Female, Male, Cocaine, Female, Male, the labels that recur
+    are parts of the one above them, and take its name. A heading with no values is no row."""
+    if len(labels) != 1:
+        return sheet
+    column = labels[0]
+    texts = sheet.words.decode(sheet.cells[:, column])
+    counts = Counter(texts)
+    is_part = np.array([bool(text) and counts[text] > 1 for text in texts], dtype=bool)
+    starts = is_part[1:] & ~is_part[:-1]
+    if starts.sum() < 2 or is_part[0]:
+        return sheet
+    section, names = "", []
+    for text, part in zip(texts, is_part, strict=True):
+        section = section if part else unmarked(text, sheet.footer)
+        names.append(f"{section}, {text}" if part else text)
+    cells = sheet.cells.copy()
+    cells[:, column] = sheet.words.encode(names)
+    example = names[int(is_part.argmax())]
+    sheet.account.notes.append(f"Labels that recur were named for their sections, as '{example}'.")
+    is_heading = np.append(starts, False) & (sheet.kinds[:, values] == Kind.BLANK).all(axis=1)
+    return replace(sheet, cells=cells).leaving_out(is_heading, "that head sections")
+
+
+def _split_compound(sheet: Sheet, header: list[str], labels: Codes) -> tuple[list[str], Codes]:
+    r"""Eurostat packs its labels into one column, `unit,geo\time`. Each gets its own as well."""
+    match = re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", header[0]) if len(header) == 1 else None
+    if not match:
+        return header, labels
+    names = match[1].split(",")
+    rows = [text.split(",") for text in sheet.words.decode(labels[:, 0])]
+    if any(len(row) != len(names) for row in rows):
+        return header, labels
+    parts = sheet.words.encode(part for row in rows for part in row).reshape(len(rows), -1)
+    return [*header, *names], np.hstack([labels, parts])

@@ -1,0 +1,133 @@
+"""From a file's cells to series by time, with an account of every row."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DataError
+from .axes import Axes
+from .finding import find_table
+from .gathering import Gatherer, Series
+from .headers import could_be_header
+from .labels import some_of
+from .numbers import Kind
+from .opening import read_grid
+from .options import Options
+from .rows import filtered, total_rows, warn_of_lone_totals
+from .series import Choice, SeriesFinder, note_unused_columns
+from .sheet import Sheet
+from .time_columns import TimeColumns, time_columns
+from .timeline import has_time, read_timeline, shown, time_texts
+from .values import decimal_mark
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`values` is (time, series). `times` rise, and are numbers, which may count a `unit`, or
+    moments. `rows` says what became of the file's rows, and adds up to them. `long_headers` are
+    those of the names and the values, in a long table."""
+
+    times: list[Any]
+    unit: str | None
+    series: list[Series]
+    values: Array
+    rows: dict[str, int]
+    notes: list[str]
+    warnings: list[str]
+    long_headers: tuple[str, str] | None
+
+
+def read_table(path: Path, options: Options, axes: Axes | None = None) -> Reading:
+    """With `axes`, a column named for one of a model's axes divides the series by its groups."""
+    is_header = partial(could_be_header, asked=options.time)
+    return read_sheet(
+        find_table(read_grid(path, options.sheet, is_header), options.time), options, axes
+    )
+
+
+def read_sheet(sheet: Sheet, options: Options, axes: Axes | None = None) -> Reading:
+    pinned = {sheet.column(key, "where") for key in options.where}
+    sheet, unwanted = filtered(sheet, options)
+    sheet, totals = _without_totals(sheet, options, pinned)
+    clock = time_columns(_with_rows(sheet), options.time, pinned)
+    axes = axes or Axes()
+    groups = axes.columns(sheet, clock.columns)
+
+    finder = SeriesFinder(sheet, options, {*clock.columns, *groups.values()}, pinned)
+    choice = finder.choose(
+        [time_texts(sheet, clock)[1], *(sheet.distinct(c)[1] for c in groups.values())]
+    )
+    sheet = _with_rows(_rows_of_series(sheet, choice, clock))
+    decimal = options.decimal or decimal_mark(sheet, [*choice.columns, *clock.columns[:1]])
+    timeline = read_timeline(sheet, clock, options, decimal, pinned)
+    gatherer = Gatherer(sheet, options, choice, clock, timeline, decimal, pinned, unwanted)
+    series, values = gatherer.gather(axes, groups)
+    if totals is not None and options.combine == "sum" and not options.without:
+        gatherer.check_against(totals)
+    used = {*choice.columns, *clock.columns, *pinned, *gatherer.labels_used}
+    note_unused_columns(sheet, used)
+    return _reading(sheet, gatherer.times, timeline.unit, series, values, choice)
+
+
+def _with_rows(sheet: Sheet) -> Sheet:
+    if not len(sheet):
+        raise DataError(
+            f"No rows of {sheet.file} are left to read. Check the file, and any 'where' "
+            "or 'without'."
+        )
+    return sheet
+
+
+def _without_totals(sheet: Sheet, options: Options, pinned: set[int]) -> tuple[Sheet, Sheet | None]:
+    """The other rows, and the totals. Where each row is a series, so may a total be."""
+    wanted = {text.casefold() for text in [*(options.columns or {}).values(), options.per or ""]}
+    asked_for = set(pinned)
+    if sheet.across and sheet.across.labels == 1 and not options.combine:
+        asked_for.add(0)
+    if "total" in wanted and sheet.find("total") is None:
+        asked_for.update(range(len(sheet.header)))
+    if not (is_total := total_rows(sheet, asked_for)).any():
+        return sheet, None
+    warn_of_lone_totals(sheet, is_total)
+    return sheet.leaving_out(is_total, "labelled Total were left out"), sheet.only(is_total)
+
+
+def _rows_of_series(sheet: Sheet, choice: Choice, clock: TimeColumns) -> Sheet:
+    """A row with no time is a heading or a remark, unless it has values."""
+    if choice.names is not None and choice.spellings is not None:
+        is_chosen = sheet.rows_where(choice.names, choice.spellings.__contains__)
+        sheet = sheet.leaving_out(~is_chosen, "of other series, or of none")
+    is_empty = (sheet.kinds[:, choice.columns] <= Kind.MISSING).all(axis=1)
+    if not is_empty.any():
+        return sheet
+    return sheet.leaving_out(is_empty & ~has_time(sheet, clock), "with no time and no values")
+
+
+def _reading(
+    sheet: Sheet,
+    times: list[Any],
+    unit: str | None,
+    series: list[Series],
+    values: Array,
+    choice: Choice,
+) -> Reading:
+    account = sheet.account
+    rows = {"used": sheet.line_count} | {why: count for why, count in account.rows.items() if count}
+    span = f"{shown(times[0])} to {shown(times[-1]).removeprefix('time ')}"
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    each = [f"{own.title} ({count})" for own, count in zip(series, counts, strict=True)]
+    notes = [
+        f"Read from {Path(sheet.file).name}, {span}: {some_of(each, 20)}.",
+        f"Rows used: {rows['used']:,} of {sum(rows.values()):,}.",
+        *(f"Rows {why}: {count:,}." for why, count in rows.items() if why != "used"),
+        *account.notes,
+    ]
+    notes, warnings = (list(dict.fromkeys(each)) for each in (notes, account.warnings))
+    long = None
+    if choice.names is not None:
+        long = sheet.header[choice.names], sheet.header[choice.columns[0]]
+    return Reading(times, unit, series, values, rows, notes, warnings, long)
