@@ -11,6 +11,8 @@ from ..specs.spec import NEVER, Range, Spec
 from ..specs.system import system_of
 from ..specs.units.clashes import time_clashes
 
+_FAR_BEFORE = 20  # times the series' own length
+
 
 def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...]:
     """For a result that reaches the time `last`.
@@ -19,7 +21,7 @@ def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...
     early part of a run is no mistake.
     """
     end = last if ends_there or spec.time.end is None else max(last, spec.time.end)
-    return (*time_clashes(spec), *idle_scenarios(spec, spec.applied, end))
+    return (*time_clashes(spec), *idle_scenarios(spec, spec.applied, end), *idle_series(spec, end))
 
 
 def warned_caveats(spec: Spec, last: float) -> tuple[str, ...]:
@@ -54,11 +56,27 @@ def idle_scenarios(spec: Spec, names: Iterable[str], end: float | None = None) -
             )
 
 
+def idle_series(spec: Spec, end: float | None) -> Iterator[str]:
+    """Of those that lie so far outside the run that they are likely on another clock."""
+    start = spec.time.start
+    for key, series in spec.series.items():
+        first, last = (_declared(spec, series.times[place]) for place in (0, -1))
+        is_late = end is not None and start < end and first > end + (end - start)
+        if first < last and (is_late or start - last > _FAR_BEFORE * (last - first)):
+            yield (
+                f"The series {key} is constant throughout the run, since its times are {first:g} "
+                f"to {last:g} and the run starts at {start:g}. Check them against the "
+                "model's clock."
+            )
+            return
+
+
+def _declared(spec: Spec, time: Expr) -> float:
+    system = system_of(spec)
+    return evaluate(substitute(time, system.unchanged), system.values)
+
+
 def scenario_span(spec: Spec, key: str) -> Range:
     """When a scenario begins and ends, by the declared values."""
-    system, scenario = system_of(spec), spec.scenarios[key]
-
-    def value(time: Expr | None, default: float) -> float:
-        return evaluate(substitute(time, system.unchanged), system.values) if time else default
-
-    return value(scenario.at, -math.inf), value(scenario.until, math.inf)
+    at, until = spec.scenarios[key].at, spec.scenarios[key].until
+    return _declared(spec, at) if at else -math.inf, _declared(spec, until) if until else math.inf

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..specs.arrays import Array
-from ..specs.clock import NEEDS_CALENDAR, date_of, has_calendar, shows_dates
+from ..specs.clock import NEEDS_CALENDAR, dates_of, has_calendar, shows_dates
 from ..specs.errors import ModelError
 from ..specs.spec import Time, unused_name
 
@@ -17,7 +17,7 @@ def dates_at(times: Array, time: Time) -> pd.DatetimeIndex:
         raise ModelError(f"For dates, the model needs a calendar. {NEEDS_CALENDAR}")
     distinct, places = np.unique(times, return_inverse=True)
     try:
-        dates = [date_of(value, time) for value in distinct.tolist()]
+        dates = dates_of(distinct.tolist(), time)
     except ValueError:
         raise ModelError(
             f"The times {distinct[0]:g} to {distinct[-1]:g} are not all within the calendar. "

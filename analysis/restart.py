@@ -1,11 +1,13 @@
 """A model that starts later, from the state that it has reached by then."""
 
 import math
+import numbers
 from dataclasses import replace
 from typing import Any
 
 from ..compile.program import Tolerances
-from ..specs.clock import time_of
+from ..specs.clock import date_of, has_calendar, time_of
+from ..specs.dates.periods import begins_month
 from ..specs.dating import without_dates
 from ..specs.errors import Problems
 from ..specs.reader import read_variant
@@ -47,7 +49,10 @@ def restarted(spec: Spec, at: Moment) -> Spec:
             changes["scenarios"][key]["at"] = start
     if over := [key for key, (_, ends) in spans.items() if ends <= start]:
         changes["apply"] = [key for key in spec.applied if key not in over] or None
-    if spec.time.first_day and not spec.time.origin:
-        # A model of years counts days from its dated start, so its dates must become numbers.
+    is_dated = not isinstance(at, numbers.Real)
+    if has_calendar(spec.time) and not spec.time.origin and (spec.time.first_day or is_dated):
+        # A model of years counts days from its dated start, so its other dates become numbers.
+        day = date_of(start, spec.time)
+        changes["time"]["start"] = day if is_dated and begins_month(day) else start
         spec = replace(spec, document=without_dates(spec.document, Problems()))
     return read_variant(spec, changes)

@@ -8,6 +8,7 @@ import calendar
 import math
 import numbers
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 
@@ -25,6 +26,8 @@ NEEDS_CALENDAR = (
     "as in 'time: {unit: day, origin: 2020-03-01}'."
 )
 DATE_SPELLING = "Write a date as 2020-07-01. If it is arithmetic, put spaces around its signs."
+
+_NEAR = 62 * DAY
 
 
 def has_calendar(time: Time) -> bool:
@@ -52,21 +55,40 @@ def times_of(dates: Sequence[date], time: Time) -> list[float]:
     return [_years(moment) - reference + at for moment in moments]
 
 
-def date_of(value: float, time: Time) -> datetime:
-    """The moment at a time, to the second. Raises ValueError outside the years 1 to 9999."""
+def times_in_a_spec(moments: Sequence[datetime], time: Time) -> list[float]:
+    """As `times_of`, but a first of the month is counted by days only if another day is near it.
+
+    So a short stretch is as long as it should be, and a far-off date changes nothing.
+    """
+    days = sorted(moment for moment in moments if not begins_month(moment))
+    if not days:
+        return times_of(moments, time)
+    times = times_of(moments, time)
+    for index, moment in enumerate(moments):
+        if bisect_left(days, moment - _NEAR) == bisect_left(days, moment + _NEAR):
+            times[index] = times_of([moment], time)[0]
+    return times
+
+
+def dates_of(times: Sequence[float], time: Time) -> list[datetime]:
+    """The inverse of `times_of`, to the second. Raises ValueError outside the years 1 to 9999."""
     unit = unit_named(time.unit) or ""
     origin = as_moment(time.origin) if time.origin else None
     try:
         if origin and unit not in MONTHS_IN:
-            return _to_the_second(origin + value * DAYS_IN[unit] * DAY)
-        months = value * MONTHS_IN[unit] + (_months(origin) if origin else 0)
-        is_whole = abs(months - round(months)) < 1e-7 and (not origin or begins_month(origin))
-        if unit != "year" or is_whole:
-            return _within(datetime(1, 1, 1), months - 12, "month")
+            return [_to_the_second(origin + value * DAYS_IN[unit] * DAY) for value in times]
+        months = [value * MONTHS_IN[unit] + (_months(origin) if origin else 0) for value in times]
+        are_whole = all(abs(count - round(count)) < 1e-7 for count in months)
+        if unit != "year" or (are_whole and (not origin or begins_month(origin))):
+            return [_within(count - 12, "month") for count in months]
         reference, at = _reference_day(time)
-        return _within(datetime(1, 1, 1), value - at + reference - 1, "year")
+        return [_within(value - at + reference - 1, "year") for value in times]
     except OverflowError as error:
         raise ValueError(error) from None
+
+
+def date_of(value: float, time: Time) -> datetime:
+    return dates_of([value], time)[0]
 
 
 def time_of(value: object, time: Time, argument: str) -> float:
@@ -162,8 +184,9 @@ def _years(moment: datetime) -> float:
     return moment.year + into / ((365 + calendar.isleap(moment.year)) * DAY)
 
 
-def _within(zero: datetime, count: float, unit: str) -> datetime:
-    whole = math.floor(count)
+def _within(count: float, unit: str) -> datetime:
+    """The moment so many months or years after the calendar begins."""
+    whole, zero = math.floor(count), datetime.min
     start, end = later(zero, whole, unit), later(zero, whole + 1, unit)
     return _to_the_second(start + (count - whole) * (end - start))
 

@@ -3,21 +3,21 @@
 import re
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
-from .clock import DATE_SPELLING, NEEDS_CALENDAR, has_calendar, replace_dates, times_of
+from .clock import DATE_SPELLING, NEEDS_CALENDAR, has_calendar, replace_dates, times_in_a_spec
 from .dates.formulas import DATE, beside_time, dates_in, may_be_a_sum, misspelt_date, moment_of
 from .dates.units import DAYS_IN, unit_named
 from .document import Document, Parsed, Text
 from .errors import Problems
 from .formulas.parser import NAME
 from .schema import ListOf, Record, Scalar, Shape, Table, spec_shape
-from .spec import Time
+from .spec import Spec, Time
 
 _TIME_KEYS = ("start", "end", "at", "until", "times")
-_VALUE_KEYS = ("value", "formula", "range")
+_RUN_TOGETHER = re.compile(r"(?<![\w.])(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?![\w.])")
 # Every spelling of a date has a mark or a letter beside a digit, or is eight digits long.
-_MAY_HOLD_DATE = re.compile(r"\d[-/–−qQwW]|\d\.\d+\.|[a-zA-Z][- ]\d{4}|\d [qQwW]|, \d{4}|^\d{8}$")
+_MAY_HOLD_DATE = re.compile(r"\d[-/–−qQwW]|\d\.\d+\.|[a-zA-Z][- ]\d{4}|\d [qQwW]|, \d{4}|\d{8}")
 
 
 def calendar_of(entry: Document) -> Time:
@@ -35,66 +35,79 @@ def pin_origin(document: Document) -> None:
         entry[Text("origin", entry["start"].place)] = entry["start"]
 
 
+def dated_parameters(spec: Spec) -> list[str]:
+    """Those whose value or range was written with a date."""
+    entries = spec.document.get("parameters", {})
+    return [
+        str(key)
+        for key, entry in entries.items()
+        if any(DATE.fullmatch(text) for text in [str(entry.get("value")), *entry.get("range", [])])
+    ]
+
+
+def names_a_date(formula: str, spec: Spec) -> bool:
+    return not set(re.findall(NAME, formula)).isdisjoint(dated_parameters(spec))
+
+
 def without_dates(document: Document, problems: Problems) -> Document:
-    """`document` with numbers for dates. The dates of one entry are taken together."""
-    dater = _Dater(document, problems)
-    dated = dict(document)
-    for section, shape in spec_shape().fields.items():
-        if section not in document or section in ("fitted", "diagram"):
-            continue
-        if section == "time":  # the start is the same time, whatever the end
-            dated[section] = {
-                key: dater.entry({key: value}, shape)[key]
-                for key, value in document[section].items()
-            }
-        elif section == "fit":  # its other formulas may be headers
-            limits = {
-                key: value for key, value in document[section].items() if key == "constraints"
-            }
-            dated[section] = document[section] | dater.entry(limits, shape)
-        elif isinstance(shape, Table):
-            dated[section] = {
-                key: dater.entry(entry, shape.entry, key)
-                for key, entry in document[section].items()
-            }
-        else:
-            dated[section] = dater.entry(document[section], shape)
-    return dated
+    """`document` with numbers for dates. A date is the same time wherever it stands."""
+    shape = spec_shape()
+    # A fit's other formulas may be headers.
+    limits = {key: value for key, value in document.get("fit", {}).items() if key == "constraints"}
+    formulas = list(_formulas(document | {"fit": limits, "fitted": {}}, shape))
+    doubtful = [each for each in formulas if _MAY_HOLD_DATE.search(each.text)]
+    if not doubtful:
+        return document
+    finder = _DateFinder(calendar_of(document.get("time", {})), formulas, problems)
+    found = {id(each.text): dates for each in doubtful if (dates := finder.dates(each))}
+    if not found:
+        return document
+    moments = {match[0]: moment_of(match[0]) for dates in found.values() for match in dates}
+    times = dict(zip(moments, times_in_a_spec(list(moments.values()), finder.time), strict=True))
+    _check_decimal_years(document, [each for each in doubtful if id(each.text) in found], problems)
+
+    def dated(text: Text) -> Text:
+        if not (own := found.get(id(text))):
+            return text
+        return Text(replace_dates(text, own, [times[match[0]] for match in own]), text.place)
+
+    return _mapped(document, dated)
 
 
-class _Dater:
-    def __init__(self, document: Document, problems: Problems) -> None:
-        self.document, self.problems = document, problems
-        self.time = calendar_of(document.get("time", {}))
-        self._names_of_times: set[str] | None = None
+class _Formula(NamedTuple):
+    """`path` holds the keys that lead to it."""
 
-    def entry(self, entry: Any, shape: Shape, name: str = "") -> Any:
-        found: dict[int, list[re.Match[str]]] = {}
-        moments: dict[str, datetime] = {}
-        for key, text in _formulas(entry, shape):
-            if _MAY_HOLD_DATE.search(text) and not isinstance(text, Parsed):
-                found[id(text)] = self._dates(text, key, name)
-                moments |= {match[0]: moment_of(match[0]) for match in found[id(text)]}
-        if not moments:
-            return entry
-        times = dict(zip(moments, times_of(list(moments.values()), self.time), strict=True))
+    path: tuple[str, ...]
+    text: Text
 
-        def dated(text: Text) -> Text:
-            own = found.get(id(text), [])
-            return Text(replace_dates(text, own, [times[m[0]] for m in own]), text.place)
 
-        return _mapped(entry, lambda text: dated(text) if found.get(id(text)) else text)
+class _DateFinder:
+    def __init__(self, time: Time, formulas: list[_Formula], problems: Problems) -> None:
+        self.time, self.problems = time, problems
+        # The names that stand where a time is expected, such as t0 in `at: t0` or `t > t0`.
+        self.names_of_times = {
+            match[0]
+            for path, text in formulas
+            if _is_time_key(path) or "t" in text
+            for match in re.finditer(NAME, text)
+            if (_is_time_key(path) and match[0] == text) or beside_time(text, match)
+        }
+        self.names_of_times |= {
+            path[1] for path, text in formulas if path[0] == "parameters" and any(dates_in(text))
+        }
 
-    def _dates(self, text: Text, key: str, name: str) -> list[re.Match[str]]:
+    def dates(self, formula: _Formula) -> list[re.Match[str]]:
         """Those that can be placed on the clock. The others are reported."""
-        is_time = key in _TIME_KEYS or key in self.names_of_times
-        is_time = is_time or (key in _VALUE_KEYS and name in self.names_of_times)
-        if match := misspelt_date(text, is_time) or (is_time and self._run_together(text)):
+        path, text = formula
+        is_time = _is_time_key(path) or not self.names_of_times.isdisjoint(path[1:])
+        if path[-1] == "constraints":
+            is_time = not self.names_of_times.isdisjoint(re.findall(NAME, text))
+        if match := misspelt_date(text, is_time) or self._run_together(text, is_time):
             cause = f"'{match[0]}' looks like a date, and would be computed as a number"
             self.problems.add(text.place_at(match.start()), cause, DATE_SPELLING)
         usable = []
         for match in dates_in(text):
-            if key == "initial" and may_be_a_sum(match):
+            if "initial" in path and may_be_a_sum(match):
                 continue
             place = text.place_at(match.start())
             if _moment(match[0]) is None:
@@ -109,42 +122,47 @@ class _Dater:
                 usable.append(match)
         return usable
 
-    def _run_together(self, text: str) -> re.Match[str] | None:
+    def _run_together(self, text: str, is_time: bool) -> re.Match[str] | None:
         """20200701 is a date, unless the model counts in seconds or the like."""
         if DAYS_IN.get(unit_named(self.time.unit) or "", 0) < 1:
             return None
-        return re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text)
-
-    @property
-    def names_of_times(self) -> set[str]:
-        """The names that stand where a time is expected, such as t0 in `at: t0` or `t > t0`."""
-        if self._names_of_times is None:
-            self._names_of_times = {
-                match[0]
-                for key, text in _formulas(self.document, spec_shape())
-                if key in _TIME_KEYS or "t" in text
-                for match in re.finditer(NAME, text)
-                if (key in _TIME_KEYS and match[0] == text) or beside_time(text, match)
-            }
-        return self._names_of_times
+        match = _RUN_TOGETHER.search(text)
+        return match if match and (is_time or beside_time(text, match)) else None
 
 
-def _formulas(node: Any, shape: Shape, key: str = "") -> Iterator[tuple[str, Text]]:
-    """Each formula in `node`, with the key that it stands under."""
+def _is_time_key(path: tuple[str, ...]) -> bool:
+    """Not a parameter called `start` that a scenario sets."""
+    return len(path) <= 3 and path[-1] in _TIME_KEYS
+
+
+def _check_decimal_years(document: Document, dated: list[_Formula], problems: Problems) -> None:
+    """Without an origin, 2020-07-01 is 2020.5, which a run that starts at 0 is far from."""
+    entry = document.get("time", {})
+    if "origin" in entry or entry.get("start", "0") != "0":
+        return
+    remedy = "Give 'start' under 'time' as a year or a date, or give the date of t = 0 as 'origin'."
+    for path, text in dated:
+        if path == ("time", "end"):
+            problems.add(text.place, "the run ends on a date, but starts in the year 0", remedy)
+        elif path[0] in ("define", "flows"):  # scenarios and series are checked on each run
+            problems.warn(text.place, "this has a date, but the run starts in the year 0", remedy)
+
+
+def _formulas(node: Any, shape: Shape, path: tuple[str, ...] = ()) -> Iterator[_Formula]:
     if isinstance(shape, Scalar) and isinstance(node, Text):
-        if shape.kind == "formula" or key == "prior":
-            yield key, node
+        if (shape.kind == "formula" or path[-1] == "prior") and not isinstance(node, Parsed):
+            yield _Formula(path, node)
     elif isinstance(shape, ListOf) and isinstance(node, list):
         for item in node:
-            yield from _formulas(item, shape.item, key)
+            yield from _formulas(item, shape.item, path)
     elif isinstance(node, dict):
-        for inner, value in node.items():
-            if isinstance(shape, Record) and inner in shape.fields:
-                yield from _formulas(value, shape.fields[inner], inner)
+        for key, value in node.items():
+            if isinstance(shape, Record) and key in shape.fields:
+                yield from _formulas(value, shape.fields[key], (*path, key))
             elif isinstance(shape, Table):
-                yield from _formulas(value, shape.entry, inner)
+                yield from _formulas(value, shape.entry, (*path, key))
             elif isinstance(shape, Scalar):  # values by group
-                yield from _formulas(value, shape, key)
+                yield from _formulas(value, shape, path)
 
 
 def _mapped(node: Any, change: Callable[[Text], Text]) -> Any:

@@ -88,6 +88,9 @@ def from_python(content: object, problems: Problems) -> Any:
 
 
 def _scalar(node: object, place: Place, problems: Problems) -> Text | None:
+    if isinstance(node, np.timedelta64 | datetime.timedelta):
+        problems.add(place, "this is a length of time", "Give a number, in the model's unit.")
+        return None
     if isinstance(node, bool | np.bool_):
         return Text(str(node).lower(), place)
     if isinstance(node, numbers.Integral) and abs(int(node)) < 10**300:

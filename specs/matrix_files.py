@@ -1,14 +1,18 @@
 """Reads a matrix from a file, into the values that a spec could have held."""
 
+import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from .document import Document, Text
 from .errors import DataError, Place, Problems
 from .formulas.parser import NUMBER
+from .formulas.printer import number_text
 from .strata.axes import read_axes
 from .tables.labels import groups_meant, some_of
+from .tables.numbers import Kind, read_cell
 from .tables.opening import read_grid
 
 _IN_ORDER = "If the file lists the groups in the axis's order, add 'order: axis'."
@@ -42,6 +46,7 @@ class _MatrixFile:
 
     def values(self, path: Path, sheet: str | None, in_order: bool) -> Document:
         separator, lines = self._lines(path, sheet)
+        lines = self._without_totals(lines)
         top, columns, labels, rows = self._parts(lines, in_order)
         if in_order:
             labels, columns = self._in_order(labels, columns, len(rows), Place(self.file, top))
@@ -53,12 +58,13 @@ class _MatrixFile:
                 Place(self.file, top), "a column is labelled twice", "Label each once."
             )
         values: Document = {}
+        has_commas = separator != "," and any("," in cell for _, cells in rows for cell in cells)
         for label, (line, cells) in zip(labels, rows, strict=True):
             place = Place(self.file, line)
-            numbers = [cell if separator == "," else _with_point(cell) for cell in cells]
+            numbers = [_number(cell, separator, has_commas) for cell in cells]
             wrong = [cell for cell in numbers if not _is_number(cell)]
             if wrong or len(cells) != len(columns):
-                found = f"'{wrong[0][:30]}'" if wrong else f"{len(cells)} cells"
+                found = f"'{wrong[0][:50]}'" if wrong else f"{len(cells)} cells"
                 cause = f"the row '{label[:30]}' has {found}, not one plain number for each column"
                 raise self.problems.fatal(
                     place, cause, "Write numbers as 1250.5, and 0 for no contact."
@@ -75,7 +81,10 @@ class _MatrixFile:
         """The separator, and each line of the matrix with its cells."""
         try:
             grid = read_grid(
-                path, sheet, lambda cells: len(groups_meant(cells, self.groups[1])) > 1
+                path,
+                sheet,
+                lambda cells: len(groups_meant(cells, self.groups[1])) > 1,
+                has_comments=False,
             )
         except DataError as error:
             cause = str(error).replace(str(path), self.file, 1)
@@ -87,6 +96,10 @@ class _MatrixFile:
             for index, (line, extent) in enumerate(zip(grid.lines, grid.extents, strict=True))
         ]
         width = max((len(cells) for _, cells in lines), default=0)
+        # pandas names the columns in the corner, and the rows on a line of their own.
+        for (_, above), (_, cells) in pairwise(lines):
+            if len(cells) == 1 < len(above) and _role_in(cells[0], self.roles) and above[0]:
+                above[0] = cells[0]
         # Titles and footnotes fill one cell.
         lines = [(line, cells) for line, cells in lines if len(cells) > 1 or width <= 2]
         if not lines or not any(_is_number(_with_point(cell)) for _, row in lines for cell in row):
@@ -95,6 +108,15 @@ class _MatrixFile:
             )
             raise self.problems.fatal(self.file.place, f"{self.file} holds no matrix", remedy)
         return grid.separator, lines
+
+    def _without_totals(self, lines: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+        def is_total(label: str) -> bool:
+            is_group = any(label in groups for groups in self.groups)
+            return label.lower() in ("total", "grand total") and not is_group
+
+        if is_total(lines[0][1][-1]):
+            lines = [(line, cells[:-1] or cells) for line, cells in lines]
+        return lines[:-1] if len(lines) > 1 and is_total(lines[-1][1][0]) else lines
 
     def _parts(
         self, lines: list[tuple[int, list[str]]], in_order: bool
@@ -120,7 +142,7 @@ class _MatrixFile:
             return top, [], labels, rows
         # R writes a header with no corner.
         corner, *columns = header if has_labels and len(header) == width else ["", *header]
-        heading = next(iter(re.findall(r"\w+", corner.lower())), None)
+        heading = _role_in(corner, self.roles)
         if heading == self.roles[1] and heading != self.roles[0]:
             cause = (
                 f"the first column of {self.file} is headed '{corner}', but 'rows' says "
@@ -150,6 +172,9 @@ class _MatrixFile:
         if height != len(self.groups[0]):
             cause = f"{self.file} has {height} rows of numbers, for {len(self.groups[0])} groups"
             raise self.problems.fatal(place, cause, "Give a row for each group of the axis.")
+        if labels != columns and sorted(labels) == sorted(columns):
+            cause = f"{self.file} has its rows in one order and its columns in another"
+            raise self.problems.fatal(place, cause, "Give both in the axis's order.")
         for written, groups in zip((labels, columns), self.groups, strict=True):
             meant = groups_meant(written, groups)
             for label, group in zip(written, groups, strict=False):
@@ -157,6 +182,15 @@ class _MatrixFile:
                     cause = f"'{label}' in {self.file} stands where the axis has {group}"
                     raise self.problems.fatal(place, cause, "Remove 'order', to match by label.")
         return list(self.groups[0]), list(self.groups[1])
+
+
+def _role_in(corner: str, roles: list[str]) -> str | None:
+    """As in `contact`, `contact_age` and `Age of contact`."""
+    text = corner.lower()
+    words = [*re.findall(r"^\W*(\w+)", text), *re.findall(r"^([^\W_]+)_", text)]
+    return next(
+        (word for word in [*words, *re.findall(r"^\w+ of (\w+)$", text)] if word in roles), None
+    )
 
 
 def _are_labels(numbers: list[str], groups: Sequence[str]) -> bool:
@@ -167,6 +201,16 @@ def _are_labels(numbers: list[str], groups: Sequence[str]) -> bool:
 
 def _is_number(cell: str) -> bool:
     return re.fullmatch(f"[-+]?{NUMBER}", cell) is not None
+
+
+def _number(cell: str, separator: str, has_commas: bool) -> str:
+    """As a spec would write it, unless it is in doubt: 2.000 beside 1,5 may be two thousand."""
+    read = read_cell(cell)
+    if read.kind == Kind.EITHER and separator != ",":
+        return f"{cell} (with a decimal mark, or thousands?)" if has_commas else cell
+    if _is_number(plain := cell if separator == "," else _with_point(cell)):
+        return plain
+    return cell if read.flag or math.isnan(read.with_point) else number_text(read.with_point)
 
 
 def _with_point(cell: str) -> str:

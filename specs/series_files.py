@@ -59,7 +59,9 @@ def _entries(
     merged, axes = whole["series"][key], read_axes(whole, Problems())
     by = [axis for axis in merged.get("by", []) if axis in axes]
     reading = read_table(
-        path, options_of(_options(entry)), Axes({a: axes[a] for a in by}, lambda _: by)
+        path,
+        options_of(_options(entry)),
+        Axes({a: axes[a] for a in by}, lambda _: by, keeps_apart=True),
     )
     for warning in reading.warnings:
         problems.warn(key.place, warning)
@@ -76,7 +78,7 @@ def _entries(
         series = reading.series[index]
         is_linear = merged.get("between") == "linear"
         times, values = _knots(reading, series, reading.values[:, index], time, is_linear)
-        _warn_of_gaps(key, reading, reading.values[:, index], problems)
+        _warn_of_gaps(key, reading, index, problems)
         entries[Text(member_name(key, list(series.groups.values())), key.place)] = {
             Text("times", key.place): [Text(text, key.place) for text in times],
             Text("values", key.place): [Text(number_text(value), key.place) for value in values],
@@ -144,8 +146,15 @@ def _knot(period: Period, is_linear: bool) -> datetime:
     return min(period.start, period.named)
 
 
-def _warn_of_gaps(key: Text, reading: Reading, values: Array, problems: Problems) -> None:
+def _warn_of_gaps(key: Text, reading: Reading, index: int, problems: Problems) -> None:
+    series, values = reading.series[index], reading.values[:, index]
     present = np.flatnonzero(~np.isnan(values))
+    periods = [series.periods[row] for row in present] if series.periods else []
+    if isinstance(reading.times[0], float) and (
+        parts := [p for p in periods if p and not p.is_instant and not p.days >= 365]
+    ):
+        cause = f"series '{key}' has a value for {parts[0]} only, and uses it as it stands"
+        problems.warn(key.place, cause, "If it is a count, leave it out with 'without'.")
     if gaps := [row for row in range(present[0], present[-1]) if np.isnan(values[row])]:
         cause = (
             f"series '{key}' has no value at {some_of([shown(reading.times[r]) for r in gaps], 4)}"

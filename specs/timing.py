@@ -8,7 +8,7 @@ from .arrays import Array
 from .clock import NEEDS_CALENDAR, date_of, has_calendar, tidy_times, times_of
 from .dates.periods import YEARS, as_moment, later
 from .dates.units import MONTHS_IN, length_in, unit_named
-from .errors import DataError
+from .errors import DataError, warn
 from .spec import Time
 
 _DECIMAL_YEARS = Time("year", 0.0, None, None)
@@ -46,6 +46,11 @@ def counted_times(numbers: Array, unit: str, time: Time) -> tuple[Array, str | N
     else:
         # Decimal years have no useful zero, so the count begins with the run.
         is_decimal = own == "year" and time.origin is None and time.start >= YEARS[0]
+        if is_decimal:
+            warn(
+                f"The times count {unit}s from no date, so {unit} 0 was taken to be the model's "
+                f"start, {time.start:g}. If it is not, give the data dates."
+            )
         times = tidy_times(numbers * length_in(unit, own) + (time.start if is_decimal else 0))
     last = int(numbers.argmax())
     return times, (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...specs.graph import flow_graph
 from ...specs.spec import Spec
-from ..caveats import idle_scenarios
+from ..caveats import idle_scenarios, idle_series
 from ..results import Result, counted
 from . import signs, structure, units
 from .finding import Finding, Verdict
@@ -72,5 +72,6 @@ def check(spec: Spec) -> Check:
         *structure.outside_ranges(spec),
         *units.findings(spec),
         *(Finding("scenarios", "warning", text) for text in idle_scenarios(spec, spec.scenarios)),
+        *(Finding("series", "warning", text) for text in idle_series(spec, spec.time.end)),
     )
     return Check(spec, findings)

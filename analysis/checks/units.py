@@ -37,12 +37,16 @@ def _faults(spec: Spec) -> Iterator[str]:
         # A bare number has whatever unit its place needs.
         if not all(names_in(flow.keys[key]) for key in flow.keys.keys() & {"rate", "total"}):
             continue
-        found = dimensions.of(flow.formula, f"In the flow {flow.name}")
         ends = [end for end in (flow.source, flow.target) if end]
-        if presumed.of(flow.formula, "") == _MASS_ACTION and presumed.known[ends[0]] == PEOPLE:
+        found, held = dimensions.of(flow.formula, f"In the flow {flow.name}"), declared
+        as_people = presumed.of(flow.formula, "")
+        if as_people == _MASS_ACTION and presumed.known[ends[0]] == PEOPLE:
             yield _lacks_population(flow)
             continue
-        needed = {end: held.times(DURATION, -1) for end in ends if (held := declared[end])}
+        # A compartment that is only filled may be a tally of anything, but a source holds people.
+        if flow.source and held[flow.source] is None and as_people and as_people.time:
+            found, held, ends = as_people, presumed.known, [flow.source]
+        needed = {end: unit.times(DURATION, -1) for end in ends if (unit := held[end])}
         if found and (unlike := [end for end in needed if needed[end] != found]):
             yield (
                 f"The flow {flow.name} has {found}, but {unlike[0]} changes by "

@@ -1,13 +1,15 @@
 """Lays an output's window over the period that each datum covers."""
 
+import calendar
 from collections.abc import Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from ...specs.arrays import Array
 from ...specs.clock import times_of
-from ...specs.dates.periods import Period, begins_month
+from ...specs.dates.periods import DAY, Period, begins_month
 from ...specs.dates.units import DAYS_IN, length_in, unit_named
 from ...specs.errors import DataError
 from ...specs.formulas.evaluate import evaluate
@@ -67,6 +69,40 @@ def at_instants(output: Output, times: Array, counted: str | None, clock: Time) 
     return Placing(times, np.full(len(times), np.nan), warning=warning)
 
 
+def at_dates(output: Output, times: Array, dates: Sequence[datetime], clock: Time) -> Placing:
+    """Plain dates do not say what they cover, but their spacing and their days give a hint."""
+    placing, steps = Placing(times, np.full(len(times), np.nan)), np.diff(np.sort(times))
+    if output.anchor not in ("starting", "ending") or len(steps) < 2:
+        return placing
+    doubt = ""
+    if not _alike(steps.min(), output.length):
+        if _alike(float(np.median(steps)), steps.min()):
+            doubt = (
+                f"are {steps.min():.6g} apart, but its window is {output.length:g}. If each datum "
+                "covers the time between them, change the window"
+            )
+    elif output.anchor == "starting" and (unit := _unit_ended_by(dates)):
+        doubt = (
+            f"each end a {unit}, but were taken to begin its window. If they end it, read the "
+            f"data with period: {unit} ending"
+        )
+    if not doubt:
+        return placing
+    return placing._replace(
+        warning=f"The dates of '{output.name}' {doubt}. Otherwise say period: instant."
+    )
+
+
+def _unit_ended_by(dates: Sequence[datetime]) -> str | None:
+    """The CDC names each week by its Saturday, and pandas each month by its last day."""
+    if all(date.weekday() == calendar.SATURDAY for date in dates):
+        return "week"
+    if not all(begins_month(date + DAY) for date in dates):
+        return None
+    months = {date.month for date in dates}
+    return "year" if len(months) == 1 else "quarter" if months <= {3, 6, 9, 12} else "month"
+
+
 def over_periods(output: Output, named: Array, periods: Sequence[Period], clock: Time) -> Placing:
     """`named` holds the times that name the periods."""
     ends = [end or period.start for period in periods for end in (period.start, period.end)]
@@ -80,10 +116,11 @@ def over_periods(output: Output, named: Array, periods: Sequence[Period], clock:
     is_unknown = np.array([period.end is None for period in periods])
     warning = ""
     if is_unknown.any():
+        others = f" So were {is_unknown.sum() - 1} more." if is_unknown.sum() > 1 else ""
         warning = (
             f"The datum of '{output.name}' for {periods[int(is_unknown.argmax())]} was left out, "
             "since the file does not say which part. To use it, write its months, as in "
-            "2022 (Jan to Jun)."
+            f"2022 (Jan to Jun).{others}"
         )
     if output.anchor == "since_start":
         times = np.where(is_unknown, np.nan, finishes)
@@ -109,6 +146,8 @@ def over_periods(output: Output, named: Array, periods: Sequence[Period], clock:
         periods[0],
     )
     note = f"'{output.name}' is compared over the period that each datum covers, such as {example}."
+    if differs.any():
+        note += f" Runs and predictions keep its window of {output.length:g}."
     return Placing(times, np.where(differs, lengths, np.nan), note, warning)
 
 

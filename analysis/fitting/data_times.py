@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from ...specs.arrays import Array
 from ...specs.clock import times_of
 from ...specs.dates.headings import heading_of
-from ...specs.dates.periods import Period
+from ...specs.dates.periods import Period, as_moment
 from ...specs.errors import DataError, warn
 from ...specs.spec import Spec, Time
 from ...specs.tables.columnar import grid_of
@@ -20,10 +20,11 @@ from ...specs.tables.finding import find_table
 from ...specs.tables.for_model import axes_of, by_group, frame_for
 from ...specs.tables.frames import recorded_periods
 from ...specs.tables.labels import folded
-from ...specs.tables.options import Options
+from ...specs.tables.options import options_of
 from ...specs.tables.reading import read_sheet
 from ...specs.timing import clock_for_years, counted_times
 
+_OF_DATES = ("period", "weeks", "day_first")
 _CHANGED = "The index has changed since the data were read, so it was taken as it stands."
 
 
@@ -39,6 +40,7 @@ class DataTimes:
     periods: dict[Any, list[Period | None]] = field(default_factory=dict)
     converted_from: str | None = None
     notes: tuple[str, ...] = ()
+    dates: list[datetime] | None = None  # if nothing says what they stand for
 
 
 def indexed_by_time(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
@@ -46,16 +48,21 @@ def indexed_by_time(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
     times wins over the index, unless the model has that name for something else."""
     if twice := [header for header, count in Counter(data.columns).items() if count > 1]:
         raise DataError(f"The data have two columns called '{twice[0]}'. Keep one.")
-    if "rows" in data.attrs and data.index.name == "time":  # it has been read already
-        return by_group(spec, data)
+    if "rows" in data.attrs and "time" in data.columns and "time" not in spec.observable:
+        data = data.set_index("time")  # as after reset_index()
+    if "rows" in data.attrs and data.index.name == "time" and data.index.dtype.kind in "iufM":
+        return by_group(spec, data)  # it has been read already
     declared, axes = set(spec.observable), {*map(folded, spec.strata.axes if spec.strata else ())}
     headers = [str(header) for header in data.columns if header not in declared]
     clocks = [header for header in headers if _names_time(header, spec, data.index)]
     index, name = data.index, str(data.index.name)
     has_plain_index = index.dtype.kind in "iufM" or index.inferred_type in ("date", "datetime")
     says_more = name not in ("time", "t", "date", "Date") and heading_of(name) is not None
+    said = {key: spec.fit.reading[key] for key in _OF_DATES if key in spec.fit.reading}
+    if not clocks and index.dtype.kind in "iuf":
+        said = {}  # such as fit.data, which is on the model's clock
     has_groups = not axes.isdisjoint(map(folded, headers))
-    if not (clocks or has_groups or says_more or not has_plain_index) or data.empty:
+    if not (clocks or has_groups or says_more or said or not has_plain_index) or data.empty:
         return data
     if not clocks:
         names = [key or ("time" if index.nlevels == 1 else "") for key in index.names]
@@ -66,7 +73,8 @@ def indexed_by_time(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
         key for key in map(str, data.columns) if key not in clocks and folded(key) not in axes
     ]
     is_wide = all(data[key].dtype.kind in "iuf" for key in data.columns if str(key) in others)
-    options = Options(
+    options = replace(
+        options_of(said),
         time=() if is_plain else clocks[:3],
         columns={key: key for key in others} if is_wide and others else None,
     )
@@ -82,7 +90,11 @@ def data_times(spec: Spec, data: pd.DataFrame) -> DataTimes:
         raise _not_times()
     periods = _periods(data)
     if index.dtype.kind not in "iuf":
-        return DataTimes(np.array(times_of(list(index), time)), time, periods)
+        moments = [as_moment(each) for each in index]
+        is_plain = not periods and "period" not in data.attrs
+        return DataTimes(
+            np.array(times_of(moments, time)), time, periods, dates=moments if is_plain else None
+        )
     if not np.isfinite(numbers := index.to_numpy(float)).all():
         raise _not_times()
     if periods:
@@ -112,7 +124,9 @@ def _periods(data: pd.DataFrame) -> dict[Any, list[Period | None]]:
     """None at all, if the index is no longer the one that was read."""
     if record := data.attrs.get("periods"):
         periods = recorded_periods(record, data.index)
-        if all(periods) and not _was_resampled(data.index, periods, record):
+        is_empty = data.isna().all(axis="columns").tolist()
+        is_whole = all(period or empty for period, empty in zip(periods, is_empty, strict=True))
+        if is_whole and not _was_resampled(data.index, periods, record):
             return dict.fromkeys(data.columns, periods)
         if any(periods) and getattr(data.index, "freq", None) is None:
             warn(f"{_CHANGED} The periods that the file gave were not used.")

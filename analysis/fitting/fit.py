@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -12,6 +13,8 @@ import pandas as pd
 from ...compile.threads import Progress
 from ...specs.arrays import Flags
 from ...specs.changes import with_values
+from ...specs.clock import date_of, has_calendar
+from ...specs.dating import dated_parameters
 from ...specs.errors import ModelError, listing, suggest
 from ...specs.files import as_path
 from ...specs.spec import Spec
@@ -246,6 +249,12 @@ class Fit(Result, Generic[M]):
     def _notes(self) -> Iterator[str]:
         yield from caveats(self._problem.spec, self._problem.observed.times.max())
         yield from self._problem.observed.notes
+        spec = self._problem.spec
+        for key in dated_parameters(spec):
+            if key in self.values and has_calendar(spec.time):
+                with suppress(ValueError):
+                    day = date_of(self.values[key], spec.time).date()
+                    yield f"The fitted {key} falls on {day}."
         advice = " Try more starts." if len(self._optima) == 1 else ""
         yield (
             f"{len(self._optima)} of {counted(len(self._found.costs), 'start')} reached the "

@@ -15,7 +15,7 @@ from ...specs.errors import DataError, suggest, warn
 from ...specs.observations import resolve_outputs
 from ...specs.spec import Spec
 from ...specs.system import system_of
-from .alignment import Placing, at_instants, output_of, over_periods
+from .alignment import Placing, at_dates, at_instants, output_of, over_periods
 from .data_times import DataTimes, data_times, indexed_by_time
 
 # For each series a number or the name of a column; or a table shaped like the data.
@@ -184,7 +184,7 @@ def _on_times(spec: Spec, factors: pd.DataFrame, times: Array) -> _Columns:
 def _placings(spec: Spec, series: _Columns, when: DataTimes) -> dict[str, Placing]:
     """Of the data points of each series."""
     system, placings = system_of(spec), {}
-    if not (when.periods or when.converted_from):
+    if not (when.periods or when.converted_from or when.dates):
         named = {key: when.times[~np.isnan(column)] for key, column in series.items()}
         return {key: Placing(own, np.full(len(own), np.nan)) for key, own in named.items()}
     for key, formula in zip(series, resolve_outputs(system, list(series)), strict=True):
@@ -194,6 +194,9 @@ def _placings(spec: Spec, series: _Columns, when: DataTimes) -> dict[str, Placin
             if len(known) < len(rows):
                 raise DataError(f"'{key}' has a value where the file had no row. Read it again.")
             placings[key] = over_periods(output, when.times[rows], known, when.clock)
+        elif when.dates:
+            dates = [when.dates[row] for row in rows]
+            placings[key] = at_dates(output, when.times[rows], dates, when.clock)
         else:
             placings[key] = at_instants(output, when.times[rows], when.converted_from, when.clock)
     for placing in [each for each in placings.values() if each.warning][:_MOST_REMARKS]:

@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, minimize
 
 from ...specs.arrays import Array, Flags
 from ...specs.clock import without_dates
+from ...specs.dating import names_a_date
 from ...specs.document import Text
 from ...specs.errors import ModelError, Place, Problems
 from ...specs.formulas.evaluate import Evaluator
@@ -84,8 +85,8 @@ class Space(Scale):
 
 def _margins(text: str, system: System) -> list[Expr]:
     """`a > b` as `a - b`. Constraints may be chained, or joined by `and`."""
-    problems = Problems()
-    formula = Text(without_dates(text, system.spec.time), Place("constraints"))
+    problems, time = Problems(), system.spec.time
+    formula = Text(without_dates(text, time, names_a_date(text, system.spec)), Place("constraints"))
     parts = [Scope.of(system.spec.expanded, problems).formula(formula)]
     problems.raise_if_any()
     margins = []

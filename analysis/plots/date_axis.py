@@ -4,7 +4,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator
 
-from ...specs.clock import date_of, times_of
+from ...specs.clock import date_of, dates_of, times_of
 from ...specs.spec import Time
 
 _MOST_TICKS = 6
@@ -47,7 +47,7 @@ class _DateLabels(Formatter):
         return f"{date_of(x, self.time):%Y-%m-%d}"
 
     def format_ticks(self, values: list[float]) -> list[str]:
-        days = dates.date2num([date_of(value, self.time) for value in values])  # type: ignore[no-untyped-call]
+        days = dates.date2num(dates_of(list(values), self.time))  # type: ignore[no-untyped-call]
         return self.concise.format_ticks(days) if len(values) else []  # type: ignore[no-untyped-call]
 
     def get_offset(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from ...specs.arrays import Array
 from ...specs.changes import check_variable
 from ...specs.clock import without_dates
+from ...specs.dating import names_a_date
 from ...specs.errors import ModelError, listing
 from ...specs.formulas.evaluate import evaluate
 from ...specs.formulas.tree import name
@@ -104,7 +105,8 @@ def _distribution(spec: Spec, key: str, given: object) -> Prior:
     check_variable(spec, key)
     if isinstance(given, str):
         return read_prior(
-            without_dates(given, spec.time), None if "(" in given else spec.ranges.get(key)
+            without_dates(given, spec.time, names_a_date(key, spec)),
+            None if "(" in given else spec.ranges.get(key),
         )
     return Prior("uniform", (), *ends_on_the_clock(spec, given, key))
 

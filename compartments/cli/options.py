@@ -1,5 +1,6 @@
 """The arguments that commands share, and how their text is read."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -104,14 +105,19 @@ def moment(text: str | None, flag: str, model: Model) -> float | None:
 
 def span(text: str, flag: str, model: Model, are_times: bool = False) -> list[float]:
     """Numbers between colons or commas, such as LOW:HIGH."""
-    return numbers(text.replace(",", ":").split(":"), flag, model, are_times)
+    return numbers(_between_colons(text.replace(",", ":")), flag, model, are_times)
+
+
+def _between_colons(text: str) -> list[str]:
+    """Those within a date's time of day do not count. There it has no seconds."""
+    return re.split(r"(?<!\d[T ]\d\d):", text) if not DATE.fullmatch(text) else [text]
 
 
 def time_list(texts: list[str] | None, flag: str, model: Model) -> list[float] | None:
     """Numbers, dates, and spans written FIRST:LAST:STEP."""
     from ..analysis.times import even_times
 
-    parts = [[part] if DATE.fullmatch(part) else part.split(":") for part in items(texts) or []]
+    parts = [_between_colons(part) for part in items(texts) or []]
     values = iter(numbers([text for part in parts for text in part], flag, model, are_times=True))
     times: list[float] = []
     for part in parts:

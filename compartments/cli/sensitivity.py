@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..model import Model
+from ..specs.dating import names_a_date
 from ..specs.errors import ModelError, listing, suggest
 from .options import (
     Json,
@@ -80,7 +81,9 @@ def sensitivity(
     """Find which inputs matter most. -o takes a table or a plot."""
     check_destination(output, *TABLES, *PLOTS)
     subject, method = prepared(model, settings, scenarios, output), method.replace("-", "_")
-    varied = {key: _values(text, subject) for key, text in pairs(ranges or [], "--range").items()}
+    varied = {
+        key: _values(key, text, subject) for key, text in pairs(ranges or [], "--range").items()
+    }
     given = {
         "n": n,
         "second_order": second_order or None,
@@ -109,11 +112,11 @@ def sensitivity(
     deliver(study, output, as_json, details, plot=draw)
 
 
-def _values(text: str, model: Model) -> str | tuple[float, ...] | list[float] | None:
+def _values(key: str, text: str, model: Model) -> str | tuple[float, ...] | list[float] | None:
     """A distribution, or two ends; for a sweep, also a list or FIRST:LAST:STEP."""
     if text[0].isalpha() and ":" not in text:
         return text
-    numbers = span(text, "--range", model)
+    numbers = span(text, "--range", model, names_a_date(key, model._spec))
     if text.count(":") == 2 and 0 < numbers[2] <= numbers[1] - numbers[0]:
         return time_list([text], "--range", model)
     return tuple(numbers)

@@ -78,14 +78,15 @@ def read_data(
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read_data takes the path of a file, not a {type(path).__name__}.")
     reading = read_table(Path(path), options_of(given))
-    for message in [*reading.warnings, *_hidden_periods(reading, os.fspath(path))]:
+    hidden = [] if period else _hidden_periods(reading, os.fspath(path))
+    for message in [*reading.warnings, *hidden]:
         warn(message)
     return frame_of(reading)
 
 
 def _hidden_periods(reading: Reading, file: str) -> list[str]:
     """A fit uses each period as it is, but someone who reads the index alone would be misled."""
-    advice = "A fit takes that into account, and attrs['periods'] lists each period."
+    advice = "A fit takes that into account."
     for own in {id(series.periods): series.periods for series in reading.series}.values():
         periods = [period for period in own or () if period and not period.is_instant]
         if odd := _unlike_the_rest(periods, isinstance(reading.times[0], float)):

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
+from .fiscal import is_within_a_year, period_within
 from .headings import Heading
 from .periods import DAY, Period, Weeks, begins_month, weeks_in
 from .spans import Span
 from .spellings import Parts, is_year, parts_of, period_of, split_remark, with_remark, years_spanned
+from .units import DAYS_IN
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
@@ -53,10 +55,19 @@ def read_dates(texts: Sequence[str], heading: Heading, given: Conventions) -> Da
     _check_short_years(found, warnings)
     day_first = _day_first(found) if given.day_first is None else given.day_first
     weeks = _weeks(found, heading, given, notes)
+    span = given.span or heading.span
+    # With a month, a span describes a fiscal year, and so places the parts of that year.
+    has_parts = any(map(is_within_a_year, found)) and "phrase" not in found[0]
     periods = []
     for index, (parts, remark) in enumerate(zip(found, remarks, strict=True)):
+        is_fiscal = bool(span and span.month) or not parts.keys().isdisjoint(
+            {"fiscal", "last_year"}
+        )
         try:
-            periods.append(with_remark(period_of(parts, day_first, weeks), remark))
+            if has_parts and is_fiscal and is_within_a_year(parts):
+                periods.append(period_within(parts, span, weeks))
+            else:
+                periods.append(with_remark(period_of(parts, day_first, weeks), remark))
         except (ValueError, OverflowError) as error:
             remedy = "Say which weeks these are, with 'weeks'" if "week" in parts else "Correct it"
             raise DoubtfulTimeError(
@@ -64,18 +75,25 @@ def read_dates(texts: Sequence[str], heading: Heading, given: Conventions) -> Da
             ) from None
     if any("offset" in parts for parts in found):
         notes.append("Times with an offset were converted to UTC.")
-    if span := given.span or heading.span or _span_of_dates(periods, heading):
-        periods = [span.around(period) for period in periods]
-    elif heading.is_fiscal:
-        if heading.unit == "year":
-            warnings.append(
-                "fiscal years were read as calendar years. If they differ, say how, as in "
-                "period: year ending June."
-            )
-        else:
-            notes.append("The fiscal year was taken to begin in January.")
-    are_years = all(parts.keys() <= {"year", "last_year", "fiscal"} for parts in found)
+    if not (has_parts and span and span.month):
+        periods = _spanned(periods, heading, given.span, warnings)
+    if heading.is_fiscal and not span and not any("last_year" in parts for parts in found):
+        warnings.append(
+            "fiscal years were read as calendar years. If they differ, say how, as in "
+            "period: year ending June."
+        )
+    are_years = all(parts.keys() <= {"year", "last_year", "fiscal", "mid"} for parts in found)
     return Dated(periods, are_years, notes, warnings)
+
+
+def _spanned(
+    periods: list[Period], heading: Heading, asked: Span | None, warnings: list[str]
+) -> list[Period]:
+    """A plain `period: week` gives the length, and leaves the edge to the file."""
+    own = heading.span or _span_of_dates(periods, heading, [] if asked else warnings)
+    is_same = asked and own and not asked.month and asked[:2] == own[:2] and asked.edge == "start"
+    span = own if is_same or not asked else asked
+    return [span.around(period) for period in periods] if span else periods
 
 
 def _all_parts(
@@ -125,7 +143,8 @@ def _with_spans_of_years(found: list[Parts], heading: Heading, span: Span | None
         is_regular = len(lengths) == 1 and len({parts.get("year") for parts in spanned}) > 1
         if (is_regular or is_impossible_month) and min(lengths) > 1 and max(lengths) <= 20:
             found = spanned
-    _refuse_fiscal_years(found, span)
+    if not any(map(is_within_a_year, found)):
+        _refuse_fiscal_years(found, span)
     return found
 
 
@@ -229,14 +248,24 @@ def _weeks_that_fit(numbered: set[tuple[int, int]]) -> Weeks | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _span_of_dates(periods: list[Period], heading: Heading) -> Span | None:
-    """Under Month, Quarter or Year, a first or a last day of a month stands for the whole."""
-    if heading.kind not in ("month", "quarter", "year"):
-        return None
+def _span_of_dates(periods: list[Period], heading: Heading, warnings: list[str]) -> Span | None:
+    """Under Month, Quarter or Year, a first or a last day of a month stands for the whole.
+    Under End Date, so does any date, if they are evenly spaced."""
     if not all(period.is_instant for period in periods):
         return None
-    if all(begins_month(period.start) for period in periods):
+    dates = sorted({period.start for period in periods})
+    if heading.edge == "end" and len(dates) > 1:
+        step = min(later - date for date, later in pairwise(dates)) / DAY
+        if units := [
+            unit for unit, days in DAYS_IN.items() if days >= 1 and abs(step / days - 1) < 0.09
+        ]:
+            return Span(1, units[0], "end")
+        warnings.append(
+            "the dates end periods of unknown length, and were read as instants. Say how long, as "
+            "in period: 14 days ending."
+        )
+    if heading.kind not in ("month", "quarter", "year"):
+        return None
+    if all(map(begins_month, dates)):
         return Span(1, heading.kind)
-    if all(begins_month(period.start + DAY) for period in periods):
-        return Span(1, heading.kind, "end")
-    return None
+    return Span(1, heading.kind, "end") if all(begins_month(day + DAY) for day in dates) else None

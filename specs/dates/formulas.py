@@ -21,7 +21,8 @@ _WHOLE_DATES = (
 _LOOSE_DATES = (
     rf"{_MONTH}{_MARK}{_DAY}{_MARK}\d\d",
     rf"{_DAY}{_MARK}{_MONTH}{_MARK}\d\d",
-    rf"{_YEAR}[-/–](?:0[1-9]|1[0-2])",
+    rf"{_YEAR}[-–]{_MONTH}",
+    rf"{_YEAR}/(?:0[1-9]|1[0-2])",
     rf"{_MONTH}[-/](?:19|20)\d\d",
     rf"{_YEAR}[- ]?[qw]\d\d?",
     rf"(?:{_DAY}[- ]?)?{_NAME}[- ](?:{_DAY},? )?{_YEAR}",

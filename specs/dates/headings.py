@@ -20,13 +20,15 @@ _WEEKS: dict[str, Weeks] = {
 _FISCAL = ("fiscal", "financial", "academic", "school", "season")
 _FILLERS = {
     *("code", "number", "num", "no", "nr", "n", "id", "index", "name", "in", "the", "elapsed"),
-    *("calendar", "current", "ref", "reference", "report", "reporting", "data", "study"),
+    *("calendar", "ref", "reference", "report", "reporting", "data", "study"),
     *_FISCAL,
     *_WEEKS,
     *END_WORDS,
     *START_WORDS,
 }
-_RUN_TOGETHER = re.compile(r"\b(epi|mmwr|iso|year|week)(week|wk|year|month|end|start|num)")
+_RUN_TOGETHER = re.compile(
+    r"(epi|mmwr|iso|year|week|month|ending|end|start)(?=week|wk|year|month|end|start|num|date)"
+)
 # A quick test, since a table may have many thousands of headers.
 _MAY_NAME_TIME = re.compile(
     "|".join(
@@ -68,7 +70,7 @@ def heading_of(header: str) -> Heading | None:
         return None
     aside = match[1] if (match := _BRACKETED.search(text)) else ""
     words = _words(_BRACKETED.sub("", text))
-    span = span_within(text) or _counted_span(words)
+    span = span_within(re.sub(r"[()]", "", text)) or _counted_span(words)
     if span and span.length and words and (words[0].isdigit() or _kind(words[:1])):
         return Heading(span.unit, edge=span.edge, span=span)
     if not (kind := _kind(words)):
@@ -106,7 +108,7 @@ def heading_asked_for(header: str) -> Heading:
 def _words(text: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).casefold()
     spaced = re.sub(r"\bw/e\b", "week ending", re.sub(r"\bw/c\b", "week commencing", spaced))
-    spaced = re.sub(r"\bfy\b", "fiscal year", _RUN_TOGETHER.sub(r"\1 \2", spaced))
+    spaced = re.sub(r"\b[sf]?fy\b", "fiscal year", _RUN_TOGETHER.sub(r"\1 ", spaced))
     return re.findall(r"[^\W_]+|%", spaced)
 
 
@@ -123,14 +125,17 @@ def _kind(words: list[str]) -> str | None:
         if word in ("since", "after") or (word == "of" and words[0] in _PLAIN):
             subject = words[:index]
             break
-    # One letter alone is more likely a compartment, unless it qualifies `time`.
+    # One letter alone is more likely a compartment, and `min` a minimum, unless beside `time`.
     units = [
         unit
         for word in subject
-        if (len(word) > 1 or "time" in subject) and (unit := unit_named(word))
+        if ((len(word) > 1 and word not in ("min", "sec")) or {"time", "t"} & {*subject})
+        and (unit := unit_named(word))
     ]
     general = [_GENERAL[word] for word in subject if word in _GENERAL]
     others = [w for w in subject if not (w in _FILLERS or w in _GENERAL or unit_named(w))]
+    if not _WEEKS.keys().isdisjoint(subject):  # `Current MMWR Year`, but `Current week` counts
+        others = [word for word in others if word != "current"]
     if "date" in general and (others or not units):
         return "date"
     if others or not (units or general):
@@ -146,4 +151,5 @@ def _edge(words: list[str]) -> Edge | None:
         return "end"
     if any(word in START_WORDS and word not in ("of", "from") for word in words):
         return "start"
-    return "start" if words[-1:] == ["of"] else None
+    edges: dict[str, Edge] = {"of": "start", "from": "start", "to": "end"}
+    return edges.get(words[-1]) if words else None

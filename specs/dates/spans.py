@@ -72,6 +72,7 @@ class Span(NamedTuple):
 
 
 INSTANT = Span(0, "day")
+MID_YEAR = Span(0, "day", month=7)
 TWELVE_MONTHS_ENDING = Span(12, "month", "end")
 
 
@@ -89,7 +90,7 @@ def span_within(text: str) -> Span | None:
     for match in _SPAN.finditer(text):
         if match["edge"] and match["month"] and not re.match(r",? \d{4}", text[match.end() :]):
             return span_of(match)
-    return _as_of(_AS_OF.search(text))
+    return MID_YEAR if re.search(r"(?i)\bmid[- ]?year\b", text) else _as_of(_AS_OF.search(text))
 
 
 def says_twelve_months(text: str) -> bool:

@@ -19,7 +19,7 @@ from .periods import (
     period_from,
     week_start,
 )
-from .spans import SPAN_PATTERN, span_of, span_within
+from .spans import MID_YEAR, SPAN_PATTERN, span_of, span_within
 
 Parts: TypeAlias = dict[str, str]
 
@@ -32,6 +32,7 @@ _CLOCK = (
 )
 _WEEKDAY = r"(?:[a-z]+day,? |[a-z]{3},? )?"
 _WEEK = r"(?:e?w|wk|kw|(?:mmwr |epi ?)?week)[-. ]?(?P<week>\d\d?)"
+_PART = rf"(?:(?:q|quarter )(?P<quarter>[1-4])|month (?P<month>\d\d?|{MONTH_PATTERN})|{_WEEK})"
 _MONTH_TO_MONTH = rf"{_MONTH}\.?{_TO}(?P<last_month>{MONTH_PATTERN})\.?"
 
 
@@ -55,7 +56,10 @@ _FORMS = _forms(
     rf"{_YEAR},? {_MONTH_TO_MONTH}",
     rf"{_MONTH_TO_MONTH},? {_YEAR}",
     rf"(?:(?:fy|cy) ?)?{_YEAR}(?:{_TO}|/)(?P<last_year>[12]\d{{3}}|\d\d)",
-    r"(?P<fiscal>s?fy) ?(?P<year>[12]\d{3})",
+    r"(?P<fiscal>[sf]?fy) ?(?P<year>[12]\d{3})",
+    rf"(?P<fiscal>[sf]?fy) ?{_YEAR},? {_PART}",
+    rf"(?:[sf]?fy ?)?{_YEAR}[-/–](?P<last_year>[12]\d{{3}}|\d\d),? {_PART}",
+    rf"(?P<mid>mid)[- ]{_YEAR}",
     rf"{_WEEKDAY}{_MONTH}\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? {_YEAR},?{_CLOCK}",
     rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*"
     rf"(?P<year>\d{{4}}|\d\d){_CLOCK}",
@@ -76,10 +80,10 @@ _NAMED_BY_EDGE = re.compile(rf"(?:\d{{4}} )?{SPAN_PATTERN}:? (?P<date>.{{6,30}})
 _SHORT_PHRASES = {r"^w/e\b": "week ending", r"^w/c\b": "week of", r"^ye\b": "year ending"} | {
     r"\bweek \d\d?,? (?=end|start|begin)": "week "
 }
-_REMARK = re.compile(r" ?(\([^)]*\)|\[[^\]]*\]|[*†‡§^¹²³⁰-⁹ᵃᵇᶜᵈᵉᵖʳ]+|(?<=\d{4}) ?[pr])$")
+_REMARK = re.compile(r" ?(\([^)]*\)|\[[^\]]*\]|[*†‡§^¹²³⁰-⁹ᵃᵇᶜᵈᵉᵖʳ]+|(?<=\d{4}) ?(?:[pr]|YTD))$")
 _INCOMPLETE = re.compile(
     r"(?i)\b(partial|part|incomplete|ytd|to date|so far|through|thru|half|months?|weeks?|"
-    rf"quarters?|q[1-4]|h[12]|(?:to|until) (?:{MONTH_PATTERN})|{_MONTH_TO_MONTH})\b"
+    rf"quarters?|q[1-4]|h[12]|(?:to|until|as of|as at) (?:{MONTH_PATTERN})|{_MONTH_TO_MONTH})\b"
 )
 
 
@@ -104,8 +108,27 @@ def looks_like_time(text: str, kind: str = "") -> bool:
     return bool(re.fullmatch(r"-?\d+([.,]\d+)?", split_remark(text)[0])) or is_date(text, kind)
 
 
-def says_incomplete(remark: str) -> bool:
-    return _INCOMPLETE.search(remark) is not None
+def is_month(text: str) -> bool:
+    return split_remark(text)[0].lower().rstrip(".") in MONTHS
+
+
+def is_part_of_year(text: str) -> bool:
+    """Such as `March`, `Q1`, `Week 7` or plain `7`."""
+    numbered = re.fullmatch(r"(?i)((h|q|qtr|quarter|w|wk|week)\.? ?)?\d\d?", text)
+    return bool(numbered) or is_month(text)
+
+
+def part_of_year_in(prose: str) -> str | None:
+    """The words in a title or a footnote which say that a year is not a whole calendar year."""
+    months = re.search(rf"(?i)\b{_MONTH}\.?(?: 1)?{_TO}(?P<last>{MONTH_PATTERN})\b", prose)
+    if months:
+        is_whole = (MONTHS[months["month"].lower()], MONTHS[months["last"].lower()]) == (1, 12)
+        return None if is_whole else f"{months['month']} to {months['last']}"
+    words = re.search(
+        r"(?i)\b((part|partial|half|incomplete)[ -]year|year[ -]to[ -]date|first \w+ months)\b",
+        prose,
+    )
+    return words[0].replace("-", " ") if words else None
 
 
 @lru_cache(maxsize=4096)
@@ -151,14 +174,14 @@ def with_remark(period: Period, remark: str) -> Period:
     if period.is_instant or not remark:
         return period
     if period.days in (365, 366):
-        if span := span_within(f"{remark} ") if "end" in remark.lower() else None:
+        if (span := span_within(remark)) and span.length:
             return span.around(period)
         if months := _months_named(remark):
             start = datetime(period.start.year, months[0], 1)
             return period_from(start, months[1] - months[0] + 1, "month")
     elif (months := _months_named(remark)) and months[0] == period.start.month:
         return period_from(period.start, months[1] - months[0] + 1, "month")
-    return period._replace(end=None) if says_incomplete(remark) else period
+    return period._replace(end=None) if _INCOMPLETE.search(remark) else period
 
 
 def _months_named(remark: str) -> tuple[int, int] | None:
@@ -190,6 +213,8 @@ def _simple_period(parts: Parts, day_first: bool, weeks: Weeks) -> Period:
     year = int(parts["year"])
     if year < 100:
         year += 1900 if year >= 69 else 2000  # as POSIX has it
+    if "mid" in parts:
+        return MID_YEAR.around(period_from(datetime(year, 1, 1), 1, "year"))
     if "week" in parts:
         return period_from(week_start(year, int(parts["week"]), weeks), 1, "week")
     if "first" in parts or "day" in parts:

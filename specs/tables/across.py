@@ -1,34 +1,42 @@
 """Gives a table whose times run across the top a row for each label and time."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..dates.headings import heading_of
-from ..dates.spellings import is_year, parts_of, split_remark
+from ..dates.spellings import is_part_of_year, is_year, parts_of, split_remark
 from ..errors import DataError
 from .headers import Column
-from .labels import some_of, unmarked
-from .numbers import Kind
+from .labels import names_remarks, some_of
+from .sections import with_outline_names
 from .sheet import Across, Sheet
 from .words import Codes
+from .written_once import with_labels_filled_in
 
 
 def stacked(sheet: Sheet, columns: Mapping[int, Column], asked: Sequence[str]) -> Sheet:
     """The labels, then the time, then a column for each measure, or one called `value`."""
     columns = _without_summaries(columns)
     _refuse_second_header(sheet, list(columns))
-    before = [c for c in range(min(columns)) if sheet.cells[:, c].any()]
+    before = [column for column in range(min(columns)) if sheet.cells[:, column].any()]
+    before += [
+        column
+        for column in np.flatnonzero(sheet.has_text & ~sheet.has_numbers).tolist()
+        if column > max(columns)
+        and sheet.header[column]
+        and not names_remarks(sheet.header[column])
+    ]
+    sheet = with_labels_filled_in(sheet, before)
     if others := [
         sheet.header[column] or f"column {column + 1}"
         for column in range(min(columns), len(sheet.header))
-        if column not in columns and sheet.cells[:, column].any()
+        if column not in columns and column not in before and sheet.cells[:, column].any()
     ]:
         sheet.account.notes.append(f"Columns left out, since they name no time: {some_of(others)}.")
-    sheet = _with_sections(sheet, before, list(columns))
+    sheet = with_outline_names(sheet, before, list(columns))
     header, labels = [sheet.header[column] for column in before], sheet.cells[:, before]
     header, labels = _split_compound(sheet, header, labels)
     times, measures = (list(dict.fromkeys(part)) for part in zip(*columns.values(), strict=True))
@@ -48,7 +56,9 @@ def stacked(sheet: Sheet, columns: Mapping[int, Column], asked: Sequence[str]) -
             :, column
         ]
 
-    corner = _time_header(header, asked, are_years=all(is_year(split_remark(t)[0]) for t in times))
+    are_years = all(is_year(split_remark(time)[0]) for time in times)
+    are_parts = len(header) == 1 and any(map(is_part_of_year, sheet.words.decode(labels[:50, 0])))
+    corner = "year" if are_years and are_parts else _time_header(header, asked, are_years)
     header = ["" if text == corner else text for text in header]
     # Words over all the times, such as "Population (as of July 1)", are a title.
     is_title = len(measures) == 1 and " " in measures[0]
@@ -63,9 +73,8 @@ def stacked(sheet: Sheet, columns: Mapping[int, Column], asked: Sequence[str]) -
 
 
 def _time_header(labels: list[str], asked: Sequence[str], are_years: bool) -> str:
-    """The corner cell may name the times beside it. Months under it are labels, though."""
-    heading = heading_of(labels[0]) if len(labels) == 1 else None
-    if heading and (not are_years or heading.kind in ("year", "time", "period", "date")):
+    """The corner cell may name the times beside it."""
+    if len(labels) == 1 and heading_of(labels[0]):
         return labels[0]
     if len(asked) == 1 and asked[0] not in labels and heading_of(asked[0]) and asked[0] != "time":
         return asked[0]
@@ -96,30 +105,6 @@ def _refuse_second_header(sheet: Sheet, columns: list[int]) -> None:
                 f"{sheet.file}, line {sheet.lines[row]}: a second table begins here, with "
                 f"{sheet.text(row, columns[0])}. Give each table a file or a sheet of its own."
             )
-
-
-def _with_sections(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
-    """In an outline, such as Heroin, Female, Male, Cocaine, Female, Male, the labels that recur
-    are parts of the one above them, and take its name. A heading with no values is no row."""
-    if len(labels) != 1:
-        return sheet
-    column = labels[0]
-    texts = sheet.words.decode(sheet.cells[:, column])
-    counts = Counter(texts)
-    is_part = np.array([bool(text) and counts[text] > 1 for text in texts], dtype=bool)
-    starts = is_part[1:] & ~is_part[:-1]
-    if starts.sum() < 2 or is_part[0]:
-        return sheet
-    section, names = "", []
-    for text, part in zip(texts, is_part, strict=True):
-        section = section if part else unmarked(text, sheet.footer)
-        names.append(f"{section}, {text}" if part else text)
-    cells = sheet.cells.copy()
-    cells[:, column] = sheet.words.encode(names)
-    example = names[int(is_part.argmax())]
-    sheet.account.notes.append(f"Labels that recur were named for their sections, as '{example}'.")
-    is_heading = np.append(starts, False) & (sheet.kinds[:, values] == Kind.BLANK).all(axis=1)
-    return replace(sheet, cells=cells).leaving_out(is_heading, "that head sections")
 
 
 def _split_compound(sheet: Sheet, header: list[str], labels: Codes) -> tuple[list[str], Codes]:

@@ -13,10 +13,14 @@ from .words import Codes
 
 @dataclass(frozen=True)
 class Axes:
-    """The `groups` of each axis. `of_series` gives the axes that a series may be divided by."""
+    """The `groups` of each axis. `of_series` gives the axes that a series may be divided by.
+
+    With `keeps_apart`, `combine` never adds one group to another.
+    """
 
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     of_series: Callable[[str], Collection[str]] = lambda _: ()
+    keeps_apart: bool = False
 
     def columns(self, sheet: Sheet, taken: Collection[int]) -> dict[str, int]:
         """The column of each axis that has one."""

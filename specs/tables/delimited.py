@@ -24,12 +24,12 @@ _ROWS_A_BLOCK, _CELLS_A_BLOCK = 300, 50_000
 _LARGE = 50_000  # characters
 
 
-def read_delimited(file: str, text: str, is_header: IsHeader) -> Grid:
+def read_delimited(file: str, text: str, is_header: IsHeader, has_comments: bool) -> Grid:
     """`is_header` recognises the row of headers, which helps to tell the separator."""
     if re.match(r"sep=.\n", text):
         text = text[5:]
     try:
-        separator = _separator(_sample(text), is_header)
+        separator = _separator(_sample(text, has_comments), is_header)
         if separator == " ":
             text = re.sub(r"(?m)^ +| +$", "", text)
         builder = None
@@ -79,10 +79,10 @@ def _lines_of(file: str, rows: list[list[str]], line: int, separator: str) -> li
     return lines
 
 
-def _sample(text: str) -> str:
+def _sample(text: str, has_comments: bool) -> str:
     """Whole lines from the top, less any comments."""
     sample, size = [], 0
-    for match in re.finditer(r"(?m)^[^#\n].*", text):
+    for match in re.finditer(r"(?m)^[^#\n].*" if has_comments else ".+", text):
         sample.append(match[0])
         size += len(match[0])
         if size > _SAMPLE_CHARACTERS and len(sample) >= _SAMPLE_LINES:
@@ -104,7 +104,11 @@ def _separator(sample: str, is_header: IsHeader) -> str:
         return has_header and 2 * counts[mark] >= max(counts.values()), counts[mark]
 
     best = max(_SEPARATORS, key=rank)
-    return best if counts[best] else " "
+    if counts[best]:
+        return best
+    # R leaves the corner out of a header, so a table of one value has rows of two widths.
+    lone = (mark for mark, rows in splits.items() if [*map(len, rows)] == [1, 2])
+    return next(lone, " ")
 
 
 def _split(sample: str, separator: str) -> list[list[str]]:

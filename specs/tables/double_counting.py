@@ -21,6 +21,7 @@ _MOST_TIMES = 0.8
 # Below this, whole numbers add up to one another by chance.
 _TELLING_SIZE = 100
 _MOST_COLUMNS, _MOST_LABELS = 20, 5000
+_TELLING_WORDS = re.compile(" and | & |of which|including|any")  # a quick test
 _COUNTRIES = re.compile(
     r"(?i)united states( of america)?|u\.?s\.?a?\.?|canada|australia|united kingdom|uk|"
     r"great britain|england( and wales)?|scotland|eu ?-?\d*(_\d+)?|european union.*"
@@ -36,7 +37,11 @@ class Doubt(NamedTuple):
 def by_labels(slots: Slots, labels: Sequence[int]) -> Iterator[Doubt]:
     """`labels` are the columns whose labels are added."""
     for column in labels:
-        if found := _by_label(slots, column) or _overlapping_bands(slots, column):
+        if (
+            found := _by_label(slots, column)
+            or _overlapping_bands(slots, column)
+            or _by_wording(slots, column)
+        ):
             yield found
 
 
@@ -70,14 +75,33 @@ def _by_label(slots: Slots, column: int) -> Doubt | None:
 def _overlapping_bands(slots: Slots, column: int) -> Doubt | None:
     texts, places = slots.sheet.distinct(column)
     bands = sorted((band, place) for place, text in enumerate(texts) if (band := band_of(text)))
-    for ((_, high), one), ((low, _), other) in pairwise(bands):
+    for ((start, high), one), ((low, _), other) in pairwise(bands):
         # 0-5 and 5-10 are loosely written, but do not overlap.
         if (
-            low < high - 1
+            low < high - (low > start)
             and np.intersect1d(slots.keys[places == one], slots.keys[places == other]).size
         ):
             row = int(np.argmax(places == one))
             return Doubt(row, f"{_named(slots, row, column)} overlaps '{texts[other]}'", True)
+    return None
+
+
+def _by_wording(slots: Slots, column: int) -> Doubt | None:
+    texts, places = slots.sheet.distinct(column)
+    if not _TELLING_WORDS.search("\n".join(texts).lower()):
+        return None
+    present = set(texts)
+    for place, text in enumerate(texts):
+        parts, message = re.split(r",? (?:and|&) |, ", text), ""
+        if len(parts) > 1 and present.issuperset(parts):
+            message = f"includes '{parts[0]}'"
+        elif re.match(r"(?i)(of which|including)\b", text):
+            message = "is part of another row"
+        elif re.match(r"(?i)any\b(?! other)", text):
+            message = "may include other rows"
+        if message:
+            row = int(np.argmax(places == place))
+            return Doubt(row, f"{_named(slots, row, column)} {message}", "may" not in message[:3])
     return None
 
 

@@ -14,9 +14,10 @@ from .grid import Grid
 from .headers import Header, could_be_header, find_header
 from .labels import folded
 from .numbers import Kind, read_cell
+from .sections import with_section_column
 from .sheet import Account, Sheet
 from .words import Codes
-from .written_once import with_labels_filled_in
+from .written_once import key_columns, with_labels_filled_in
 
 _MOST_ROWS_SEARCHED = 1000
 
@@ -67,8 +68,9 @@ def find_table(grid: Grid, asked: Sequence[str]) -> Sheet:
         footer=_text(grid, range(end, len(grid.lines))),
     )
     if header.times:
-        return stacked(with_labels_filled_in(sheet, min(header.times)), header.times, asked)
-    return with_labels_filled_in(sheet, None, asked)
+        return stacked(sheet, header.times, asked)
+    sheet = with_section_column(sheet)
+    return with_labels_filled_in(sheet, key_columns(sheet, asked))
 
 
 def _has_blank_corner(grid: Grid, index: int) -> bool:
@@ -194,6 +196,17 @@ def _repeats_header(grid: Grid, header: Header, body: slice) -> Flags:
         if cells[column] in texts:
             for row in np.flatnonzero(places == texts.index(cells[column])).tolist():
                 is_repeat[row] |= grid.row(body.start + row) == cells
+    for index in (body.start + np.flatnonzero(is_repeat)).tolist():
+        above = [text for text in grid.row(index - 1) if text]
+        if (
+            len(above) == 1
+            and not looks_like_time(above[0])
+            and above[0] not in _text(grid, range(header.first))
+        ):
+            raise DataError(
+                f"{grid.file}, line {grid.lines[index - 1]}: a second table begins here, under "
+                f"'{above[0][:60]}'. Give each table a file or a sheet of its own."
+            )
     return is_repeat
 
 

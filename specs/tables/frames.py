@@ -24,6 +24,8 @@ def frame_of(reading: Reading, names: Sequence[str] | None = None) -> pd.DataFra
     table.attrs = {"notes": [*reading.notes, *reading.warnings], "rows": reading.rows}
     if reading.long_headers:
         table.attrs["long"] = list(reading.long_headers)
+    if reading.are_instants:
+        table.attrs["period"] = "instant"
     if reading.unit:
         table.attrs["counts"] = {
             "unit": reading.unit,

@@ -101,7 +101,7 @@ class Gatherer:
         model's."""
         sheet = self.sheet
         several = {axis: c for axis, c in columns.items() if len(sheet.distinct(c)[0]) > 1}
-        if not (self.options.combine and several):
+        if axes.keeps_apart or not (self.options.combine and several):
             return columns
         matching = {
             axis: column
@@ -232,7 +232,8 @@ class Gatherer:
         return DataError(
             f"{self.sheet.file}: line {lines[one]} covers {periods[places[one]]}, and line "
             f"{lines[other]} covers {periods[places[other]]}, so one series would count the same "
-            "people twice. Choose one kind of period with 'where' or 'without'."
+            "people twice. Choose one kind of period with 'where' or 'without', or name the "
+            "column that tells the series apart with 'names'."
         )
 
     def _divided(

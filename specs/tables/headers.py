@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dates.headings import heading_of
-from ..dates.periods import MONTHS
-from ..dates.spellings import is_date, is_year, looks_like_time, split_remark
+from ..dates.spellings import is_date, is_part_of_year, is_year, looks_like_time, split_remark
 from .grid import Grid
 from .labels import folded
 from .numbers import Kind, read_cell
@@ -47,13 +46,29 @@ def find_header(grid: Grid, wide: Sequence[int], asked: Sequence[str]) -> Header
     """`wide` lists the rows that have several cells, and so may belong to the table."""
     extents = grid.extents
     usual = Counter(extents[wide].tolist()).most_common(1)[0][0]
+
+    def may_head(index: int) -> bool:
+        """A row of numbers is no header, though its label be `period`."""
+        kinds = grid.words.kinds(grid.cells[index])
+        values = grid.words.decode(
+            grid.cells[index][(kinds >= Kind.PLAIN) | (kinds == Kind.MISSING)]
+        )
+        is_first = index == wide[0] or extents[wide[0]] < extents[index]
+        return (
+            is_first or set(values) <= {"x", "X"} or (len(values) > 1 and all(map(is_year, values)))
+        )
+
     for place, index in enumerate(wide[:_MOST_TITLE_ROWS]):
         cells, below = grid.row(index), wide[place + 1 : place + 1 + _LOOK_AHEAD]
-        if _heads_times(grid, cells, below, asked, extents[index]):
+        if may_head(index) and _heads_times(grid, cells, below, asked, extents[index]):
             return _down(grid, index, cells, asked)
         if 2 * extents[index] >= usual and below and (times := _times_across(cells, place == 0)):
             return _across(grid, index, cells, times)
-    named = (row for row in wide[:_MOST_TITLE_ROWS] if _time_columns(grid.row(row), asked))
+    named = (
+        row
+        for row in wide[:_MOST_TITLE_ROWS]
+        if may_head(row) and _time_columns(grid.row(row), asked)
+    )
     index = next(named, next(row for row in wide if extents[row] >= usual - 1))
     cells = grid.row(index)
     numbered = {i: Column(text, "") for i, text in enumerate(cells) if i and looks_like_time(text)}
@@ -138,6 +153,10 @@ def _across(grid: Grid, index: int, cells: list[str], times: dict[int, Column]) 
             for column, text in enumerate(spanned)
             if column >= first_time and below[column] and (time := _as_time(text))
         }
+        if any(is_part_of_year(below[column]) for column in times):  # and a Total beside them
+            times = {
+                column: time for column, time in times.items() if is_part_of_year(below[column])
+            }
         names = [lower or upper for upper, lower in zip(cells, below, strict=True)]
         return Header(index, index + 1, names, times)
     if not _is_spanner(grid, index - 1, first_time):
@@ -150,8 +169,7 @@ def _across(grid: Grid, index: int, cells: list[str], times: dict[int, Column]) 
 
 
 def _under(year: Column, text: str) -> Column:
-    is_part_of_year = re.fullmatch(r"(?i)[qh][1-4]", text) or text.lower().rstrip(".") in MONTHS
-    if is_part_of_year:
+    if is_part_of_year(text):
         return Column(f"{year.time} {text}", year.measure)
     return Column(year.time, f"{year.measure} {text}".strip())
 

@@ -81,12 +81,18 @@ def names_the_whole(label: str) -> bool:
     return bool(_OF_A_WHOLE.search(label.lower()) and _WHOLE.fullmatch(unmarked(label)))
 
 
+def names_remarks(header: str) -> bool:
+    return re.search(r"(?i)note|flag|comment|remark|symbol|status", header) is not None
+
+
 def names_a_rate(text: str) -> bool:
     return _RATE.search(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text)) is not None
 
 
 def band_of(label: str) -> tuple[float, float] | None:
     """`15-24` and `[15,25)` both run from 15 up to 25."""
+    if eurostat := re.fullmatch(r"Y(_LT|_GE)?([\d-]+)", label):
+        label = {"_LT": "<{}", "_GE": "{}+", None: "{}"}[eurostat[1]].format(eurostat[2])
     for pattern, ends in _BANDS.items() if _BEGINS_BAND.match(label) else ():
         if match := re.fullmatch(pattern, label, re.IGNORECASE):
             return ends(*map(int, match.groups()))  # type: ignore[operator]

@@ -12,7 +12,9 @@ from .workbook import read_workbook
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
-def read_grid(path: Path, sheet: str | None, is_header: IsHeader) -> Grid:
+def read_grid(
+    path: Path, sheet: str | None, is_header: IsHeader, has_comments: bool = True
+) -> Grid:
     try:
         content = read_bytes(path, MOST_BYTES)
         if content.startswith(_OLD_EXCEL):
@@ -24,7 +26,7 @@ def read_grid(path: Path, sheet: str | None, is_header: IsHeader) -> Grid:
         else:
             text, assumed = decode(content)
             del content
-            grid = read_delimited(str(path), text, is_header)
+            grid = read_delimited(str(path), text, is_header, has_comments)
             if assumed:
                 grid.notes.append("The file was read as Windows-1252.")
     except UnreadableError as error:

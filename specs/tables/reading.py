@@ -1,6 +1,6 @@
 """From a file's cells to series by time, with an account of every row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..dates.headings import heading_of
+from ..dates.spans import INSTANT
 from ..errors import DataError
 from .axes import Axes
 from .finding import find_table
@@ -20,6 +22,7 @@ from .options import Options
 from .rows import filtered, total_rows, warn_of_lone_totals
 from .series import Choice, SeriesFinder, note_unused_columns
 from .sheet import Sheet
+from .small_print import note_scale
 from .time_columns import TimeColumns, time_columns
 from .timeline import has_time, read_timeline, shown, time_texts
 from .values import decimal_mark
@@ -39,6 +42,7 @@ class Reading:
     notes: list[str]
     warnings: list[str]
     long_headers: tuple[str, str] | None
+    are_instants: bool = False  # because the user said so
 
 
 def read_table(path: Path, options: Options, axes: Axes | None = None) -> Reading:
@@ -53,7 +57,9 @@ def read_sheet(sheet: Sheet, options: Options, axes: Axes | None = None) -> Read
     pinned = {sheet.column(key, "where") for key in options.where}
     sheet, unwanted = filtered(sheet, options)
     sheet, totals = _without_totals(sheet, options, pinned)
-    clock = time_columns(_with_rows(sheet), options.time, pinned)
+    clock = time_columns(
+        _with_rows(sheet), options.time, pinned, set((options.columns or {}).values())
+    )
     axes = axes or Axes()
     groups = axes.columns(sheet, clock.columns)
 
@@ -63,14 +69,16 @@ def read_sheet(sheet: Sheet, options: Options, axes: Axes | None = None) -> Read
     )
     sheet = _with_rows(_rows_of_series(sheet, choice, clock))
     decimal = options.decimal or decimal_mark(sheet, [*choice.columns, *clock.columns[:1]])
-    timeline = read_timeline(sheet, clock, options, decimal, pinned)
+    timeline = read_timeline(sheet, clock, options, decimal, pinned, choice.columns)
+    note_scale(sheet, choice.columns)
     gatherer = Gatherer(sheet, options, choice, clock, timeline, decimal, pinned, unwanted)
     series, values = gatherer.gather(axes, groups)
     if totals is not None and options.combine == "sum" and not options.without:
         gatherer.check_against(totals)
     used = {*choice.columns, *clock.columns, *pinned, *gatherer.labels_used}
     note_unused_columns(sheet, used)
-    return _reading(sheet, gatherer.times, timeline.unit, series, values, choice)
+    reading = _reading(sheet, gatherer.times, timeline.unit, series, values, choice)
+    return replace(reading, are_instants=options.period == INSTANT)
 
 
 def _with_rows(sheet: Sheet) -> Sheet:
@@ -86,7 +94,11 @@ def _without_totals(sheet: Sheet, options: Options, pinned: set[int]) -> tuple[S
     """The other rows, and the totals. Where each row is a series, so may a total be."""
     wanted = {text.casefold() for text in [*(options.columns or {}).values(), options.per or ""]}
     asked_for = set(pinned)
-    if sheet.across and sheet.across.labels == 1 and not options.combine:
+    if (
+        sheet.across
+        and sheet.across.labels == 1
+        and not (options.combine or heading_of(sheet.header[0]))
+    ):
         asked_for.add(0)
     if "total" in wanted and sheet.find("total") is None:
         asked_for.update(range(len(sheet.header)))

@@ -1,6 +1,5 @@
 """Finds a table's series: a column each if it is wide, and some rows each if it is long."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ import numpy as np
 
 from ..dates.headings import heading_of
 from ..errors import DataError, listing
-from .labels import Labels, folded, some_of, unmarked
+from .labels import Labels, band_of, folded, names_remarks, some_of, unmarked
+from .numbers import Kind
 from .options import Options
 from .rows import label_meant
 from .sheet import Sheet, has_repeats
@@ -42,8 +42,7 @@ def label_columns(sheet: Sheet, taken: Collection[int]) -> list[int]:
     return [
         column
         for column in np.flatnonzero(sheet.kinds.any(axis=0)).tolist()
-        if column not in taken
-        and ((sheet.has_text[column] and not sheet.has_numbers[column]) or _is_code(sheet, column))
+        if column not in taken and (_holds_labels(sheet, column) or _is_code(sheet, column))
     ]
 
 
@@ -64,7 +63,7 @@ class SeriesFinder:
             for column in range(first, len(sheet.header))
             if column not in used
             and (sheet.across or (sheet.has_numbers[column] and sheet.header[column]))
-            and not _is_code(sheet, column)
+            and not (_is_code(sheet, column) or column in self._labels)
         ]
 
     def choose(self, keys: list[Codes]) -> Choice:
@@ -82,7 +81,11 @@ class SeriesFinder:
                 "The table was read as a wide one, so 'values' had no effect."
             )
         if not wanted:
-            raise DataError(f"{sheet.file} has no column of numbers beside its times.")
+            last = len(sheet.header) - 1
+            raise DataError(
+                f"{sheet.file} has no column of numbers beside its times: line {sheet.lines[0]} "
+                f"has '{sheet.text(0, last)[:60]}'. Give each number a cell of its own."
+            )
         series = {key: (sheet.column(header, key), None) for key, header in wanted.items()}
         return Choice(
             series, None if options.per is None else (sheet.column(options.per, "per"), None)
@@ -104,11 +107,7 @@ class SeriesFinder:
         free = [column for column in self._labels if column not in self._pinned]
         if not has_repeats(keys, len(sheet)):
             return free[0] if sheet.across and sheet.across.labels == len(free) == 1 else None
-        named = [
-            c
-            for c in self._labels
-            if not re.search(r"(?i)note|flag|comment|status", sheet.header[c])
-        ]
+        named = [c for c in self._labels if not names_remarks(sheet.header[c])]
         telling = (c for c in named if not has_repeats([*keys, sheet.distinct(c)[1]], len(sheet)))
         return next(telling, None)
 
@@ -152,6 +151,10 @@ class SeriesFinder:
         """A label keeps its footnote mark, unless it is also written without."""
         sheet = self._sheet
         texts = [text for text in sheet.distinct(names)[0] if text]
+        if sheet.across:  # a row with no number at all is a heading
+            has_number = sheet.kinds[:, self._numeric].max(axis=1) >= Kind.PLAIN
+            with_numbers = set(sheet.words.distinct(sheet.cells[has_number, names])[0])
+            texts = [text for text in texts if text in with_numbers]
         present = set(texts)
         spellings = {t: bare if (bare := unmarked(t)) in present else t for t in texts}
         labels = list(dict.fromkeys(spellings.values()))
@@ -174,6 +177,14 @@ def note_unused_columns(sheet: Sheet, used: Collection[int]) -> None:
     ]
     if unused:
         sheet.account.notes.append(f"Columns left out: {some_of(unused, 30)}.")
+
+
+def _holds_labels(sheet: Sheet, column: int) -> bool:
+    """Words alone, or ages such as 0, 1-4 and 5-14."""
+    if not (sheet.has_text[column] and sheet.has_numbers[column]):
+        return bool(sheet.has_text[column])
+    texts = sheet.distinct(column)[0]
+    return "age" in sheet.header[column].lower() and all(t.isdigit() or band_of(t) for t in texts)
 
 
 def _is_code(sheet: Sheet, column: int) -> bool:

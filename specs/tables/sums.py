@@ -9,12 +9,17 @@ from ..arrays import Array, Indices
 from ..errors import DataError
 from .combining import Slots
 from .double_counting import by_labels, by_numbers, repeated_row
-from .labels import names_a_rate, some_of
+from .labels import folded, names_a_rate, names_remarks, some_of
 from .options import Options
 from .sheet import Sheet
 
 # Between a sum and the file's own total, this much may be rounding.
 _ROUNDING = 0.02
+_STATISTIC = re.compile(
+    r"(?i)^(lower|upper)$|\b(lower|upper|low|high)[ _](ci|cl|bound|limit|9\d)|\b9\d ?% ci|"
+    r"standard error|margin of error"
+)
+_RELEASE = re.compile(r"\b(as of|vintage|version|release|scenario)\b")
 
 
 def check_combination(
@@ -60,6 +65,7 @@ def check_combination(
     if how == "sum":
         _warn_of_rates(sheet, columns, labels)
         _warn_of_gaps(slots, added)
+        _warn_of_unlike_rows(sheet, added)
         if (row := repeated_row(slots, added)) is not None:
             account.warn("this row is there twice, and both were added.", sheet.lines[row])
     elif rates := _rates(sheet, columns, labels):
@@ -114,7 +120,7 @@ def _rates(sheet: Sheet, columns: Sequence[int], labels: Sequence[int]) -> list[
     found += [sheet.header[c] for c in columns if sheet.text(0, c).endswith("%")]
     if len(columns) == 1:
         for column in labels:
-            if not re.search(r"(?i)note|comment", sheet.header[column]):
+            if not names_remarks(sheet.header[column]):
                 found += filter(names_a_rate, sheet.distinct(column)[0][:100])
         if sheet.header[columns[0]].lower() == "value":
             says_counts = re.search(r"(?i)\b(numbers?|counts?)\b", sheet.title)
@@ -129,6 +135,18 @@ def _warn_of_rates(sheet: Sheet, columns: Sequence[int], labels: Sequence[int]) 
             "different populations cannot be added. Sum the counts, and divide by the population "
             "with 'per'."
         )
+
+
+def _warn_of_unlike_rows(sheet: Sheet, added: Sequence[int]) -> None:
+    """Such as an estimate and its bounds, or two releases of one count."""
+    for column in added:
+        header, texts = sheet.header[column], sheet.distinct(column)[0][:100]
+        odd = [text for text in texts if _STATISTIC.search(text)]
+        if odd or (_RELEASE.search(folded(header)) and len(texts) > 1):
+            sheet.account.warn(
+                f"the rows under {header or 'the labels'}, such as '{(odd or texts)[0][:60]}', do "
+                "not look like parts of a whole, but were added. Choose one with 'where'."
+            )
 
 
 def _warn_of_gaps(slots: Slots, added: Sequence[int]) -> None:

@@ -7,8 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dates.headings import UNNAMED, Heading, heading_asked_for, heading_of
-from ..dates.periods import MONTHS
-from ..dates.spellings import is_date, is_year, looks_like_time, split_remark
+from ..dates.spellings import (
+    is_date,
+    is_month,
+    is_part_of_year,
+    is_year,
+    looks_like_time,
+    split_remark,
+)
 from ..errors import DataError, listing
 from .labels import some_of
 from .sheet import Sheet
@@ -33,7 +39,7 @@ class TimeColumns(NamedTuple):
         if self.is_range or [each.kind for each in self.headings] == ["date", "time"]:
             return Heading("date")
         weeks = next((heading.weeks for heading in self.headings if heading.weeks), None)
-        is_fiscal = any(heading.is_fiscal for heading in self.headings)
+        is_fiscal = self.headings[0].is_fiscal
         finest = self.headings[-1] if len(self.headings) < 3 else Heading("date")
         return finest._replace(weeks=weeks, is_fiscal=is_fiscal)
 
@@ -51,21 +57,25 @@ class TimeColumns(NamedTuple):
         kind = self.headings[1].kind
         if not day and is_date(cells[1], kind):
             return cells[1]
-        if kind == "month":
+        if kind == "month" and (day or is_year(year)):
             return "-".join([year, within.rstrip("."), *day])
         number = re.sub(r"(?i)^(week|wk|w|quarter|qtr|q)\.? ?", "", within)
         return f"{year} {kind} {number}"
 
 
-def time_columns(sheet: Sheet, asked: Sequence[str], pinned: Collection[int]) -> TimeColumns:
-    """`pinned` are the columns by which `where` chose."""
+def time_columns(
+    sheet: Sheet, asked: Sequence[str], pinned: Collection[int], wanted: Collection[str]
+) -> TimeColumns:
+    """`pinned` are the columns by which `where` chose. Those `wanted` hold data."""
     if asked:
         return _as_asked(sheet, [sheet.column(header, "time") for header in asked])
     columns = range(sheet.across.labels + 1 if sheet.across else len(sheet.header))
     named = {
         column: heading
         for column in columns
-        if (heading := heading_of(sheet.header[column])) and _holds_times(sheet, column, heading)
+        if (heading := heading_of(sheet.header[column]))
+        and sheet.header[column] not in wanted
+        and _holds_times(sheet, column, heading)
     }
     chosen = _likeliest(sheet, named, pinned) or _unnamed(sheet)
     if not chosen:
@@ -93,7 +103,7 @@ def _as_asked(sheet: Sheet, columns: list[int]) -> TimeColumns:
     if len(columns) == 1:
         return TimeColumns(columns, list(named.values()))
     for column in columns:
-        if not named[column].unit and _sample(sheet, column, _is_month) > 0.5:
+        if not named[column].unit and _sample(sheet, column, is_month) > 0.5:
             named[column] = Heading("month")
     if len(columns) == 2 and all(_sample(sheet, column, is_date) > 0.5 for column in columns):
         return TimeColumns(columns, [Heading("date", edge="start"), Heading("date", edge="end")])
@@ -151,6 +161,12 @@ def _year_and_parts(named: dict[int, Heading]) -> list[int]:
     def column_of(kind: str, weeks: object = None) -> int | None:
         """An MMWR week goes with the MMWR year. Otherwise the plainest header wins."""
         alike = [column for column, heading in named.items() if heading.kind == kind]
+        if kind == "year" and not alike:  # a season, such as 2019-20
+            alike = [
+                column
+                for column, heading in named.items()
+                if heading.is_fiscal and not heading.unit
+            ]
         return min(
             alike, key=lambda c: (named[c].weeks != weeks, not named[c].is_plain), default=None
         )
@@ -182,14 +198,13 @@ def _unnamed(sheet: Sheet) -> list[int]:
 
 
 def _holds_times(sheet: Sheet, column: int, heading: Heading) -> bool:
-    """`Period` may hold "By quarter", and `Day` may hold "Monday"."""
+    """`Period` may hold "By quarter", `Day` may hold "Monday", and `Season` 1 to 4."""
 
     def is_time(text: str) -> bool:
-        is_part = re.fullmatch(r"(?i)(q|qtr|quarter|w|wk|week)\.? ?\d\d?", text)
-        return bool(
-            looks_like_time(text, heading.kind) or is_part or _is_month(text) or _is_hour(text)
-        )
+        return looks_like_time(text, heading.kind) or is_part_of_year(text) or _is_hour(text)
 
+    if heading.is_fiscal and not heading.unit:
+        return _sample(sheet, column, _names_years) > 0
     is_only_candidate = heading.is_plain and heading.kind in ("time", "date", "year")
     return _sample(sheet, column, is_time) > 0 or (
         is_only_candidate and bool(sheet.cells[:, column].any())
@@ -202,8 +217,8 @@ def _sample(sheet: Sheet, column: int, test: Callable[[str], bool]) -> float:
     return float(np.mean([test(text) for text in texts])) if texts else 0.0
 
 
-def _is_month(text: str) -> bool:
-    return split_remark(text)[0].lower().rstrip(".") in MONTHS
+def _names_years(text: str) -> bool:
+    return re.search(r"\b\d{4}\b(?!\.\d)|^\d\d[-/]\d\d$", text) is not None
 
 
 def _is_hour(text: str) -> bool:

@@ -1,7 +1,7 @@
 """The time of each row, and the period that it covers."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
@@ -13,12 +13,13 @@ from ..arrays import Flags
 from ..dates.columns import Conventions, Dated, DoubtfulTimeError, read_dates
 from ..dates.periods import Period, written
 from ..dates.spans import TWELVE_MONTHS_ENDING, says_twelve_months, span_within
-from ..dates.spellings import looks_like_time, says_incomplete, split_remark, with_remark
+from ..dates.spellings import looks_like_time, split_remark
 from ..errors import DataError
 from .labels import some_of
 from .numbers import is_missing, read_cell
 from .options import Options
 from .sheet import Sheet, combinations, first_rows
+from .small_print import warn_of_other_years, with_footnotes
 from .time_columns import TimeColumns, finer_column
 from .words import Codes
 
@@ -78,24 +79,34 @@ def has_time(sheet: Sheet, clock: TimeColumns) -> Flags:
 
 
 def read_timeline(
-    sheet: Sheet, clock: TimeColumns, options: Options, decimal: str, pinned: Collection[int]
+    sheet: Sheet,
+    clock: TimeColumns,
+    options: Options,
+    decimal: str,
+    pinned: Collection[int],
+    values: Sequence[int],
 ) -> Timeline:
+    """`where` chose by the columns `pinned`, and the data are in those of `values`."""
     texts, places = time_texts(sheet, clock)
     dated = _dates(sheet, clock, texts, places, options)
     if dated.periods is None:
         return _numbered(sheet, clock, texts, places, options, decimal)
-    periods = _with_footnotes(sheet, texts, dated.periods)
+    periods = with_footnotes(sheet, texts, dated.periods)
     timeline = Timeline(places, periods, are_years=dated.are_years)
     if options.period is None and dated.are_years:
         if (finer := finer_column(sheet, clock)) and (
             finer.columns[1] in pinned or options.combine or _rolling_rows(sheet).any()
         ):
             return _within_years(sheet, timeline, finer, options)
-        context = " ".join([sheet.title, *sheet.header[:_SOME_HEADERS]])
-        if not clock.heading.span and (span := span_within(context)):
-            timeline = replace(timeline, periods=[span.around(period) for period in periods])
-            example = timeline.periods[0] if timeline.periods else ""
-            sheet.account.notes.append(f"By its title or header, {texts[0]} stands for {example}.")
+        spans = {span_within(sheet.header[column]) for column in values[:_SOME_HEADERS]}
+        span = span_within(sheet.title) or (spans.pop() if len(spans) == 1 else None)
+        if span and not clock.heading.span:
+            periods = [span.around(period) for period in periods]
+            timeline = replace(timeline, periods=periods)
+            sheet.account.notes.append(
+                f"By its title or header, {texts[0]} stands for {periods[0]}."
+            )
+        warn_of_other_years(sheet, values, periods)
     elif options.period is None:
         is_one_month = any(
             column in pinned and len(sheet.distinct(column)[0]) == 1 for column in clock.columns[1:]
@@ -180,19 +191,6 @@ def _numbered(
                 "'without', or choose another column with 'time'."
             )
     return Timeline(places, numbers=numbers, unit=unit)
-
-
-def _with_footnotes(sheet: Sheet, texts: list[str], periods: list[Period]) -> list[Period]:
-    """`2022*` may be explained below the table."""
-    found = list(periods)
-    for index, text in enumerate(texts):
-        mark = split_remark(text)[1]
-        note = mark and re.search(rf"(?m)^{re.escape(mark)}(?![*†‡]) ?(.+)", sheet.footer)
-        if note and not periods[index].is_instant:
-            sheet.account.notes.append(f"The footnote to {text} says: {note[1][:200]}")
-            if says_incomplete(note[1]) and periods[index].days >= 365:
-                found[index] = with_remark(periods[index], note[1])
-    return found
 
 
 def _rolling_rows(sheet: Sheet) -> Flags:

@@ -66,6 +66,7 @@ def read_numbers(
         flags = Counter(words.flags[code] for code in codes[is_flagged].tolist())
         _note(sheet, "Numbers that were used, though they have a flag or a footnote mark", flags)
     _warn_of_codes(sheet, columns, numbers)
+    _warn_of_some_percentages(sheet, columns, numbers)
     return numbers
 
 
@@ -74,6 +75,21 @@ def _note(sheet: Sheet, subject: str, counts: Mapping[str, int]) -> None:
         f"'{text}' ({count:,})" if text else f"blank ({count:,})" for text, count in counts.items()
     ]
     sheet.account.notes.append(f"{subject}: {some_of(each)}.")
+
+
+def _warn_of_some_percentages(sheet: Sheet, columns: Sequence[int], numbers: Array) -> None:
+    """Tables often write the sign in their first row only."""
+    if not sheet.words.percentages:
+        return
+    has_sign = np.isin(sheet.cells[:, columns], sheet.words.percentages)
+    is_mixed = ~has_sign & (numbers > 1) & has_sign.any(axis=0)
+    if is_mixed.any() and not sheet.across:
+        row, column = (int(place) for place in np.argwhere(is_mixed)[0])
+        sheet.account.warn(
+            f"'{sheet.text(row, columns[column])}' has no % sign, though others in its column do, "
+            "and only those were divided by 100.",
+            sheet.lines[row],
+        )
 
 
 def _warn_of_codes(sheet: Sheet, columns: Sequence[int], numbers: Array) -> None:

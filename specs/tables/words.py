@@ -34,6 +34,7 @@ class Words:
     def __init__(self) -> None:
         self.texts = [""]
         self.flags: dict[int, str] = {}
+        self.percentages: list[int] = []
         self._kinds = array("B", [Kind.BLANK])
         self._values = {".": array("d", [math.nan]), ",": array("d", [math.nan])}
         self._has_other_blanks = False
@@ -82,6 +83,8 @@ class Words:
         for index in np.flatnonzero(~is_plain).tolist():
             texts[index], cell = _read(new[index])
             kinds[index], values[:, index] = cell.kind, (cell.with_point, cell.with_comma)
+            if cell.kind >= Kind.PLAIN and "%" in texts[index]:
+                self.percentages.append(first + index)
             if cell.flag:
                 self.flags[first + index] = cell.flag
         self._has_other_blanks |= Kind.BLANK in kinds

@@ -136,6 +136,8 @@ class _Tracer:
 
 def _number(value: float) -> list[_Term]:
     size = abs(value)
+    if size > 1000 and size % 365 == 0 and math.log10(size / 365).is_integer():
+        size = 365  # as for a rate per 1000 a year
     could_convert = size > 0 and any(
         math.isclose(max(size, 1 / size), usual, rel_tol=0.005) for usual in _CONVERSIONS
     )

@@ -55,7 +55,9 @@ def time_powers(text: str) -> Unit:
     """The units of time in a unit, even if the rest is free text, as in `doses/week`."""
     if (unit := read_unit(text)) is not None:
         return {kind: power for kind, power in unit.items() if kind in DAYS_IN}
-    divisors = re.findall(r"(?:/|\bper\b)\s*([^\W\d]+)(?![\w^])", text.casefold())
+    # As in `doses/week` and `per 100,000 person-years`.
+    divisor = r"(?:/|\bper\b)[\s\d,]*(?:(?:person|patient)[- ])?([^\W\d]+)(?![\w^])"
+    divisors = re.findall(divisor, text.casefold())
     times = [kind for word in divisors if len(word) > 1 and (kind := unit_named(word))]
     return {times[0]: -1} if len(times) == 1 else {}
 

@@ -200,7 +200,6 @@ def test_a_table_that_was_read_keeps_its_periods_until_its_index_changes():
         ("month", {"unit": "year"}, 1 / 12),
         ("Year", {"unit": "month"}, 12),
         ("month", {"unit": "day"}, 365.25 / 12),
-        ("month", YEARS, 1 / 12),
         ("time", {"unit": "day"}, 1),
     ],
 )
@@ -215,6 +214,39 @@ def test_weeks_that_the_user_converted_are_not_converted_again():
     table = cm.read_data(write("week,X", [(n, 1000 * np.exp(-0.07 * n)) for n in range(5)]))
     table.index *= 7
     assert_exact(dying({"unit": "day"}, 1).fit(table, starts=3), 0.01)
+
+
+def test_months_that_count_from_no_date_warn():
+    path = write("month,X", [(n, 1000 * np.exp(-0.01 * n / 12)) for n in range(5)])
+    with pytest.warns(cm.ModelWarning, match="month 0 was taken to be the model's start, 2010"):
+        assert_exact(dying(YEARS, 1).fit(path, starts=3), 0.01)
+
+
+def saturdays(header):
+    days = pd.date_range("2020-01-11", periods=5, freq="7D")
+    rows = [(day.date(), deaths(0.01, 4 + 7 * n, 11 + 7 * n)) for n, day in enumerate(days)]
+    return write(f"{header},deaths", rows)
+
+
+@pytest.mark.parametrize("header", ["weekendingdate", "End Date", "period_end", "Week to"])
+def test_periods_go_with_a_table_through_ordinary_steps(header):
+    table = cm.read_data(saturdays(header))
+    for data in (
+        table.reset_index(),
+        table.drop(table.index[2]).asfreq("7D"),
+        table.to_period("W-SAT"),
+    ):
+        assert_exact(dying(DAYS, 7).fit(data, starts=3), 0.01)
+
+
+def test_plain_dates_that_look_like_ends_or_are_spaced_unlike_the_window_warn():
+    path = saturdays("date")
+    for window, message in ((7, "each end a week"), (1, "are 7 apart")):
+        with pytest.warns(cm.ModelWarning, match=message):
+            dying(DAYS, window).fit(path, starts=1)
+    dying(DAYS, 7).variant({"fit": {"period": "instant"}}).fit(path, starts=1)
+    model = dying(DAYS, 7).variant({"fit": {"period": "week ending"}})
+    assert_exact(model.fit(pd.read_csv(path), starts=3), 0.01)
 
 
 def test_offsets_count():

@@ -46,6 +46,7 @@ def test_units_as_people_write_them(texts, unit):
         ({"gamma": (0.7, "1/week"), "p": (0.14, "")}, "p * gamma + 0.01"),
         ({"gamma": (2, "weeks")}, "1 / gamma"),
         ({"gamma": (0.7, "visits/week")}, "gamma"),
+        ({"gamma": (9, "per 100,000 person-years")}, "gamma / 1e5"),
         ({"gamma": (1, "year")}, "0.1 + 0.1 * (t > gamma)"),
     ],
 )
@@ -77,6 +78,7 @@ def test_nothing_is_rescaled():
         ({"gamma": (2, "week")}, "1 / (7 * gamma)"),
         ({"gamma": (70, "year")}, "1 / (365 * gamma)"),
         ({"gamma": (0.1, "widgets")}, "gamma"),
+        ({"gamma": (9, "per 1000 per year")}, "gamma / 365000"),
         ({"a": (2, "1/year"), "b": (4, "1/year")}, "gamma * a / b"),
         ({"age": (70, "years")}, "gamma * if(age > 65, 2, 1)"),
         ({}, "0.1"),
@@ -103,6 +105,9 @@ def test_a_conversion_or_free_text_is_no_fault(parameters, rate):
 )
 def test_unlike_things(model, message):
     assert re.search(message, faults(model()))
+    if "added" not in message:
+        plain = {"compartments": {key: {"unit": None} for key in "SIR"}}
+        assert re.search(message, faults(model().variant(plain)))
 
 
 def test_mass_action_needs_no_division_in_shares_or_with_a_rate_per_person():

@@ -54,6 +54,50 @@ def test_a_fortnight_is_fourteen_days_in_a_model_of_years():
     assert outputs_at(model.with_scenario("push"), 2025, "X") == pytest.approx([14])
 
 
+def test_a_date_is_one_time_throughout_a_spec():
+    scenarios = {
+        "a": {"at": "2021-02-10", "until": "2021-03-01", "scale": {"k": 2}},
+        "b": {"at": "2021-03-01", "until": "over", "scale": {"k": 2}},
+        "far": {"at": "2021-07-01", "scale": {"k": 0}},
+    }
+    model = filling(
+        "k", time=YEARS, parameters={"k": 365, "over": "2021-03-08"}, scenarios=scenarios
+    )
+    total = outputs_at(model.variant({"apply": list(scenarios)}), 2025, "X")
+    assert total == pytest.approx([11.5 * 365 + 26])
+
+
+def test_days_beside_the_first_of_a_month_in_a_model_of_years():
+    days = ["2020-07-01", "2020-07-02", "2020-07-03"]
+    model = filling("366", time=YEARS)
+    for each in (model, model.restarted(days[0])):
+        run = each.simulate(days).dated_table["X"]
+        assert list(run.index) == list(pd.to_datetime(days))
+        assert np.diff(run) == pytest.approx([1, 1])
+
+
+def test_other_spellings_are_refused_for_a_parameter_that_is_a_date():
+    model = filling("t > day", time=DAYS, parameters={"day": "2020-03-05"})
+    for attempt in (
+        lambda: model.variant({"parameters": {"day": {"prior": "normal(3/5/2020, 2)"}}}),
+        lambda: model.variant({"fit": {"constraints": "day > 3/5/2020"}}),
+        lambda: model.prcc(ranges={"day": "normal(3/5/2020, 2)"}),
+        lambda: model.variant({"define": {"on": "t < 20200401"}}),
+    ):
+        with pytest.raises(cm.ModelError, match="looks like a date"):
+            attempt()
+
+
+def test_dates_far_from_a_run_that_starts_in_the_year_0():
+    with pytest.raises(cm.SpecError, match="starts in the year 0"):
+        filling("1", time={"unit": "year", "end": "2023-01-01"})
+    time = {"unit": "year", "end": 10}
+    with pytest.warns(cm.ModelWarning, match="starts in the year 0"):
+        filling("t > 2021-01-01", time=time)
+    with pytest.warns(cm.ModelWarning, match="series p is constant throughout"):
+        filling("p", time=time, series={"p": {"times": [2010, 2011], "values": [1, 2]}}).simulate()
+
+
 def test_dates_in_formulas_series_ranges_and_outputs():
     model = filling(
         "if(2020-03-11 <= t < t1, 1, 0)",
@@ -190,7 +234,7 @@ def test_a_plot_has_dates_along_times():
 
 def test_dates_on_the_command_line(command):
     doubling(DAYS, at="2020-03-23").save("m.yaml")
-    out = command("simulate", "m.yaml", "--times", "2020-03-02:2020-03-16:7,50", "--json")[1]
+    out = command("simulate", "m.yaml", "--times", "2020-03-02T00:00:2020-03-16:7,50", "--json")[1]
     rows = [(row["time"], row["date"]) for row in json.loads(out)["table"]]
     assert rows == [(1, "2020-03-02"), (8, "2020-03-09"), (15, "2020-03-16"), (50, "2020-04-20")]
     out = command("compare", "m.yaml", "--at", "2020-04-02", "--json")[1]

@@ -63,7 +63,7 @@ def test_a_series_for_each_group_from_a_file_beside_its_spec():
         time: {unit: year, start: 2010, end: 2020}
         axes: {state: [Ohio, Iowa]}
         compartments: {X: {by: state}}
-        series: {p: {by: state, file: p.csv}}
+        series: {p: {by: state, file: p.csv, combine: sum}}
         flows: {fill: {to: X, total: p}}
     """)
     with pytest.warns(cm.ModelWarning, match="no value at time 2011"):
@@ -112,6 +112,9 @@ def matrix(groups=("0-4", "5+"), **entry):
         ('"[0,5)" "5+"\n"[0,5)" 1 2\n"5+" 3 4\n', {}),
         ('"","[0,5)","5+"\n"[0,5)",1,2\n"5+",3,4\n', {"groups": ["[0,5)", "5+"]}),
         ('"","[0,5)","5+"\n"[0,5)",1,2\n"5+",3,4\n', {"groups": ["young", "old"], "order": "axis"}),
+        (",0-4,5+,Total\n0-4,1,2,3\n5+,3,4,7\nTotal,4,6,10\n", {}),
+        ("infectious,0-4,5+\nsusceptible,,\n0-4,1,2\n5+,3,4\n", {}),
+        (",#1,#2\n#1,1,2\n#2,3,4\n", {"groups": ["#1", "#2"]}),
         (",1,2\n1,1,2\n2,3,4\n", {"groups": 2}),
     ],
 )
@@ -139,6 +142,10 @@ def test_a_matrix_in_a_workbook():
     [
         (",a,b\na,1,2\nb,3,4\n", {}, "not the axis's groups(.|\n)*order: axis"),
         (",5+,0-4\n5+,4,3\n0-4,2,1\n", {"order": "axis"}, "stands where the axis has 0-4"),
+        ("susceptible,0-4,5+\ninfectious,,\n0-4,1,3\n5+,2,4\n", {}, "transpose"),
+        ("Age of infectious,0-4,5+\n0-4,1,3\n5+,2,4\n", {}, "transpose"),
+        (",b,a\na,2,1\nb,4,3\n", {"order": "axis"}, "columns in another"),
+        (";0-4;5+\n0-4;1,5;2.000\n5+;3;4\n", {}, "or thousands"),
         ("1,2,3\n4,5,6\n", {"order": "axis"}, "3 cells"),
         ("9,2\n3,4\n5,6\n", {"order": "axis"}, "3 rows of numbers, for 2 groups"),
     ],
