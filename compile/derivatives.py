@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..specs.formulas.tree import COMPARISONS, ONE, ZERO, Expr, apply, fold, number
-
-_FLAT = (*COMPARISONS, "and", "or", "not", "steps", "floor")
+from ..specs.formulas.functions import FUNCTIONS
+from ..specs.formulas.tree import ONE, ZERO, Expr, fold
 
 
 def differentiate(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
@@ -18,7 +17,7 @@ def along(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
     def derivative(node: Expr, slopes: list[Expr]) -> Expr:
         if node in direction:
             return direction[node]
-        if node.op in _FLAT or all(slope is ZERO for slope in slopes):
+        if _is_flat(node) or all(slope is ZERO for slope in slopes):
             return ZERO
         return _chain_rule(node, slopes)
 
@@ -34,7 +33,7 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int
         """All columns in one pass, so that the work follows the entries that are there."""
         if node in columns:
             return {columns[node]: ONE}
-        if node.op in _FLAT or not any(parts):
+        if _is_flat(node) or not any(parts):
             return {}
         if node.op == "+":
             return parts[0] | {c: parts[0].get(c, ZERO) + slope for c, slope in parts[1].items()}
@@ -49,38 +48,10 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int
     return {(row, column): gradients[roots[row]][column] for column, row in places}
 
 
+def _is_flat(node: Expr) -> bool:
+    return node.op not in FUNCTIONS or FUNCTIONS[node.op].slope is None
+
+
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:
-    a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
-    match node.op:
-        case "+" | "-" | "neg":
-            return apply(node.op, *slopes)
-        case "*":
-            return _times(da, b) + _times(a, db)
-        case "/" | "share":
-            return apply(node.op, da - _times(node, db), b)
-        case "^":
-            lowered = number(b.value - 1) if b.op == "number" else b - ONE
-            by_base = _times(b * apply("^", a, lowered), da)
-            # The limit of a^b log(a) is zero as a goes to zero.
-            by_exponent = apply("if", node, node * apply("log", a), ZERO)
-            return by_base + _times(by_exponent, db)
-        case "min" | "max":
-            return apply("if", apply("<=" if node.op == "min" else ">=", a, b), da, db)
-        case "abs":
-            return apply("if", apply(">=", a, ZERO), da, -da)
-        case "if":
-            return ZERO if slopes[1] is db is ZERO else apply("if", a, slopes[1], db)
-    outer = {
-        "exp": node,
-        "log": ONE / a,
-        "sqrt": number(0.5) / node,
-        "sin": apply("cos", a),
-        "cos": -apply("sin", a),
-        "tanh": ONE - node * node,
-        "atan": ONE / (ONE + a * a),
-    }
-    return outer[node.op] * da
-
-
-def _times(a: Expr, b: Expr) -> Expr:
-    return ZERO if ZERO in (a, b) else a * b
+    rule = FUNCTIONS[node.op].slope
+    return rule(node, *slopes) if rule else ZERO

@@ -22,10 +22,15 @@ from .cache import compiled, fingerprint, one_at_a_time
 from .jit import njit
 from .lanes import kernel_signature
 from .pace import Pace, held_still, paces
-from .source import FUNCTIONS, function_source, statements
+from .source import INTRINSICS, function_source, statements
 
 MOST_STATEMENTS = 1000
 _PENDING = name("address of the table")
+_VOCABULARY = {
+    **{word: lanes.elementwise(word, entry.arity or 2) for word, entry in INTRINSICS.items()},
+    **{word: getattr(lanes, word) for word in ("minimum", "maximum", "where")},
+    **HELPERS,
+}
 
 
 class Kernel:
@@ -75,7 +80,7 @@ def _compile(source: str) -> Any:
 def _dispatcher(source: str) -> Any:
     # Numba names machine code after its module, and looks the module up when loading it.
     module = ModuleType(f"compartments_kernel_{fingerprint(source)}")
-    vars(module).update({word: getattr(lanes, word) for word in FUNCTIONS} | HELPERS)
+    vars(module).update(_VOCABULARY)
     exec(compile(source, module.__name__, "exec"), vars(module))
     sys.modules[module.__name__] = module
     return njit(_nrt=False, no_cpython_wrapper=True)(module.kernel)

@@ -117,7 +117,8 @@ def _logic(instruction: str, *operators: Any) -> None:
         return getattr(builder, instruction)(a, b)
 
 
-def _elementwise(name: str, arity: int = 1) -> Any:
+def elementwise(name: str, arity: int = 1) -> Any:
+    """One of LLVM's functions."""
     return _primitive(lanes_type, *[lanes_type] * arity)(lambda b, *args: _llvm(b, name, *args))
 
 
@@ -137,9 +138,7 @@ _logic("xor", operator.xor)
 _primitive(lanes_type, lanes_type, of=operator.neg)(lambda builder, a: builder.fneg(a))
 _primitive(mask_type, mask_type, of=operator.invert)(lambda builder, a: builder.not_(a))
 
-exp, log, sqrt, sin, cos, tanh = map(_elementwise, ("exp", "log", "sqrt", "sin", "cos", "tanh"))
-arctan, floor = map(_elementwise, ("atan", "floor"))
-absolute, power = _elementwise("fabs"), _elementwise("pow", 2)
+absolute = elementwise("fabs")
 
 
 @_primitive(lanes_type, lanes_type)

@@ -3,7 +3,8 @@
 from collections.abc import Container, Iterable, Sequence
 from enum import IntEnum
 
-from ..specs.formulas.tree import COMPARISONS, TIME, Expr, fold, postorder
+from ..specs.formulas.functions import shape_of
+from ..specs.formulas.tree import TIME, Expr, fold, postorder
 from .source import operands
 
 
@@ -24,9 +25,9 @@ def paces(roots: Iterable[Expr], states: Container[Expr]) -> dict[Expr, Pace]:
         fastest = max(args)
         if fastest not in (Pace.LINEAR, Pace.CURVED):
             return fastest
-        if node.op in (*COMPARISONS, "steps", "floor"):
+        if node.op in ("steps", "floor") or shape_of(node) == "test":
             return Pace.STEPWISE
-        return fastest if _keeps_lines_straight(node.op, args) else Pace.CURVED
+        return fastest if _keeps_lines_straight(node, args) else Pace.CURVED
 
     return fold(roots, pace)
 
@@ -45,8 +46,8 @@ def curves_of_time(roots: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
     return [node for node in held_still(roots, pace, Pace.CURVED) if pace[node] is Pace.CURVED]
 
 
-def _keeps_lines_straight(op: str, args: list[Pace]) -> bool:
+def _keeps_lines_straight(node: Expr, args: list[Pace]) -> bool:
     constant = {"*": min(args), "/": args[-1], "if": args[0]}
-    if op in constant:
-        return constant[op] <= Pace.STEPWISE
-    return op in ("+", "-", "neg", "min", "max", "abs")
+    if node.op in constant:
+        return constant[node.op] <= Pace.STEPWISE
+    return node.op in ("+", "-", "neg") or shape_of(node) == "kink"

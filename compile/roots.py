@@ -7,8 +7,9 @@ import numpy as np
 from ..specs.arrays import Array, Flags, Indices
 from ..specs.clock import tidy_times
 from ..specs.errors import ModelError
+from ..specs.formulas.bounds import bounds
 from ..specs.formulas.evaluate import Evaluator, Values, of_runs
-from ..specs.formulas.intervals import Interval, bounds
+from ..specs.formulas.intervals import Interval
 from ..specs.formulas.tree import TIME, Expr
 from .derivatives import differentiate
 

@@ -13,7 +13,7 @@ from ..specs.formulas.tree import TIME, postorder
 from ..specs.system import System
 from .jit import njit
 from .pace import Pace, held_still, paces
-from .source import FUNCTIONS, function_source, statements
+from .source import INTRINSICS, function_source, statements
 
 
 def scalar_rhs(system: System) -> Callable[[float, Array], Array]:
@@ -50,8 +50,8 @@ def _where(test: bool, then: float, otherwise: float) -> float:
 
 @cache
 def _jitted(source: str) -> Any:
-    names = {name: getattr(np, name) for name in (*FUNCTIONS, "searchsorted", "float64")} | {
-        "where": _where
-    }
+    names: dict[str, Any] = {word: function.value for word, function in INTRINSICS.items()}
+    names |= {word: getattr(np, word) for word in ("minimum", "maximum", "searchsorted", "float64")}
+    names["where"] = _where
     exec(source, names)
     return njit()(names["fill"])

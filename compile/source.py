@@ -5,24 +5,14 @@ No text of the user's reaches the source: every identifier is a letter and a ser
 
 from collections.abc import Mapping, Sequence
 
-from ..specs.formulas.tree import COMPARISONS, Expr, postorder
+from ..specs.formulas.functions import FUNCTIONS
+from ..specs.formulas.tree import Expr, postorder
 
+# Generated code calls each of these by LLVM's name for it.
+INTRINSICS = {function.intrinsic: function for function in FUNCTIONS.values() if function.intrinsic}
 _TEMPLATES = {
-    **{sign: f"{{0}} {sign} {{1}}" for sign in "+-*/"},
-    **{sign: f"where({{0}} {sign} {{1}}, 1.0, 0.0)" for sign in COMPARISONS},
-    **{name: f"{name}({{0}})" for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
-    "atan": "arctan({0})",
-    "floor": "floor({0})",
-    "neg": "-{0}",
-    "^": "power({0}, {1})",
-    "abs": "absolute({0})",
-    "min": "minimum({0}, {1})",
-    "max": "maximum({0}, {1})",
-    "share": "where({1} == 0.0, 0.0, {0} / {1})",
-    "if": "where({0} != 0.0, {1}, {2})",
-    "and": "where(({0} != 0.0) & ({1} != 0.0), 1.0, 0.0)",
-    "or": "where(({0} != 0.0) | ({1} != 0.0), 1.0, 0.0)",
-    "not": "where({0} == 0.0, 1.0, 0.0)",
+    op: function.code or f"{function.intrinsic}({'{0}' if function.arity == 1 else '{0}, {1}'})"
+    for op, function in FUNCTIONS.items()
 }
 _SMALL_POWERS = {
     0.5: "sqrt({0})",
@@ -31,10 +21,6 @@ _SMALL_POWERS = {
     4: "({0} * {0}) * ({0} * {0})",
 }
 EVERY_TEMPLATE = (*_TEMPLATES.values(), *_SMALL_POWERS.values())
-FUNCTIONS = (
-    *("exp", "log", "sqrt", "sin", "cos", "tanh", "arctan", "floor"),
-    *("power", "absolute", "minimum", "maximum", "where"),
-)
 
 
 def operands(node: Expr) -> tuple[Expr, ...]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..specs.arrays import Array
 from ..specs.formulas.evaluate import Values
-from ..specs.formulas.tree import COMPARISONS, TIME, Expr, apply, number, postorder
+from ..specs.formulas.functions import shape_of
+from ..specs.formulas.tree import TIME, Expr, apply, number, postorder
 from .derivatives import differentiate
 from .pace import Pace, paces
 from .roots import MOST_SWITCHES, Spans, TimeFunction, too_many_switches
@@ -66,11 +67,12 @@ def _watched(node: Expr, pace: dict[Expr, Pace]) -> Iterator[Expr]:
     timed = [arg for arg in node.args if pace[arg] in _TIMED]
     if not timed:
         return
-    if node.op in (*COMPARISONS, "min", "max") and pace[node] is not Pace.STATE:
+    shape = shape_of(node)
+    if shape in ("test", "kink") and len(node.args) == 2 and pace[node] is not Pace.STATE:
         yield node.args[0] - node.args[1]
     elif node.op == "floor":
         yield apply("sin", number(np.pi) * node.args[0])
-    elif node.op in ("abs", "tanh", "atan"):
+    elif shape == "sigmoid" or (shape == "kink" and len(node.args) == 1):
         yield from timed
     elif pace[node] is Pace.CURVED and node.op in ("exp", "^", "*"):
         # A bell such as exp(-(t - 50)^2 / w) can be as narrow as any pulse. A step that ends at
@@ -78,7 +80,7 @@ def _watched(node: Expr, pace: dict[Expr, Pace]) -> Iterator[Expr]:
         for arg in timed:
             if pace[arg] is Pace.LINEAR:
                 yield arg
-            elif node.op != "*" and any(part.op in ("sin", "cos") for part in postorder([arg])):
+            elif node.op != "*" and any(shape_of(part) == "wave" for part in postorder([arg])):
                 yield from differentiate([arg], TIME)
             elif node.op == "exp":
                 powers = [part for part in postorder([arg]) if part.op == "^"]

@@ -8,18 +8,12 @@ from typing import Any, TypeAlias
 import sympy
 
 from ...specs.formulas.evaluate import Values, evaluate
+from ...specs.formulas.functions import FUNCTIONS, shape_of
 from ...specs.formulas.tree import ONE, Expr, apply, depending_on, name, number, postorder
 
 Symbolic: TypeAlias = Any
 
-_FUNCTIONS = {
-    **{key: getattr(sympy, key) for key in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
-    "atan": sympy.atan,
-    "floor": sympy.floor,
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-}
+_FUNCTIONS = {op: getattr(sympy, entry.sympy) for op, entry in FUNCTIONS.items() if entry.sympy}
 _OPERATIONS: dict[str, Callable[..., Symbolic]] = {
     **_FUNCTIONS,
     "+": operator.add,
@@ -49,7 +43,7 @@ def to_sympy(
         args = [done[arg] for arg in node.args]
         if node.op == "if":
             done[node] = args[1 if evaluate(node.args[0], point) else 2]
-        elif node.op in ("min", "max", "abs") and node in moving:
+        elif shape_of(node) == "kink" and node in moving:
             is_first = evaluate(node, point) == evaluate(node.args[0], point)
             done[node] = args[0] if is_first else -args[0] if node.op == "abs" else args[1]
         # Powers of plain numbers go through floats, since an exact 9^9^9 would never finish.

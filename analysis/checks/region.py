@@ -10,8 +10,9 @@ import numpy as np
 
 from ...specs.arrays import Array
 from ...specs.changes import freed
+from ...specs.formulas.bounds import bounds
 from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.intervals import Interval, bounds
+from ...specs.formulas.intervals import Interval
 from ...specs.formulas.tree import TIME, Expr, name, names_in
 from ...specs.spec import Spec
 from ...specs.system import system_of

@@ -6,7 +6,8 @@ import networkx as nx
 import numpy as np
 
 from ...specs.errors import listing
-from ...specs.formulas.intervals import Interval, bounds
+from ...specs.formulas.bounds import bounds
+from ...specs.formulas.intervals import Interval
 from ...specs.formulas.parser import OBSERVING_FUNCTIONS
 from ...specs.formulas.printer import TEXT
 from ...specs.formulas.tree import Expr, name, names_in, postorder

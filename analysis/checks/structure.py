@@ -7,15 +7,20 @@ import numpy as np
 
 from ...specs.errors import listing
 from ...specs.formulas.evaluate import evaluate
+from ...specs.formulas.functions import FUNCTIONS
 from ...specs.formulas.parser import parse
-from ...specs.formulas.tree import COMPARISONS, Expr, name, names_in, postorder, total
+from ...specs.formulas.tree import Expr, name, names_in, postorder, total
 from ...specs.graph import FlowGraph
 from ...specs.spec import Spec
 from ...specs.system import dependency_graph, system_of
 from .finding import Finding
 from .region import Region
 
-_BRANCHING = (*COMPARISONS, "if", "min", "max", "abs", "steps")
+_BRANCHING = (
+    "if",
+    "steps",
+    *(op for op, function in FUNCTIONS.items() if function.shape in ("test", "kink", "stairs")),
+)
 
 
 def totals(region: Region, graph: FlowGraph) -> Iterator[Finding]:

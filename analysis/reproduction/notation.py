@@ -7,6 +7,7 @@ import sympy
 
 from ...specs.errors import listing
 from ...specs.formulas.evaluate import evaluate
+from ...specs.formulas.functions import shape_of
 from ...specs.formulas.tree import (
     TIME,
     Expr,
@@ -77,7 +78,7 @@ class Notation:
         healthy = {name(key) for key in self.spec.compartments if key not in self.spec.infected}
         by_state = depending_on(self.system.flows, healthy)
         if any(
-            node.op == "if" or (node.op in ("min", "max", "abs") and node in by_state)
+            node.op == "if" or (shape_of(node) == "kink" and node in by_state)
             for node in postorder(self.system.flows, named)
             if node not in named
         ):

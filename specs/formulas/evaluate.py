@@ -1,58 +1,15 @@
 """Evaluating expressions with NumPy, for one run or for many at once."""
 
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array, Flags, Indices
+from .functions import FUNCTIONS
 from .tree import Expr, postorder
 
 Values: TypeAlias = Mapping[Expr, Array | float]
-
-_ZERO, _ONE = np.float64(0), np.float64(1)
-
-
-def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args: test(*args) * _ONE
-
-
-def _choose(test: Any, then: Any, otherwise: Any) -> Any:
-    return np.where(test != 0, then, otherwise) if test.ndim else then if test else otherwise
-
-
-# Operators, not ufuncs, because on NumPy's scalars they are twenty times as fast.
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "neg": operator.neg,
-    "^": np.power,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tanh": np.tanh,
-    "atan": np.arctan,
-    "floor": np.floor,
-    "abs": abs,
-    "min": np.minimum,
-    "max": np.maximum,
-    "share": lambda part, whole: _choose(whole, part / whole, _ZERO),
-    "if": _choose,
-    "<": _truth(operator.lt),
-    "<=": _truth(operator.le),
-    ">": _truth(operator.gt),
-    ">=": _truth(operator.ge),
-    "==": _truth(operator.eq),
-    "!=": _truth(operator.ne),
-    "and": _truth(np.logical_and),
-    "or": _truth(np.logical_or),
-    "not": _truth(np.logical_not),
-}
 
 
 class Evaluator:
@@ -105,6 +62,6 @@ def of_runs(values: Values, chosen: Indices | Flags) -> dict[Expr, Array | float
 
 def _operation(node: Expr) -> Callable[..., Any]:
     if node.op != "steps":
-        return _OPERATIONS[node.op]
+        return FUNCTIONS[node.op].value
     knots, levels = map(np.array, node.value)
     return lambda time: levels[np.searchsorted(knots, time, side="right")]

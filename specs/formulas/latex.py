@@ -3,13 +3,14 @@
 import unicodedata
 
 from ..errors import printable
+from .functions import FUNCTIONS
 from .notation import OneLine, Typeset
 from .printer import Binding, Printed
 from .symbols import GREEK, symbol_of
 
 _COMMANDS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {"ε": r"\varepsilon"}
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
-_OPERATORS = ("exp", "log", "sin", "cos", "tanh", "min", "max")
+_FORMS = {op: function.latex for op, function in FUNCTIONS.items()} | {"Σ": r"\Sigma"}
 _MATH_IN_TEXT = {"<": "<", ">": ">", "|": "|", "≤": r"\le", "≥": r"\ge", "−": "-", "≈": r"\approx"}
 _ESCAPES = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
@@ -65,19 +66,14 @@ class Latex(Typeset):
 
     def function(self, op: str, args: list[Printed]) -> Printed:
         texts = [arg.text for arg in args]
-        forms = {
-            "sqrt": r"\sqrt{{{0}}}",
-            "Σ": r"\Sigma({0})",
-            "abs": r"\left|{0}\right|",
-            "if": r"\begin{{cases}} {1} & \text{{if }} {0} "
-            r"\\ {2} & \text{{otherwise}} \end{{cases}}",
-        }
-        if op not in forms:
+        if "{0}" not in _FORMS.get(op, ""):
             return self.call(op, texts)
-        return Printed(forms[op].format(*texts), Binding.OR if op == "if" else Binding.ATOM)
+        return Printed(_FORMS[op].format(*texts), Binding.OR if op == "if" else Binding.ATOM)
 
     def call(self, op: str, args: list[str]) -> Printed:
-        function = f"\\{op}" if op in _OPERATORS else rf"\operatorname{{{op}}}"
+        function = _FORMS.get(op, "")
+        if not function or "{0}" in function:
+            function = rf"\operatorname{{{escape(op)}}}"
         return Printed(function + self.brackets(", ".join(args)), Binding.ATOM)
 
 

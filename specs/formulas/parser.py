@@ -7,6 +7,7 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from ..errors import suggest
+from .functions import FUNCTIONS
 from .tree import COMPARISONS, Expr, name, number
 
 MOST_NESTING = 40
@@ -16,15 +17,12 @@ KEYWORDS = ("and", "or", "not")
 WINDOW_FUNCTIONS = ("count", "ever", "mean", "variance", "peak")
 OBSERVING_FUNCTIONS = (*WINDOW_FUNCTIONS, "r0", "r_eff")
 _ARGUMENT_COUNTS = {
-    **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), 1),
-    **dict.fromkeys(("atan", "floor"), 1),
-    **dict.fromkeys(("ever", "mean", "variance", "peak"), 1),
-    "share": 2,
-    "if": 3,
+    **{word: function.arity for word, function in FUNCTIONS.items() if function.is_callable},
+    **dict.fromkeys(WINDOW_FUNCTIONS, 1),
     "r0": 0,
     "r_eff": 0,
 }
-FUNCTIONS = (*_ARGUMENT_COUNTS, "min", "max", "count", "sum")
+_CALLABLE = (*_ARGUMENT_COUNTS, "sum")
 
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -158,9 +156,9 @@ class _Parser:
             return Expr("count", value=self.selection())
         if function.text == "sum":
             return self.summation()
-        if function.text not in FUNCTIONS:
+        if function.text not in _CALLABLE:
             hint = (
-                "Write 'log'." if function.text == "ln" else suggest(function.text, FUNCTIONS, 20)
+                "Write 'log'." if function.text == "ln" else suggest(function.text, _CALLABLE, 20)
             )
             remedy = f"{hint} To multiply, write {function.text} * (...)."
             raise FormulaError(function.offset, f"'{function.text}' is not a function", remedy)

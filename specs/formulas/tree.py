@@ -107,6 +107,11 @@ def total(terms: Iterable[Expr]) -> Expr:
     return reduce(Expr.__add__, terms, ZERO)
 
 
+def product(*factors: Expr) -> Expr:
+    """Zero if a factor is. The sign `*` keeps `0 * x`, which is NaN where x is."""
+    return ZERO if ZERO in factors else reduce(Expr.__mul__, factors)
+
+
 def postorder(roots: Iterable[Expr], leaves: Container[Expr] = ()) -> list[Expr]:
     """Each node once, after its arguments. The walk does not look inside `leaves`."""
     order: list[Expr] = []

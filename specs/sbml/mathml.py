@@ -6,6 +6,7 @@ from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
+from ..formulas.functions import FUNCTIONS
 from ..formulas.tree import ONE, TIME, ZERO, Expr, apply, name, number, substitute, total
 from .documents import libsbml
 from .screening import UnsupportedError
@@ -16,15 +17,16 @@ _MOST_FACTORIAL = 25
 
 
 def _of(op: str) -> Callable[..., Expr]:
-    return partial(apply, op)
+    def call(*args: Expr) -> Expr:
+        if len(args) != (FUNCTIONS[op].arity or 2):
+            raise TypeError
+        return apply(op, *args)
+
+    return call
 
 
-def _unary(op: str) -> Callable[..., Expr]:
-    return lambda x: apply(op, x)
-
-
-exp, log, sqrt, sin, cos, tanh, atan, floor = map(
-    _unary, ("exp", "log", "sqrt", "sin", "cos", "tanh", "atan", "floor")
+exp, log, sqrt, sin, cos, atan, floor = map(
+    _of, ("exp", "log", "sqrt", "sin", "cos", "atan", "floor")
 )
 
 
@@ -56,14 +58,17 @@ def _across(op: str, empty: Expr) -> Callable[..., Expr]:
 
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    # Ours, by their tags. The entries that follow differ from ours in what they take.
+    **{
+        function.mathml: _chained(op) if function.shape == "test" else _of(op)
+        for op, function in FUNCTIONS.items()
+        if function.mathml
+    },
     "plus": _across("+", ZERO),
     "times": _across("*", ONE),
     "minus": lambda a, b=None: -a if b is None else a - b,
-    "divide": lambda a, b: a / b,
-    "power": lambda a, b: apply("^", a, b),
     "root": lambda n, x: sqrt(x) if n is _TWO else apply("^", x, ONE / n),
     "log": lambda base, x: log(x) / log(base),
-    "ln": log,
     "ceiling": lambda x: -floor(-x),
     "factorial": _factorial,
     "quotient": _quotient,
@@ -75,22 +80,9 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "or": _across("or", ZERO),
     "xor": lambda *args: reduce(lambda a, b: apply("!=", a, apply("!=", b, ZERO)), args, ZERO),
     "implies": lambda a, b: apply("or", apply("not", a), b),
-    **{
-        w: _chained(op)
-        for w, op in (
-            ("eq", "=="),
-            ("neq", "!="),
-            ("lt", "<"),
-            ("leq", "<="),
-            ("gt", ">"),
-            ("geq", ">="),
-        )
-    },
-    **{op: _unary(op) for op in ("exp", "abs", "floor", "sin", "cos", "tanh", "not")},
     "tan": lambda x: sin(x) / cos(x),
     "sinh": lambda x: (exp(x) - exp(-x)) / _TWO,
     "cosh": lambda x: (exp(x) + exp(-x)) / _TWO,
-    "arctan": atan,
     "arcsin": lambda x: _TWO * atan(x / (ONE + sqrt(ONE - x * x))),
     "arccos": lambda x: _HALF_PI - _FUNCTIONS["arcsin"](x),
     "arcsinh": lambda x: log(x + sqrt(x * x + ONE)),

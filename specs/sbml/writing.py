@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 from ..errors import printable
+from ..formulas.functions import FUNCTIONS, expanded
 from ..formulas.parser import OBSERVING_FUNCTIONS
 from ..formulas.symbols import GREEK
 from ..formulas.tree import (
     COMPARISONS,
     TIME,
-    ZERO,
     Expr,
     apply,
     fold,
@@ -28,23 +28,6 @@ from ..spec import Flow, Spec, initial_name, unused_name
 from ..system import system_of
 from .documents import libsbml
 
-_TAGS = {
-    "+": "plus",
-    "-": "minus",
-    "neg": "minus",
-    "*": "times",
-    "/": "divide",
-    "^": "power",
-    "<": "lt",
-    "<=": "leq",
-    ">": "gt",
-    ">=": "geq",
-    "==": "eq",
-    "!=": "neq",
-    "log": "ln",
-    "sqrt": "root",
-    "atan": "arctan",
-}
 _LOGIC = ("and", "or", "not")
 _TIME = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>'
@@ -167,9 +150,8 @@ class _Writer:
 
     def math(self, formula: Expr) -> Any:
         clock = TIME + number(self.spec.time.start)
-        plain = rewrite(
-            rewrite(formula, _without_own_functions), lambda node: clock if node is TIME else node
-        )
+        plain = rewrite(expanded(formula, lambda function: not function.mathml), _without_steps)
+        plain = substitute(plain, {TIME: clock})
         body = fold([plain], partial(_markup, self.ids))[plain]
         text = f'<math xmlns="http://www.w3.org/1998/Math/MathML">{_as_number(plain, body)}</math>'
         return libsbml().readMathMLFromString(text)
@@ -180,9 +162,7 @@ def _as_name(text: str) -> str:
     return re.sub("[\ufffe\uffff]", "", printable(text)).replace("&", "&amp;")
 
 
-def _without_own_functions(node: Expr) -> Expr:
-    if node.op == "share":
-        return apply("if", apply("!=", node.args[1], ZERO), node.args[0] / node.args[1], ZERO)
+def _without_steps(node: Expr) -> Expr:
     if node.op != "steps":
         return node
     knots, levels = node.value
@@ -211,7 +191,7 @@ def _markup(ids: Mapping[str, str], node: Expr, args: list[str]) -> str:
     if node.op == node.args[0].op == "+":
         return f"{args[0].removesuffix('</apply>')}{numbers[1]}</apply>"
     return _applied(
-        _TAGS.get(node.op, node.op),
+        FUNCTIONS[node.op].mathml,
         map(_as_truth, node.args, args) if node.op in _LOGIC else numbers,
     )
 

@@ -11,6 +11,7 @@ import networkx as nx
 
 from ..dates.units import DAYS_IN, length_in, unit_named
 from ..errors import listing
+from ..formulas.functions import with_units
 from ..formulas.tree import COMPARISONS, TIME, Expr, fold, names_in, postorder
 from ..spec import Quantity, Spec
 from ..system import dependency_graph, system_of
@@ -23,7 +24,7 @@ _CONVERSIONS = (
     *(length_in(long, short) for short, long in combinations(DAYS_IN, 2)),
     *(4, 4.3, 13, 28, 30, 30.5, 31, 52, 90, 91, 360, 720),
 )
-_PASSING = ("+", "-", "neg", "min", "max", "abs", "exp", "log", "tanh", "floor", "sin", "cos")
+_PASSING = {"log", *with_units("alike", "pure", "keeps")} - {*COMPARISONS}
 
 
 class _Term(NamedTuple):
@@ -127,7 +128,7 @@ class _Tracer:
             terms = [left.times(right.to_the(power)) for left, right in product(*args)]
         elif node.op == "^" and node.args[1].op == "number" and abs(node.args[1].value) < 5:
             terms = [term.to_the(node.args[1].value) for term in args[0]]
-        elif node.op in (*_PASSING, "if"):
+        elif node.op in _PASSING:
             terms = [term for arg in args[node.op == "if" :] for term in arg]
             # What is added to a value in another unit, or bounds it, shares that unit.
             terms = [term for term in terms if term.names] or terms

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import networkx as nx
 
 from ..dates.units import DAYS_IN
+from ..formulas.functions import with_units
 from ..formulas.printer import TEXT
 from ..formulas.tree import COMPARISONS, ONE, Expr, fold
 from ..spec import Spec
 from ..system import dependency_graph
 from .reading import read_unit
 
-_ALIKE = ("+", "-", "min", "max", *COMPARISONS)
-_OF_PURE_NUMBERS = ("exp", "sin", "cos", "tanh", "atan")
+_ALIKE, _OF_PURE_NUMBERS = with_units("alike"), with_units("pure")
+_KEEPING = (*with_units("keeps"), "mean", "peak", "ever", "smooth")
 
 
 class Dimension(NamedTuple):
@@ -70,7 +71,7 @@ class Dimensions:
 
     def of(self, formula: Expr, subject: str) -> Dimension | None:
         def combine(node: Expr, args: list[Dimension | None]) -> Dimension | None:
-            if node.op in _ALIKE or node.op == "if":
+            if node.op in _ALIKE:
                 return self._alike(node, args, subject)
             if node.op in _OF_PURE_NUMBERS and args[0] not in (None, PURE, DURATION):
                 self.faults.append(
@@ -110,4 +111,4 @@ def _product(node: Expr, args: list[Dimension | None]) -> Dimension | None:
         return args[0].times(args[1], 1 if node.op == "*" else -1)
     if node.op == "^" and node.args[1].op == "number":
         return PURE.times(args[0], node.args[1].value)
-    return args[0] if node.op in ("neg", "abs", "floor", "mean", "peak", "ever") else None
+    return args[0] if node.op in _KEEPING else None

@@ -3,8 +3,9 @@ import random
 
 import numpy as np
 import pytest
+from compartments.specs.formulas.bounds import bounds
 from compartments.specs.formulas.evaluate import Evaluator, evaluate
-from compartments.specs.formulas.intervals import Interval, bounds
+from compartments.specs.formulas.intervals import Interval
 from compartments.specs.formulas.parser import FormulaError, parse
 from compartments.specs.formulas.printer import TEXT
 from compartments.specs.formulas.tree import name
