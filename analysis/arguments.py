@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ..compile.program import Tolerances
 from ..compile.threads import core_count
+from ..compile.tolerances import Tolerances
 from ..specs.errors import ModelError
 from ..specs.spec import Range, Spec
 from . import arguments
@@ -91,5 +91,5 @@ def tolerances_of(rtol: object, atol: object, max_steps: object) -> Tolerances:
 
 def reported_outputs(spec: Spec, outputs: Names | None) -> list[str]:
     if outputs is None:
-        return [*spec.compartments, *spec.observations]
+        return [*spec.declared_compartments, *spec.observations]
     return arguments.name_list(outputs, "outputs")

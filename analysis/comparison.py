@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..compile.program import Tolerances
+from ..compile.tolerances import PRECISE
 from ..specs.clock import shown_time, time_of
 from ..specs.dates.periods import as_moment, written
 from ..specs.dates.units import unit_named
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A difference between two runs keeps fewer digits than either run has.
-_TOLERANCES = Tolerances(rtol=1e-10)
 _NOISE = 1e-9
 
 
@@ -70,7 +69,7 @@ def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: Moment | 
     for case, spec in cases.items():
         try:
             columns = reported_outputs(spec, outputs)
-            runs[case] = plain_run(spec, round_times(start, end), columns, _TOLERANCES).table
+            runs[case] = plain_run(spec, round_times(start, end), columns, PRECISE).table
             finals[case] = pd.concat([runs[case].iloc[-1], _totals(spec, start, end)])
         except SolverError as error:
             raise SolverError(f"In {case}: {error}") from None
@@ -124,7 +123,7 @@ def _totals(spec: Spec, start: float, end: float) -> "pd.Series[float]":
         f"{prefix}{index}": {"formula": formula, "window": end - start}
         for index, formula in enumerate(counts.values())
     }
-    run = plain_run(read_variant(spec, {"observe": observe}), [start], list(observe), _TOLERANCES)
+    run = plain_run(read_variant(spec, {"observe": observe}), [start], list(observe), PRECISE)
     return pd.Series(run.table.iloc[0].to_numpy(), list(counts))
 
 

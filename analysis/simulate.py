@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..compile.program import Tolerances
 from ..compile.threads import Progress
+from ..compile.tolerances import Tolerances
 from ..specs.arrays import Array, Flags
 from ..specs.errors import ModelError, SolverError, warn
 from ..specs.spec import Spec
@@ -18,7 +18,7 @@ from .arguments import Names, Times, reported_outputs
 from .caveats import caveats, warned_caveats
 from .results import Result, counted
 from .running.remote import Executor
-from .running.runner import Runner
+from .running.runner import Runner, budget_note
 from .times import on_the_clock, reported_times
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def plain_run(
     batch = Runner(spec, columns, moments, tolerances).run(np.empty((0, 1)))
     if batch.first_failure:
         raise SolverError(batch.first_failure)
-    for note in batch.notes:
+    for note in batch.warnings:
         warn(note)
     table = pd.DataFrame(batch.values[0], pd.Index(moments, name="time"), columns)
     return Simulation(spec, table, batch.notes)
@@ -124,12 +124,14 @@ def simulate_many(
         progress,
         executor,
     )
-    notes = [*caveats(spec, moments.max()), *(f"In some runs: {note}" for note in batch.notes)]
+    notes = [*caveats(spec, moments.max()), *(f"In some runs: {note}" for note in batch.warnings)]
     if batch.first_failure:
         notes.append(
             f"{batch.failed.sum():,} of {counted(len(batch.failed), 'run')} failed, and their "
             f"values are NaN. The first is run {batch.failed.argmax()}. {batch.first_failure}"
         )
+    if batch.over_budget:
+        notes[-1] += f" {budget_note(batch, tolerances)}"
     for note in notes:
         warn(note)
     return Runs(spec, batch.values, batch.failed, moments, tuple(columns), tuple(notes))

@@ -1,25 +1,27 @@
 """Runs by chance: the same flows, one person at a time."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..compile.chain.events import StuckError
 from ..compile.chain.program import RUN_NUMBER, Chain, Chance, UnresolvedError
-from ..compile.program import Tolerances
 from ..compile.threads import Progress
+from ..compile.tolerances import BY_CHANCE, ROUGH
 from ..specs.arrays import Array
-from ..specs.errors import ModelError, listing, suggest, warn
+from ..specs.errors import ModelError, SolverError, listing, suggest, warn
 from ..specs.formulas.evaluate import Evaluator
-from ..specs.formulas.tree import TIME, name, names_in, total
+from ..specs.formulas.tree import TIME, apply, name, total
 from ..specs.spec import Spec
 from ..specs.system import system_of
 from . import arguments
 from .arguments import Names, Times, reported_outputs
 from .caveats import caveats
+from .restart import from_settled_start
 from .results import Result, counted, figure
+from .running.event_failures import failed_event
 from .running.runner import Runner
 from .times import reported_times
 
@@ -90,8 +92,9 @@ def stochastic(
     if method not in _METHODS:
         raise ModelError(f"Unknown method '{method}'. {suggest(str(method), _METHODS)}")
     columns, stream = reported_outputs(spec, outputs), arguments.whole_number(seed, "seed", 0)
+    spec = from_settled_start(spec)
     people, person, notes = _people(spec, population)
-    notes += [*_split_reactions(spec), *caveats(spec, moments.max())]
+    notes += [*caveats(spec, moments.max())]
     if method == "auto":
         method = (
             "leap" if _expected_flow(spec, moments.max()) / person > _MOST_EXACT_EVENTS else "exact"
@@ -99,7 +102,7 @@ def stochastic(
     cases = total(map(name, spec.infected or spec.compartments))
     for pieces in _PIECES:
         chain = Chain(spec, Chance(people, person, method == "leap", stream, pieces))
-        runner = Runner(spec, [*columns, cases], moments, Tolerances(0), [RUN_NUMBER.value], chain)
+        runner = Runner(spec, [*columns, cases], moments, BY_CHANCE, [RUN_NUMBER.value], chain)
         try:
             batch = runner.stream(
                 count,
@@ -111,7 +114,12 @@ def stochastic(
         except UnresolvedError:
             if pieces == _PIECES[-1]:
                 raise
-    for note in (notes := [*notes, *batch.notes]):
+        except StuckError as stuck:
+            when = f"at t = {stuck.here[TIME]:.9g}"
+            raise SolverError(
+                failed_event(chain.firing, chain.events.expected, stuck.here, when)
+            ) from None
+    for note in (notes := [*notes, *chain.reactions.doubts, *batch.notes]):
         warn(note)
     died_out = pd.Series(
         (batch.values[..., -1] == 0).mean(axis=0), pd.Index(moments, name="time"), name="died_out"
@@ -161,31 +169,9 @@ def _people(spec: Spec, population: object) -> tuple[Array, float, list[str]]:
     return people, person, notes
 
 
-def _split_reactions(spec: Spec) -> list[str]:
-    """An imported reaction that moves more than one person is flows that share its named rate."""
-    users = Counter(word for flow in spec.flows for word in names_in(flow.formula))
-    split = [
-        flow.name
-        for flow in spec.flows
-        if flow.kind == "total"
-        and flow.name in spec.definitions
-        and flow.name in names_in(flow.formula)
-        if users[flow.name] > 1 or flow.formula.op != "name"
-    ]
-    if not split:
-        return []
-    return [
-        f"Each event moves one person. If {listing(split, 'or')} stands for a reaction that moves "
-        "several at once, its rate is right but the spread of the runs is not."
-    ]
-
-
 def _expected_flow(spec: Spec, end: float) -> float:
     """Roughly how much flows in all, by the differential equations; NaN if they fail."""
-    system, times = system_of(spec), np.linspace(spec.time.start, end, 200)
-    runner = Runner(spec, list(spec.compartments), times, Tolerances(1e-4))
-    states = runner.run(np.empty((0, 1))).values[0].T
-    known = {**system.values, **dict(zip(system.states, states, strict=True)), TIME: times}
-    return float(
-        np.trapezoid(np.abs(Evaluator(system.flows).stacked(known, times.shape)).sum(axis=0), times)
-    )
+    times = np.linspace(spec.time.start, end, 200)
+    flowing = total(apply("abs", flow.formula) for flow in spec.flows)
+    sizes = Runner(spec, [flowing], times, ROUGH).run(np.empty((0, 1))).values[0, :, 0]
+    return float(np.trapezoid(sizes, times))

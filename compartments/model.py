@@ -15,6 +15,7 @@ from .specs.errors import ModelError, warn
 from .specs.files import as_path
 from .specs.graph import FlowGraph, flow_graph
 from .specs.saving import save_whole
+from .specs.sbml.documents import SUFFIXES
 from .specs.spec import Spec
 from .specs.strata.outline import outline
 from .specs.strata.totals import totals
@@ -141,7 +142,13 @@ class Model(Studies):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the resolved spec as YAML that needs no base, or to a .xml path as SBML."""
-        save_whole(as_path(path), self._spec)
+        spec, file = self._spec, as_path(path)
+        if spec.time.from_equilibrium and file.suffix.lower() in SUFFIXES:
+            from .analysis.restart import from_settled_start
+
+            spec = from_settled_start(spec)
+            warn("In SBML the start is fixed at this equilibrium, and follows no parameter.")
+        save_whole(file, spec)
 
     def check(self) -> Check:
         """What the graph and its formulas show: conserved totals, non-negativity, loose ends."""

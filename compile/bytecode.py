@@ -63,8 +63,8 @@ def assemble(rates: Sequence[Expr], states: Sequence[Expr], inputs: Sequence[Exp
     return np.r_[len(table), slots, np.ravel(table)].astype(float)
 
 
-def interpreter_source(address_row: int) -> str:
-    """A kernel that finds the address of its table among its inputs."""
+def interpreter_source() -> str:
+    """A kernel that finds the address of its table in its first input."""
     arguments = [f"operand(slots, c, table[0, at + {offset}])" for offset in (2, 3, 4)]
     actions = [f"slots[place] = {template.format(*arguments)}" for template in EVERY_TEMPLATE]
     actions += [
@@ -73,7 +73,7 @@ def interpreter_source(address_row: int) -> str:
         "slots[place] = t[0]",
     ]
     lines = [
-        f"table = rows_at(int(c[{address_row}, 0]))",
+        "table = rows_at(int(c[0, 0]))",
         f"memory = malloc(int(table[0, 1]) * {8 * LANES} + 64)",
         "slots = rows_at((memory + 63) & ~63)",
         f"for at in range({_HEADER}, {_HEADER} + {_WIDTH} * int(table[0, 0]), {_WIDTH}):",

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..specs.arrays import Indices
 from ..specs.formulas.tree import TIME, ZERO, Expr
 from .derivatives import differentiate, jacobian
 from .kernel import Kernel
@@ -14,7 +15,8 @@ from .solver.job import Elimination
 class Implicit:
     """`kernel` gives minus the Jacobian, with zeros for the fill, then d/dt of the rates."""
 
-    def __init__(self, rates: Sequence[Expr], states: Sequence[Expr], explicit: Kernel) -> None:
+    def __init__(self, rates: Sequence[Expr], states: Sequence[Expr], read: Sequence[Expr]) -> None:
+        """`read` lists all the rows that a kernel reads, of which the `states` are the first."""
         entries = jacobian(rates, states)
         rows: list[set[int]] = [{row} for row in range(len(rates))]
         for row, column in entries:
@@ -27,11 +29,11 @@ class Implicit:
         slots = [(row, column) for row in range(len(rates)) for column in self._rows[row]]
         self._slots = {slot: index for index, slot in enumerate(slots)}
         outputs = [*(-entries.get(slot, ZERO) for slot in slots), *differentiate(rates, TIME)]
-        self.kernel = Kernel(outputs, states, beside=explicit)
+        self.kernel = Kernel(outputs, read)
         self.matrix_rows = len(outputs)
 
     @cached_property
-    def plan(self) -> Elimination:
+    def _pattern(self) -> tuple[Indices, ...]:
         updated = [
             self._slots[row, column]
             for row in self._order
@@ -47,7 +49,10 @@ class Implicit:
             [column for _, column in self._slots],
             updated,
         )
-        return Elimination(self.kernel.address, *(np.array(a, dtype=np.intp) for a in arrays))
+        return tuple(np.array(array, dtype=np.intp) for array in arrays)
+
+    def plan(self, first_input: int) -> Elimination:
+        return Elimination(self.kernel.address, first_input, *self._pattern)
 
     def _filled(self, rows: list[set[int]]) -> list[list[int]]:
         """Each row's columns once elimination has filled it in, in the order of elimination."""

@@ -8,6 +8,7 @@ with NumPy beforehand. So a new value, a new scenario or a new series reuses the
 import sys
 from collections.abc import Sequence
 from functools import cache, cached_property
+from itertools import accumulate
 from types import ModuleType
 from typing import Any
 
@@ -34,30 +35,26 @@ _VOCABULARY = {
 
 
 class Kernel:
-    """Computes `rates` in lanes: the compartments' derivatives, then any integrands."""
+    """Computes `rates` in lanes, from the time, the `states` and its `inputs`."""
 
     def __init__(
-        self, rates: Sequence[Expr], states: Sequence[Expr], beside: "Kernel | None" = None
+        self, rates: Sequence[Expr], states: Sequence[Expr], is_rare: bool = False
     ) -> None:
-        """A kernel `beside` another has that one's inputs first, so that they can share memory."""
-        shared: list[Expr] = beside.inputs if beside else []
-        pace = paces([*shared, *rates], set(states))
-        inputs = list(dict.fromkeys([*shared, *held_still(rates, pace, Pace.STEPWISE)]))
-        if len(postorder(rates, set(inputs))) - len(inputs) <= MOST_STATEMENTS:
+        """With `is_rare`, it is seldom called, so it is interpreted to spare compiling it."""
+        pace = paces(rates, set(states))
+        inputs = held_still(rates, pace, Pace.STEPWISE)
+        if not is_rare and len(postorder(rates, set(inputs))) - len(inputs) <= MOST_STATEMENTS:
             given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
             given |= {node: f"y[{row}]" for row, node in enumerate(states)} | {TIME: "t[0]"}
             self.source = function_source("kernel(t, y, c, out)", statements(rates, given))
         else:
             # The address is a float like any other input, and is exact in one.
-            inputs.insert(len(shared), _PENDING)
+            inputs.insert(0, _PENDING)
             self._table = assemble(rates, states, inputs)
-            inputs[len(shared)] = address = number(self._table.ctypes.data)
-            pace[address], self.source = Pace.FIXED, interpreter_source(len(shared))
+            inputs[0] = address = number(self._table.ctypes.data)
+            pace[address], self.source = Pace.FIXED, interpreter_source()
         self.inputs: list[Expr] = inputs
-        self.fixed_rows = np.flatnonzero([pace[node] is Pace.FIXED for node in inputs])
-        self.stepwise_rows = np.flatnonzero([pace[node] > Pace.FIXED for node in inputs])
-        self.fixed = Evaluator([inputs[row] for row in self.fixed_rows])
-        self.stepwise = Evaluator([inputs[row] for row in self.stepwise_rows])
+        self.is_fixed = [pace[node] is Pace.FIXED for node in inputs]
 
     @cached_property
     def address(self) -> int:
@@ -69,6 +66,20 @@ class Kernel:
         function = _dispatcher(self.source)
         function.compile(kernel_signature)
         return str(function.inspect_asm(kernel_signature.args))
+
+
+class Inputs:
+    """The inputs of several kernels, one after another."""
+
+    def __init__(self, kernels: Sequence[Kernel]) -> None:
+        nodes = [node for kernel in kernels for node in kernel.inputs]
+        is_fixed = np.array([flag for kernel in kernels for flag in kernel.is_fixed], dtype=bool)
+        self.count = len(nodes)
+        self.fixed_rows, self.stepwise_rows = np.flatnonzero(is_fixed), np.flatnonzero(~is_fixed)
+        self.fixed = Evaluator([nodes[row] for row in self.fixed_rows])
+        self.stepwise = Evaluator([nodes[row] for row in self.stepwise_rows])
+        firsts = accumulate((len(kernel.inputs) for kernel in kernels), initial=0)
+        self.first_of = dict(zip(kernels, firsts, strict=False))
 
 
 @cache

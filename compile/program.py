@@ -1,18 +1,16 @@
-"""A system made ready to run: its kernel, its switches, and the call that solves many runs."""
+"""Equations made ready to run: their kernels and switches, and the call that solves many runs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..specs.arrays import Array, Flags, Indices
 from ..specs.formulas.evaluate import Evaluator, Values, of_runs
-from ..specs.formulas.tree import TIME, Expr
-from ..specs.system import System
+from ..specs.formulas.tree import TIME, ZERO, name
 from ..specs.validation import NEGLIGIBLE_START
+from .hybrid.equations import Equations
 from .implicit import Implicit
-from .kernel import Kernel
+from .kernel import Inputs, Kernel
 from .solver.entry import load_solver, run_solver
 from .solver.job import (
     BAD_START,
@@ -23,42 +21,44 @@ from .solver.job import (
     Runs,
     Schedule,
     Settings,
+    Switching,
 )
 from .switches import Switches
+from .tolerances import DEEP_REACH, RELATIVE_REACH, Tolerances
 
-DEFAULT_MOST_STEPS = 1_000_000
-# By default the relative tolerance holds down to this share of the smallest start.
-_RELATIVE_REACH = 1e-6
-# For the repeat of a run in which a compartment went below that and came back.
-_DEEP_REACH = 1e-200
-
-
-@dataclass(frozen=True)
-class Tolerances:
-    rtol: float
-    atol: float | None = None
-    most_steps: int = DEFAULT_MOST_STEPS
-    # An optimiser must be able to look just past the constraint that starts are not negative.
-    negative_starts: bool = False
-    paired: bool = False
-    # Whether a compartment that has dwindled below the absolute tolerance must still be right.
-    resolve_small: bool = False
+# An event at a run's last instant needs the inputs that hold just after it.
+_AFTER_THE_END = 1e-9
 
 
 class Program:
-    def __init__(self, system: System, integrands: Sequence[Expr]) -> None:
-        self.system, self.integrands = system, tuple(integrands)
-        self._rates = rates = (*system.derivatives, *integrands)
-        self.kernel = Kernel(rates, system.states)
-        self.switches = Switches(rates, system.states)
-        self.initial = Evaluator(system.initial)
+    def __init__(self, equations: Equations) -> None:
+        self.equations, rules = equations, equations.rules
+        self._rates = (*equations.rates.values(), *equations.integrands)
+        integrals = [name(f"integral {row}") for row in range(len(equations.integrands))]
+        self._rows = rows = [*equations.rates, *integrals, *equations.discrete]
+        self._kernels = [Kernel([*self._rates, *equations.denominators], rows)]
+        if rules:
+            variables = equations.variables
+            arrival = [ZERO, ZERO, *(rules.arrival.get(row, row) for row in variables)]
+            update = [rules.verdict, rules.next_date, *(rules.update.get(r, r) for r in variables)]
+            self._kernels += [
+                Kernel(rules.margins, rows, is_rare=not rules.margins),
+                Kernel(arrival, rows, is_rare=True),
+                Kernel(update, rows, is_rare=True),
+            ]
+        self._inputs = Inputs(self._kernels)
+        self._switches = Switches(equations.timed, rows)
+        self.initial = Evaluator(list(equations.initial.values()))
         # Roughly what a stiff run costs, in explicit steps. Its elimination may grow as the cube.
-        self._patience = 100 + len(rates) ** 2 / 4
+        self._patience = 100 + len(self._rates) ** 2 / 4
 
     def load(self) -> None:
-        """Compile now. Ctrl-C reaches only the main thread, so this is best called there."""
-        load_solver(stiff=False)
-        _ = self.kernel.address
+        load_solver(stiff=False, switching=self.equations.rules is not None)
+        _ = [kernel.address for kernel in self._kernels]
+
+    def input_numbers(self, values: Values, schedule: Schedule) -> int:
+        """Roughly how many numbers one run's inputs take."""
+        return len(self._edges(values, 1, schedule)) * (1 + len(self._inputs.stepwise_rows))
 
     def solve(
         self,
@@ -69,18 +69,19 @@ class Program:
         cancelled: Flags,
     ) -> Results:
         """Solve `count` runs. Each of `values` is a float, or an array with an entry for each."""
-        results = self._solve(values, count, schedule, tolerances, _RELATIVE_REACH, cancelled)
+        results = self._solve(values, count, schedule, tolerances, RELATIVE_REACH, cancelled)
         # When an epidemic returns from 1e-30, the depth of the trough dates the next wave.
         doubtful = results.rebounded
         if tolerances.resolve_small:
-            sizes = np.abs(results.recorded)
-            reach = _RELATIVE_REACH * _smallest(self.initial.stacked(values, (count,)))
+            people = slice(self.equations.compartments)
+            sizes = np.abs(results.recorded[people])
+            reach = RELATIVE_REACH * smallest_start(self.initial.stacked(values, (count,))[people])
             small = ((sizes > 0) & (sizes < reach)).any(axis=(0, 1))
             doubtful = doubtful | (small & (results.outcome == FINISHED))
         if tolerances.atol is None and doubtful.any():
             chosen = _whole_pairs(doubtful, tolerances)
             again = self._solve(
-                of_runs(values, chosen), len(chosen), schedule, tolerances, _DEEP_REACH, cancelled
+                of_runs(values, chosen), len(chosen), schedule, tolerances, DEEP_REACH, cancelled
             )
             again.rebounded[:] = False
             # Rounding noise in a formula can make the stricter run impossible.
@@ -98,47 +99,81 @@ class Program:
     ) -> Results:
         """By the explicit method; then, for runs that it finds stiff, by the stiff one."""
 
-        def attempt(chosen: Indices | None, implicit: Implicit | None, patience: float) -> Results:
+        def attempt(chosen: Indices | None, is_stiff: bool, patience: float) -> Results:
             own, size = (
                 (values, count) if chosen is None else (of_runs(values, chosen), len(chosen))
             )
-            kernel = implicit.kernel if implicit else self.kernel
-            settings = Settings(
-                kernel=self.kernel.address,
-                states=len(self.system.states),
-                integrands=len(self.integrands),
-                inputs=len(kernel.inputs),
-                rtol=tolerances.rtol,
-                most_steps=tolerances.most_steps,
-                paired=tolerances.paired,
-                patience=patience,
-                matrix_rows=implicit.matrix_rows if implicit else 0,
-            )
-            runs = self._runs(kernel, own, size, schedule, tolerances, reach)
-            results = run_solver(
-                settings, implicit.plan if implicit else None, runs, schedule, cancelled
-            )
-            if schedule.times[0] == schedule.edges[0]:
+            implicit, inputs = self._stiff if is_stiff else (None, self._inputs)
+            settings = self._settings(tolerances, inputs, implicit, patience)
+            plan = implicit.plan(inputs.first_of[implicit.kernel]) if implicit else None
+            runs = self._runs(inputs, own, size, schedule, tolerances, reach)
+            results = run_solver(settings, plan, self._switching, runs, schedule, cancelled)
+            if schedule.times[0] == schedule.edges[0] and not self._switching:
                 results.recorded[:, 0] = runs.initial
             return results
 
-        results = attempt(None, None, self._patience)
+        results = attempt(None, False, self._patience)
         if len(stiff := (results.outcome == STIFF).nonzero()[0]) and not cancelled[0]:
-            _replace(results, stiff, attempt(stiff, self._implicit, np.inf))
+            _replace(results, stiff, attempt(stiff, True, np.inf))
             # A Jacobian may be infinite, as that of a root is at zero, where the rates are not.
             failed = np.isin(np.arange(count), stiff) & (results.outcome == STEP_TOO_SMALL)
             if len(chosen := _whole_pairs(failed, tolerances)):
-                again = attempt(chosen, None, np.inf)
+                again = attempt(chosen, False, np.inf)
                 _replace(results, chosen, again, again.outcome == FINISHED)
         return results
 
     @cached_property
-    def _implicit(self) -> Implicit:
-        return Implicit(self._rates, self.system.states, self.kernel)
+    def _stiff(self) -> tuple[Implicit, Inputs]:
+        implicit = Implicit(self._rates, list(self.equations.rates), self._rows)
+        return implicit, Inputs([*self._kernels, implicit.kernel])
+
+    @cached_property
+    def _switching(self) -> Switching | None:
+        if not (rules := self.equations.rules):
+            return None
+        first = self._inputs.first_of
+        _, margins, arrival, update = self._kernels
+        return Switching(
+            margins.address,
+            first[margins],
+            arrival.address,
+            first[arrival],
+            update.address,
+            first[update],
+            margins=len(rules.margins),
+            most_updates=rules.most_updates,
+            tested=np.array(rules.tested, dtype=np.intp),
+        )
+
+    def _settings(
+        self, tolerances: Tolerances, inputs: Inputs, implicit: Implicit | None, patience: float
+    ) -> Settings:
+        equations = self.equations
+        return Settings(
+            kernel=self._kernels[0].address,
+            compartments=equations.compartments,
+            states=len(equations.rates),
+            integrands=len(equations.integrands),
+            denominators=len(equations.denominators),
+            discrete=len(equations.initial) - len(equations.rates),
+            inputs=inputs.count,
+            rtol=tolerances.rtol,
+            most_steps=tolerances.most_steps,
+            review_after=tolerances.review_after,
+            paired=tolerances.paired,
+            patience=patience,
+            matrix_rows=implicit.matrix_rows if implicit else 0,
+        )
+
+    def _edges(self, values: Values, count: int, schedule: Schedule) -> Array:
+        start, end = schedule.edges[0], schedule.edges[-1]
+        if self.equations.rules:
+            end += _AFTER_THE_END * max(abs(start), abs(end), 1e-3)
+        return self._switches.edges(values, count, start, end)
 
     def _runs(
         self,
-        kernel: Kernel,
+        inputs: Inputs,
         values: Values,
         count: int,
         schedule: Schedule,
@@ -146,33 +181,37 @@ class Program:
         reach: float,
     ) -> Runs:
         initial = self.initial.stacked(values, (count,))
-        largest = np.abs(initial).max(axis=0)
+        people = initial[: self.equations.compartments]
+        largest = np.abs(people).max(axis=0)
         usable = np.isfinite(largest)
         if not tolerances.negative_starts:
-            usable &= initial.min(axis=0) >= -NEGLIGIBLE_START * largest
-            np.maximum(initial, 0, out=initial, where=usable)
+            usable &= people.min(axis=0) >= -NEGLIGIBLE_START * largest
+            np.maximum(people, 0, out=people, where=usable)
+        if len(initial) > len(people):
+            usable &= np.isfinite(initial).all(axis=0)
         if varied := [value for value in values.values() if isinstance(value, np.ndarray)]:
             usable &= np.isfinite(varied).all(axis=0)
         largest[~(largest > 0)] = 1
-        floor = tolerances.atol or tolerances.rtol * reach * _smallest(initial)
+        scale = tolerances.rtol * smallest_start(initial[: len(self.equations.rates)])
+        floor = np.maximum(tolerances.atol or reach * scale, np.full(count, 1e-300))
 
-        edges = self.switches.edges(values, count, schedule.edges[0], schedule.edges[-1])
+        edges = self._edges(values, count, schedule)
         middles = (edges[:-1] + edges[1:]) / 2
-        stepwise = kernel.stepwise.stacked({**values, TIME: middles}, (len(middles), count))
         return Runs(
             outcome=np.where(usable, FINISHED, BAD_START),
             initial=initial,
-            floor=np.maximum(floor, np.full(count, 1e-300)),
+            floor=floor,
+            auxiliary_floor=floor if tolerances.atol else RELATIVE_REACH * scale,
             last_resort_floor=np.maximum(floor, tolerances.rtol * largest),
-            fixed=kernel.fixed.stacked(values, (count,)),
+            fixed=inputs.fixed.stacked(values, (count,)),
             switches=edges[1:].repeat(count // edges.shape[1], axis=1),
-            stepwise=stepwise,
-            fixed_rows=kernel.fixed_rows,
-            stepwise_rows=kernel.stepwise_rows,
+            stepwise=inputs.stepwise.stacked({**values, TIME: middles}, (len(middles), count)),
+            fixed_rows=inputs.fixed_rows,
+            stepwise_rows=inputs.stepwise_rows,
         )
 
 
-def _smallest(initial: Array) -> Array:
+def smallest_start(initial: Array) -> Array:
     """Each run's smallest start above zero, or 1 if it has none."""
     smallest = np.where(initial > 0, initial, np.inf).min(axis=0)
     return np.where(np.isfinite(smallest), smallest, 1.0)

@@ -12,8 +12,13 @@ from ..specs.formulas.evaluate import Evaluator, Values, of_runs
 from ..specs.formulas.intervals import Interval
 from ..specs.formulas.tree import TIME, Expr
 from .derivatives import differentiate
+from .magnitudes import Magnitudes
 
 MOST_SWITCHES = 200_000
+# Where in a span the function is sampled. Apart from the middle, no round period falls on these.
+_SHARES = np.array([0, 0.2847, 0.5, 0.7926, 1])[:, None]
+# After this many halvings, bounds that still hold zero are taken to be merely wide.
+_TRUST_SAMPLES_AFTER = 12
 
 
 class Spans(NamedTuple):
@@ -45,6 +50,7 @@ class TimeFunction:
         self.formula, self.straight = formula, straight
         (self.slope,) = differentiate([formula], TIME)
         self._evaluator = Evaluator([formula, self.slope])
+        self._noise = Evaluator([Magnitudes().noise(formula)])
         self.names = [node for node in self._evaluator.needs if node is not TIME]
 
     def roots(self, spans: Spans, values: Values) -> Roots:
@@ -65,10 +71,13 @@ class TimeFunction:
         limit = MOST_SWITCHES + 8 * len(spans.run)
         spans = Spans(spans.run, spans.low + grain, spans.high - grain)
         spans, brackets = spans.only(spans.low < spans.high), [spans.only(np.array([], dtype=int))]
+        halvings = 0
         while len(spans.run):
             if len(spans.run) > limit * len(np.unique(spans.run)) or len(spans.run) > 2e7:
                 raise too_many_switches()
             possible, monotone, crosses = self._classify(spans, values)
+            monotone |= self._is_tie(spans, values, halvings >= _TRUST_SAMPLES_AFTER)
+            halvings += 1
             settled = monotone | (spans.high - spans.low <= grain)
             brackets.append(spans.only(possible & settled & (crosses | ~monotone)))
             spans = spans.only(possible & ~settled).halves()
@@ -90,6 +99,19 @@ class TimeFunction:
         # The bounds round differently from the values, which must have the last word.
         crosses = (np.sign(first) != np.sign(last)) & ~undefined
         return possible | crosses, monotone, crosses
+
+    def _is_tie(self, spans: Spans, values: Values, is_short: bool) -> Flags:
+        """Whether the two sides are equal throughout, or in a short span keep close but apart.
+
+        Bounds cannot show either, since they take each side's terms to vary on their own.
+        """
+        times = spans.low + _SHARES * (spans.high - spans.low)
+        known = self._of_runs(spans, values) | {TIME: times}
+        heights = self._evaluator.stacked(known, times.shape)[0]
+        is_tie = (np.abs(heights) <= self._noise.stacked(known, times.shape)[0]).all(axis=0)
+        with np.errstate(all="ignore"):
+            is_apart = np.ptp(heights, axis=0) < 0.1 * np.abs(heights).min(axis=0)
+        return np.asarray(is_tie | (is_apart & is_short))
 
     def _bisect(self, spans: Spans, values: Values) -> Array:
         first, last = (np.sign(self._at(end, spans, values)[0]) for end in (spans.low, spans.high))

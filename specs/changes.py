@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 from .errors import ModelError, suggest, warn
+from .formulas.parser import is_name
 from .formulas.tree import name
 from .reader import read_variant
 from .spec import Spec, initial_name
@@ -15,7 +16,7 @@ def with_values(spec: Spec, values: Any, source: str | None = None) -> Spec:
     """`spec` with new parameter or initial values. A definition or series becomes a parameter."""
     if not hasattr(values, "items"):
         raise ModelError(f"Values are given by name, as in {{'beta': 0.1}}, not as {values!r}.")
-    starts = {initial_name(key): key for key in spec.compartments}
+    starts = {initial_name(key): key for key in spec.declared_compartments}
     changes: dict[str, dict[str, Any]] = {"parameters": {}, "compartments": {}}
     cited = {"source": source} if source else {}
     for key, value in by_member(spec, values).items():
@@ -58,8 +59,9 @@ def check_variable(spec: Spec, key: str) -> None:
 
 
 def check_settable(spec: Spec, key: object) -> None:
-    settable = spec.inputs | spec.named_formulas
+    declared = (spec.unstaged or spec).named_formulas
+    settable = spec.inputs | {word: entry for word, entry in declared.items() if is_name(word)}
     if key not in settable:
-        is_compartment = key in spec.compartments
+        is_compartment = key in spec.declared_compartments
         remedy = f"Did you mean '{key}(0)'?" if is_compartment else suggest(str(key), settable)
         raise ModelError(f"'{key}' is not a parameter or an initial value of {spec.name}. {remedy}")

@@ -5,14 +5,14 @@ import re
 
 from .document import Document, Text, key_of
 from .errors import Problems, suggest
-from .formulas.parser import OBSERVING_FUNCTIONS
 from .formulas.tree import ZERO, Expr, postorder
-from .observations import WINDOW_NODES, resolve_formula, window_node
+from .observations import OF_THE_RUN, resolve_formula, window_node
 from .scope import Scope
 from .spec import ControlSettings, Range, Window
 from .system import System
 
 _UNBOUNDED = re.compile(r"([-+]?)\.?inf(inity)?", re.IGNORECASE)
+_TOTALS = ("integral", "opening", "moved", "moved later")
 _WHOLE_RUN = Window("since_start", ZERO)
 
 
@@ -72,8 +72,10 @@ def _total(key: Text, entry: Document, system: System, scope: Scope) -> Expr:
 
 def _check_differentiable(key: Text, resolved: Expr, problems: Problems) -> None:
     for node in postorder([resolved]):
-        is_total = node.op in ("integral", "opening") and node.value == "since_start"
-        if node.op in (*WINDOW_NODES, *OBSERVING_FUNCTIONS) and not is_total:
-            cause = f"'{key}' cannot use r0(), peak(), variance() or a window of fixed length"
+        is_total = node.op in _TOTALS and node.value == "since_start"
+        if node.op in OF_THE_RUN and not is_total:
+            cause = (
+                f"'{key}' cannot use r0(), peak(), variance(), a lag or a window of fixed length"
+            )
             problems.add(key.place, cause, "Use compartments, or a count with window: since_start.")
             return

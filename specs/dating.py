@@ -54,7 +54,7 @@ def without_dates(document: Document, problems: Problems) -> Document:
     shape = spec_shape()
     # A fit's other formulas may be headers.
     limits = {key: value for key, value in document.get("fit", {}).items() if key == "constraints"}
-    formulas = list(_formulas(document | {"fit": limits, "fitted": {}}, shape))
+    formulas = list(_formulas(document | {"fit": limits, "fitted": {}, "resumed": {}}, shape))
     doubtful = [each for each in formulas if _MAY_HOLD_DATE.search(each.text)]
     if not doubtful:
         return document
@@ -152,9 +152,9 @@ def _formulas(node: Any, shape: Shape, path: tuple[str, ...] = ()) -> Iterator[_
     if isinstance(shape, Scalar) and isinstance(node, Text):
         if (shape.kind == "formula" or path[-1] == "prior") and not isinstance(node, Parsed):
             yield _Formula(path, node)
-    elif isinstance(shape, ListOf) and isinstance(node, list):
+    elif isinstance(node, list):
         for item in node:
-            yield from _formulas(item, shape.item, path)
+            yield from _formulas(item, shape.item if isinstance(shape, ListOf) else shape, path)
     elif isinstance(node, dict):
         for key, value in node.items():
             if isinstance(shape, Record) and key in shape.fields:

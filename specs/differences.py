@@ -9,8 +9,8 @@ from .spec import Spec
 from .writer import as_dict, plain
 
 # A difference in these changes no result.
-_DESCRIPTIVE = ("label", "source", "unit")
-_SETTINGS = ("time", "axes", "matrices", "apply", "fit", "control")
+_DESCRIPTIVE = ("label", "source", "unit", "symbol")
+_SETTINGS = ("time", "axes", "matrices", "apply", "resumed", "fit", "control")
 
 
 class Difference(NamedTuple):

@@ -1,16 +1,19 @@
 """Reads declared flows, and gives one `Flow` for each source and target."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping, Sequence
 
 from .document import Document, Text, key_of
 from .errors import Problems, listing, suggest
-from .formulas.parser import parse
+from .formulas.parser import FormulaError, Selection, parse
 from .formulas.tree import ONE, Expr, fold, name, names_in, substitute, total
-from .kinds import COMMON_KEYS, KINDS, FlowKind, keys_of
-from .scope import Scope, check_name
+from .kinds import COMMON_KEYS, KINDS, YIELDING_KEYS, FlowKind, keys_of
+from .scope import FAULTY, Scope, check_name
 from .shapes import Invalid
-from .spec import Flow
+from .spec import Flow, Move, Quantity
 
+Route = Flow | Move
+MOST_STAGES = 200
 SOURCE, TARGET, TARGETS = name("source"), name("target"), name("targets")
 
 
@@ -35,6 +38,8 @@ def read_flow(key: Text, entry: Document, scope: Scope, infected: Collection[str
     if not (_check_ends(key, entry, ends_used, scope) and keys_fit):
         return []
 
+    own = {k: entry[k] for k in YIELDING_KEYS if k in entry and k not in keys_of(kind)}
+    stages = _read_stages(key, own["stages"], kind, scope) if "stages" in own else 0
     flows = []
     targets = entry.get("to", [])
     for source in entry.get("from") or [None]:
@@ -56,6 +61,9 @@ def read_flow(key: Text, entry: Document, scope: Scope, infected: Collection[str
                     new_case=entry["new_case"] == "true" if "new_case" in entry else enters_cases,
                     label=str(entry.get("label", "")),
                     place=key.place,
+                    stages=stages,
+                    reversible=own.get("reversible") == "true",
+                    symbol=str(own.get("symbol", "")),
                 )
             )
     if entry.get("new_case") == "true" and not all(flow.target in infected for flow in flows):
@@ -63,6 +71,64 @@ def read_flow(key: Text, entry: Document, scope: Scope, infected: Collection[str
         remedy = "Mark its target 'infected: true', or remove 'new_case'."
         scope.problems.add(entry["new_case"].place, cause, remedy)
     return flows
+
+
+def _read_stages(key: Text, written: Text, kind: type[FlowKind], scope: Scope) -> int:
+    count = scope.constant(written)
+    if kind.name != "linear":
+        cause = f"flow '{key}' has stages, but is of kind {kind.name}"
+        remedy = "Give it a 'rate' alone, which is one over the mean stay."
+        scope.problems.add(written.place, cause, remedy)
+    elif count in range(1, MOST_STAGES + 1):
+        return int(count)
+    elif not math.isnan(count):
+        remedy = f"Give a whole number from 1 to {MOST_STAGES}."
+        scope.problems.add(written.place, f"a flow cannot have {count:g} stages", remedy)
+    return 0
+
+
+def selected(
+    routes: Sequence[Route],
+    selection: Selection,
+    function: str,
+    stages: Mapping[str, tuple[str, ...]],
+) -> list[int]:
+    """Which of the flows or moves a selection means. Raises `FormulaError`."""
+    chosen = []
+    sources, targets = (stages.get(end or "", (end,)) for end in selection[1:])
+    for position, wanted in enumerate(selection.flows):
+        if not (named := [index for index, route in enumerate(routes) if route.name == wanted]):
+            remedy = suggest(wanted, dict.fromkeys(route.name for route in routes))
+            raise FormulaError(0, f"unknown flow '{wanted}' in {function}()", remedy)
+        if wanted in selection.flows[:position]:
+            raise FormulaError(0, f"{function}() lists '{wanted}' twice", "List it once.")
+        branches = [
+            index
+            for index in named
+            if (selection.source is None or routes[index].source in sources)
+            and (selection.target is None or routes[index].target in targets)
+        ]
+        if not branches:
+            cause = f"{function}() asks for a branch that flow '{wanted}' does not have"
+            known = ", ".join(str(routes[index]) for index in named)
+            raise FormulaError(0, cause, f"Its branches: {known}.")
+        chosen += branches
+    return chosen
+
+
+def flow_sizes(flows: Sequence[Flow], scope: Scope) -> dict[str, Quantity]:
+    """A definition for each flow(...) that the formulas read so far have named."""
+    definitions = {}
+    for title, (selection, place) in scope.flow_sizes.items():
+        try:
+            chosen = [flows[index] for index in selected(flows, selection, "flow", {})]
+        except FormulaError as error:
+            scope.problems.add(place, error.cause, error.remedy)
+            chosen = []
+        size = total(flow.formula for flow in chosen) if chosen else FAULTY
+        symbol = chosen[0].symbol if chosen and selection == ((chosen[0].name,), None, None) else ""
+        definitions[title] = Quantity(name=title, formula=size, place=place, symbol=symbol)
+    return definitions
 
 
 def warn_of_doubled_source(key: Text, entry: Document, rate: Expr, problems: Problems) -> None:
@@ -91,7 +157,9 @@ def _has_factor(formula: Expr, factor: Expr) -> bool:
 
 
 def _check_keys(key: Text, entry: Document, kind: type[FlowKind], problems: Problems) -> bool:
-    allowed = {*COMMON_KEYS, *keys_of(kind)} - ({"total"} if kind is not _Total else set())
+    allowed = {*COMMON_KEYS, *YIELDING_KEYS, *keys_of(kind)} - (
+        {"total"} if kind is not _Total else set()
+    )
     extra = [field for field in entry if field not in allowed]
     for field in extra:
         if "total" in entry:

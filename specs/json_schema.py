@@ -1,5 +1,6 @@
 """A JSON Schema for editors, from the definitions that the reader uses."""
 
+from dataclasses import replace
 from typing import Any
 
 from .schema import ListOf, Record, Scalar, Shape, Table, spec_shape
@@ -39,6 +40,9 @@ def _schema(shape: Shape) -> dict[str, Any]:
                 "type": ["object", "null"],
                 "additionalProperties": _schema(entry),
             }
+        case Record(or_several=True):
+            one = _schema(replace(shape, or_several=False))
+            return {"anyOf": [one, {"type": "array", "items": one}]}
         case Record(about, fields, short):
             return {
                 "description": about,

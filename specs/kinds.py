@@ -9,6 +9,8 @@ from .formulas.tree import names_in, postorder
 
 ENDS = ("source", "target", "targets")
 COMMON_KEYS = ("from", "to", "kind", "total", "label", "new_case", "along", "across")
+# A kind may take one of these for a key of its own.
+YIELDING_KEYS = ("stages", "reversible", "symbol")
 
 
 class FlowKind:
@@ -55,7 +57,7 @@ def _check_formula(kind: type[FlowKind], formula: str, keys: tuple[str, ...]) ->
         used = names_in(tree := parse(formula))
     except FormulaError as error:
         raise ModelError(f"In the flow kind '{kind.name}': {error}") from None
-    if any(node.op in ("index", "sum", *OBSERVING_FUNCTIONS) for node in postorder([tree])):
+    if any(node.op in ("index", "sum", "flow", *OBSERVING_FUNCTIONS) for node in postorder([tree])):
         raise ModelError(
             f"The flow kind '{kind.name}' cannot hold sum(), a subscript, or a function that is "
             "for observations."

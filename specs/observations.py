@@ -1,20 +1,23 @@
 """Writes observations out in terms of the system, with each window function bound to its window.
 
-Five kinds of node remain that only a run can give a value: the "integral", "variance" and "peak"
-of an expression over a window, its value at the window's "opening", and the window's "length",
-which a fit may stretch to a datum's period. Each has the expression and the window's declared width
-as arguments, and the window's anchor as its value.
+Nodes remain that only a run can give a value: the "integral", "variance", "peak" and "time_of_peak"
+of an expression over a window; its value at the window's "opening"; the window's "length", which a
+fit may stretch to a datum's period; and what events have "moved" in it, or "moved later" than its
+opening. Each has the expression and the window's declared width as arguments, and the window's
+anchor as its value. A "lagged" node has an expression and its lag.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import networkx as nx
 
 from .clock import without_dates
 from .document import Text
-from .errors import Place, Problems, suggest
-from .formulas.parser import OBSERVING_FUNCTIONS, WINDOW_FUNCTIONS, Selection
+from .errors import Place, Problems
+from .flows import Route, selected
+from .formulas.parser import OBSERVING_FUNCTIONS, WINDOW_FUNCTIONS, FormulaError
 from .formulas.tree import (
     ONE,
     TIME,
@@ -22,6 +25,7 @@ from .formulas.tree import (
     Expr,
     apply,
     fold,
+    name,
     number,
     postorder,
     total,
@@ -32,7 +36,18 @@ from .spec import Window
 from .strata.formulas import Expander
 from .system import System, dependency_graph
 
-WINDOW_NODES = ("integral", "variance", "peak", "opening", "length")
+FOLLOWED_NODES = ("integral", "variance", "peak", "time_of_peak")
+WINDOW_NODES = (*FOLLOWED_NODES, "opening", "length", "moved", "moved later")
+# What no formula of the present state can give.
+OF_THE_RUN = (*WINDOW_NODES, *OBSERVING_FUNCTIONS, "lagged")
+
+
+class Tally(NamedTuple):
+    """The value of a "tally" node: the people moved so far by some of the spec's moves."""
+
+    moves: tuple[int, ...]
+    # Those whom a `set` adds to these compartments count too.
+    entering: tuple[str, ...] = ()
 
 
 def resolve_observations(system: System, problems: Problems) -> dict[str, Expr]:
@@ -44,6 +59,8 @@ def resolve_observations(system: System, problems: Problems) -> dict[str, Expr]:
         resolved[key] = _Binder(system, resolved, entry.window, entry.place, problems).bind(
             entry.formula
         )
+        if entry.lag:
+            resolved[key] = Expr("lagged", (resolved[key], system.resolve(entry.lag)))
     return {key: resolved[key] for key in declared}
 
 
@@ -59,6 +76,7 @@ def resolve_outputs(system: System, outputs: Sequence[str | Expr]) -> list[Expr]
     observations = observations_of(system)
     document = system.spec.expanded
     sections = {key: section for section in NAMED_SECTIONS for key in document.get(section, {})}
+    sections |= {stage: "compartments" for each in system.spec.stages.values() for stage in each}
     scope, place = Scope(sections, problems), Place("outputs")
     binder = _Binder(system, observations, None, place, problems)
     if strata := system.spec.strata:
@@ -81,9 +99,7 @@ def resolve_formula(system: System, formula: Expr, place: Place, problems: Probl
 def window_subjects(observed: Iterable[Expr]) -> tuple[Expr, ...]:
     """The formulas that must be followed during a run."""
     nodes = postorder(observed)
-    return tuple(
-        dict.fromkeys(n.args[0] for n in nodes if n.op in ("integral", "variance", "peak"))
-    )
+    return tuple(dict.fromkeys(node.args[0] for node in nodes if node.op in FOLLOWED_NODES))
 
 
 def window_node(op: str, subject: Expr, window: Window) -> Expr:
@@ -111,19 +127,31 @@ class _Binder:
             return self.observations.get(node.value) or self.system.meanings.get(node, node)
         if node.op == "/" and self.is_per_window(*args):
             return args[0] / window_node("length", ONE, self.window)  # type: ignore[arg-type]
-        if node.op not in WINDOW_FUNCTIONS:
+        if node.op == "flow":
+            flows = self.system.spec.flows
+            sizes = (flows[index].formula for index in self.selected(flows, node))
+            return self.system.resolve(total(sizes))
+        if node.op not in WINDOW_FUNCTIONS or node.value == "since_start":
+            if node.op == "smooth" and any(inner.op in OF_THE_RUN for inner in postorder(args)):
+                remedy = (
+                    "Give it a formula of compartments, parameters and t, such as flow(deaths)."
+                )
+                return self.slip("smooth() cannot hold r0(), a window or a lag", remedy)
             return apply(node.op, *args, value=node.value)
+        return self.over_window(node, args)
+
+    def over_window(self, node: Expr, args: list[Expr]) -> Expr:
         if self.window is None:
             return self.slip(
                 f"{node.op}() needs a window",
                 "Declare it under 'observe' with one, as in {formula: ..., window: 1}; "
                 "'window: since_start' covers the run so far.",
             )
-        if any(inner.op in (*WINDOW_NODES, *OBSERVING_FUNCTIONS) for inner in postorder(args)):
-            cause = f"{node.op}() cannot hold r0(), r_eff() or another function of a window"
+        if any(inner.op in OF_THE_RUN for inner in postorder(args)):
+            cause = f"{node.op}() cannot hold r0(), r_eff(), a lag or another function of a window"
             return self.slip(cause, "Give it a formula of compartments, parameters and t.")
         if node.op == "count":
-            return window_node("integral", self.selected(node.value), self.window)
+            return self.count(node, self.window)
         if node.op == "ever":
             return self.ever(node.args[0], self.window)
         if node.op == "mean":
@@ -135,44 +163,57 @@ class _Binder:
         window = self.window
         if window is None or window.anchor == "since_start" or bottom is not window.width:
             return False
-        return any(node.op == "integral" for node in postorder([top]))
+        return any(node.op in ("integral", "moved") for node in postorder([top]))
 
-    def selected(self, selection: Selection) -> Expr:
-        flows = self.system.spec.flows
-        sizes = []
-        for index, wanted in enumerate(selection.flows):
-            if wanted not in self.system.spec.expanded.get("flows", {}):
-                remedy = suggest(wanted, dict.fromkeys(flow.name for flow in flows))
-                return self.slip(f"unknown flow '{wanted}' in count()", remedy)
-            if wanted in selection.flows[:index]:
-                return self.slip(f"count() lists '{wanted}' twice", "List it once.")
-            branches = [
-                size
-                for flow, size in zip(flows, self.system.flows, strict=True)
-                if flow.name == wanted
-                and selection.source in (None, flow.source)
-                and selection.target in (None, flow.target)
-            ]
-            if not branches and (known := [str(flow) for flow in flows if flow.name == wanted]):
-                cause = f"count() asks for a branch that flow '{wanted}' does not have"
-                return self.slip(cause, f"Its branches: {', '.join(known)}.")
-            sizes += branches
-        return total(sizes)
+    def selected(self, routes: Sequence[Route], node: Expr) -> list[int]:
+        spec = self.system.spec
+        for word in node.value.flows:
+            if word in spec.events and not any(route.name == word for route in routes):
+                cause = f"{node.op}() cannot take the event '{word}'"
+                self.slip(
+                    cause, "count() takes an event that has a 'move', and adds up its people."
+                )
+                return []
+            # A flow that could not be read has been reported already.
+            if word in spec.expanded.get("flows", {}) and all(f.name != word for f in spec.flows):
+                return []
+        try:
+            return selected(routes, node.value, node.op, spec.stages)
+        except FormulaError as error:
+            self.slip(error.cause, error.remedy)
+            return []
+
+    def count(self, node: Expr, window: Window) -> Expr:
+        spec, sizes = self.system.spec, self.system.flows
+        chosen = self.selected([*spec.flows, *spec.moves], node)
+        moves = tuple(index - len(sizes) for index in chosen if index >= len(sizes))
+        flowing = total(sizes[index] for index in chosen if index < len(sizes))
+        if not moves:
+            return window_node("integral", flowing, window)
+        moved = window_node("moved", Expr("tally", value=Tally(moves)), window)
+        return moved if flowing is ZERO else moved + window_node("integral", flowing, window)
 
     def ever(self, subject: Expr, window: Window) -> Expr:
         spec = self.system.spec
         parts = [node for node in postorder([subject]) if node.op != "+"]
-        inside = {node.value for node in parts}
-        if any(node.op != "name" for node in parts) or not inside <= spec.compartments.keys():
+        known = {*spec.compartments, *spec.stages}
+        if any(node.op != "name" or node.value not in known for node in parts):
             remedy = f"Expected one of: {', '.join(list(spec.compartments)[:14])}."
             return self.slip("ever() takes the name of one compartment, or a sum of them", remedy)
-        inflow = total(
-            size
-            for flow, size in zip(spec.flows, self.system.flows, strict=True)
-            if flow.target in inside and flow.source not in inside
-        )
-        opening = total(window_node("opening", part, window) for part in parts)
-        return opening + window_node("integral", inflow, window)
+        inside = [key for node in parts for key in spec.stages.get(node.value, [node.value])]
+
+        def enters(route: Route) -> bool:
+            return route.target in inside and route.source not in inside
+
+        flows = zip(spec.flows, self.system.flows, strict=True)
+        inflow = total(size for flow, size in flows if enters(flow))
+        opening = total(window_node("opening", name(key), window) for key in inside)
+        people = opening + window_node("integral", inflow, window)
+        moves = tuple(index for index, move in enumerate(spec.moves) if enters(move))
+        if moves or any(event.set.keys() & inside for event in spec.events.values()):
+            tally = Expr("tally", value=Tally(moves, tuple(inside)))
+            people += window_node("moved later", tally, window)
+        return people
 
     def mean(self, subject: Expr, window: Window) -> Expr:
         integral = window_node("integral", subject, window)

@@ -10,12 +10,16 @@ from .control import read_control
 from .dating import calendar_of, without_dates
 from .document import Document, Text, from_python
 from .errors import ModelError, Place, Problems, warn
-from .flows import read_flow
+from .events import read_event
+from .flows import flow_sizes, read_flow
+from .formulas.tree import name, number
 from .observations import resolve_observations
 from .ranges import with_ranges
+from .running import RunningSystem
 from .scope import Scope
 from .sources import document_of_file, locate, long_form, merged_with_files, with_base
 from .spec import Spec, Time
+from .stages import with_stages
 from .strata.expansion import expand
 from .strata.layout import is_stratified
 from .system import System
@@ -50,7 +54,7 @@ def read_variant(base: Spec, changes: Mapping[str, Any]) -> Spec:
     if "extends" in own:
         raise ModelError("A variant extends the model that it is made from. Remove 'extends'.")
     # The base has had its warnings; only a change of formulas can earn a new one.
-    quiet = not {"flows", "define"} & own.keys()
+    quiet = not {"flows", "define", "events"} & own.keys()
     spec = build(merged_with_files(base.document, own, Path(), problems), problems, quiet)
     return replace(spec, files=base.files)
 
@@ -73,6 +77,10 @@ def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:
     if validation.check_constants(system, problems):
         validation.check_values(system, problems)
         spec = replace(with_ranges(system, scope), control=read_control(system, scope))
+        if spec.events or spec.time.from_equilibrium:
+            validation.check_run(RunningSystem(system), problems)
+    problems.raise_if_any()
+    spec = with_stages(spec, problems)
     problems.raise_if_any()
     for warning in [] if quiet else problems.warnings:
         warn(str(warning))
@@ -87,6 +95,10 @@ def _read_sections(document: Document, calendar: Time, scope: Scope) -> Spec:
     def each(section: str, read: Callable[[Text, Document, Scope], T]) -> dict[str, T]:
         return {str(k): read(k, entry, scope) for k, entry in document.get(section, {}).items()}
 
+    resumed = {
+        str(key): scope.constant(value) for key, value in document.get("resumed", {}).items()
+    }
+    scope.earlier_starts = {name(k): number(v) for k, v in resumed.items() if k.endswith("(0)")}
     compartments = each("compartments", sections.read_compartment)
     if not compartments:
         place = next(iter(document), Text("")).place
@@ -94,7 +106,7 @@ def _read_sections(document: Document, calendar: Time, scope: Scope) -> Spec:
         raise scope.problems.fatal(Place(place.file), "the spec declares no compartments", remedy)
     infected = {key for key, compartment in compartments.items() if compartment.infected}
     flows = each("flows", lambda key, entry, scope: read_flow(key, entry, scope, infected))
-    return Spec(
+    spec = Spec(
         name=sections.text(document, "name") or "model",
         title=sections.text(document, "title"),
         description=sections.text(document, "description"),
@@ -112,4 +124,7 @@ def _read_sections(document: Document, calendar: Time, scope: Scope) -> Spec:
         diagram=sections.read_diagram(document, scope),
         document=document,
         expanded=document,
+        events=each("events", lambda key, entry, scope: read_event(key, entry, scope, flows)),
+        resumed=resumed,
     )
+    return replace(spec, definitions={**spec.definitions, **flow_sizes(spec.flows, scope)})

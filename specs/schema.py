@@ -17,7 +17,7 @@ NAMED_SECTIONS = {
     "series": "series",
     "observe": "observation",
 }
-SECTIONS = {**NAMED_SECTIONS, "flows": "flow", "scenarios": "scenario"}
+SECTIONS = {**NAMED_SECTIONS, "flows": "flow", "events": "event", "scenarios": "scenario"}
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,16 @@ class ListOf:
 
 @dataclass(frozen=True)
 class Record:
-    """Fixed keys. A scalar in its place is short for the key `short`."""
+    """Fixed keys. A scalar in its place is short for the key `short`.
+
+    With `or_several`, a list of such records may stand for one.
+    """
 
     about: str
     fields: Mapping[str, "Shape"] = field(default_factory=dict)
     short: str | None = None
     required: tuple[str, ...] = ()
+    or_several: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,10 +75,12 @@ def _by_group(about: str) -> Scalar:
 
 
 _LABEL = _text("What to call it in tables and pictures.")
+_SYMBOL = _text("How to typeset it, such as beta_H or R_0^*.")
 _PRIOR = _text("Its distribution: uniform, loguniform, normal(mean, sd) or lognormal(median, sd).")
 _BY = {"by": ListOf(_text("The axes that it ranges over."))}
 _DESCRIPTIVE = {
     "label": _LABEL,
+    "symbol": _SYMBOL,
     "unit": _text("Its unit, shown in tables."),
     "source": _text("Where the value comes from."),
 }
@@ -104,6 +110,7 @@ _TIME = Record(
         "start": _formula("When every run begins: a number or a date. Default: 0."),
         "end": _formula("When a run ends, unless other times are asked for."),
         "origin": _text("The date of t = 0, such as 2020-03-01. Default: a dated start."),
+        "from_equilibrium": Scalar("flag", "Whether runs begin where the declared start settles."),
     },
 )
 _COMPARTMENT = Record(
@@ -172,6 +179,7 @@ _OBSERVATION = Record(
         "formula": _formula("A formula; with a window it may use count, ever, mean and others."),
         "window": _formula("The length of time that it covers, or since_start."),
         "ending": Scalar("flag", "Whether the window ends at t instead of starting there."),
+        "lag": _formula("How late it is seen: its value at t is that of t - lag."),
         **_DESCRIPTIVE,
     },
     short="formula",
@@ -182,9 +190,35 @@ _SCENARIO = Record(
     {
         "at": _formula("When the change begins. Default: before the run."),
         "until": _formula("When it ends. Default: never."),
-        "set": Table("New values.", _formula("The new value.")),
-        "scale": Table("Factors.", _formula("What to multiply by.")),
+        "set": Table("New values.", _by_group("The new value.")),
+        "scale": Table("Factors.", _by_group("What to multiply by.")),
         "label": _LABEL,
+    },
+)
+_MOVE = Record(
+    "People who move at an instant.",
+    {
+        "from": ListOf(_text("The source, or several. Without it, people enter the system.")),
+        "to": ListOf(_text("The target. Without it, people leave the system.")),
+        "along": _text("An axis: people move to its next group, and from the last to 'to'."),
+        "share": _formula("The part of the source that moves."),
+        "total": _formula("How many move, if there are so many."),
+    },
+    or_several=True,
+)
+_EVENT = Record(
+    "Something that happens at an instant.",
+    {
+        "at": _formula("When it happens, or first happens."),
+        "every": _formula("The time between its repeats."),
+        "until": _formula("The latest time for a repeat. Default: no end."),
+        "when": _formula("A test. It happens each time that this turns true."),
+        "once": Scalar("flag", "Whether it happens only the first time."),
+        "at_start": Scalar("flag", "Whether it happens if the test holds at the start."),
+        "move": _MOVE,
+        "set": Table("New values from then on.", _by_group("The new value.")),
+        "label": _LABEL,
+        "symbol": _SYMBOL,
     },
 )
 _FIT = Record(
@@ -248,6 +282,9 @@ def _flow() -> Record:
             "along": _text("An axis: people move to its next group, and from the last to 'to'."),
             "across": _text("As in 'b in area': people move to each other group b."),
             "kind": _text("How its size is worked out. Default: linear.", *KINDS),
+            "stages": _formula("Into how many stages to divide the stay that this flow ends."),
+            "reversible": Scalar("flag", "Whether it is a forward flow less a backward one."),
+            "symbol": _SYMBOL,
             **{key: _formula(f"For kind {', '.join(kinds)}.") for key, kinds in users.items()},
             "rate": _formula("Per member of the source, per unit time."),
             "total": _formula("People per unit time."),
@@ -278,11 +315,13 @@ def spec_shape() -> Record:
             "define": Table("Named formulas.", _DEFINITION),
             "series": Table("Inputs over time.", _SERIES),
             "flows": Table("The flows.", _flow()),
+            "events": Table("What happens at an instant.", _EVENT),
             "observe": Table("The observations.", _OBSERVATION),
             "scenarios": Table("Named changes of values.", _SCENARIO),
             "apply": ListOf(_text("The scenarios that are in force.")),
             "fit": _FIT,
             "fitted": _FITTED,
+            "resumed": Table("What a restarted run had reached.", _formula("A number.")),
             "control": _CONTROL,
             "diagram": _DIAGRAM,
         },

@@ -8,8 +8,9 @@ from typing import Any
 from .document import Document, Parsed, Text
 from .errors import Place, Problems, closest
 from .formulas.evaluate import evaluate
-from .formulas.parser import KEYWORDS, OBSERVING_FUNCTIONS, FormulaError, is_name, parse
-from .formulas.tree import Expr, name, names_in, number, postorder, substitute
+from .formulas.parser import KEYWORDS, OBSERVING_FUNCTIONS, FormulaError, Selection, is_name, parse
+from .formulas.printer import TEXT
+from .formulas.tree import Expr, name, names_in, number, postorder, rewrite, substitute
 from .schema import NAMED_SECTIONS
 
 PI = name("pi")
@@ -24,6 +25,9 @@ class Scope:
         self.sections = sections
         self.problems = problems
         self.expand: Callable[[Expr], Expr] = _without_groups
+        # Each flow(...) in a formula becomes a name, which the reader then defines.
+        self.flow_sizes: dict[str, tuple[Selection, Place]] = {}
+        self.earlier_starts: dict[Expr, Expr] = {}  # of a restarted model
 
     @classmethod
     def of(cls, document: Document, problems: Problems) -> "Scope":
@@ -55,7 +59,19 @@ class Scope:
             return FAULTY
         faults = [self._report_name(word, text, observing) for word in names_in(tree)]
         faults.append(not observing and self._report_observing(tree, text))
-        return FAULTY if any(faults) else tree
+        if any(faults):
+            return FAULTY
+        if self.earlier_starts or any(node.op in ("flow", "smooth") for node in postorder([tree])):
+            return rewrite(tree, lambda node: self._named(node, text.place, observing))
+        return tree
+
+    def _named(self, node: Expr, place: Place, observing: bool) -> Expr:
+        if node.op == "smooth":  # its state is known by how it was written
+            return Expr(node.op, node.args, TEXT.show(node))
+        if node.op == "flow" and not observing:
+            self.flow_sizes.setdefault(title := TEXT.show(node), (node.value, place))
+            return name(title)
+        return self.earlier_starts.get(node, node)
 
     def constant(self, text: Any, known: Mapping[Expr, float] | None = None) -> float:
         """The value of a formula of numbers and `known` names; NaN after a slip."""
@@ -76,6 +92,12 @@ class Scope:
 
     def _report_name(self, word: str, text: Text, observing: bool) -> bool:
         section = self.sections.get(word)
+        if (stem := word.removesuffix("(0)")) != word:
+            if self.sections.get(stem) != "compartments":
+                cause = f"'{stem}' is not a function, or a compartment with a start"
+                remedy = f"To multiply, write {stem} * (...)."
+                self.problems.add(place_of_word(text, stem), cause, remedy)
+            return self.sections.get(stem) != "compartments"
         if section == "observe" and not observing:
             cause = f"'{word}' is an observation, which only other observations can use"
             self.problems.add(place_of_word(text, word), cause, "Move it to 'define'.")

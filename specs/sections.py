@@ -48,7 +48,9 @@ def read_time(entry: Document, calendar: Time, scope: Scope) -> Time:
     if text(entry, "origin") and calendar.origin is None:
         cause = f"the origin '{entry['origin']}' is not a date"
         scope.problems.add(entry["origin"].place, cause, "Write it as 2020-03-01.")
-    return replace(calendar, start=start, end=end)
+    return replace(
+        calendar, start=start, end=end, from_equilibrium=entry.get("from_equilibrium") == "true"
+    )
 
 
 def read_compartment(key: Text, entry: Document, scope: Scope) -> Compartment:
@@ -89,7 +91,8 @@ def read_observation(key: Text, entry: Document, scope: Scope) -> Observation:
         cause = f"observation '{key}' has 'ending' but no 'window'"
         scope.problems.add(key_of(entry, "ending").place, cause, "Add its length, as in window: 1.")
     formula = scope.formula(entry.get("formula"), observing=True)
-    return Observation(formula=formula, window=window, **_described(key, entry))
+    lag = scope.formula(entry["lag"]) if "lag" in entry else None
+    return Observation(formula=formula, window=window, lag=lag, **_described(key, entry))
 
 
 def read_scenario(key: Text, entry: Document, scope: Scope) -> Scenario:
@@ -144,7 +147,7 @@ def listed(entry: Document, key: str) -> list[Text]:
 
 
 def _described(key: Text, entry: Document) -> dict[str, Any]:
-    descriptions = {field: text(entry, field) for field in ("label", "unit", "source")}
+    descriptions = {field: text(entry, field) for field in ("label", "unit", "source", "symbol")}
     return {"name": str(key), "place": key.place, **descriptions}
 
 

@@ -1,5 +1,6 @@
 """Checks a document against the schema and writes its short forms out in full."""
 
+from dataclasses import replace
 from typing import Any
 
 from .document import Document, Text
@@ -27,6 +28,8 @@ def conform(node: Any, shape: Shape, key: Text, problems: Problems) -> Any:
         node = node[0] if isinstance(node, list) and len(node) == 1 else node
         if isinstance(node, Text):
             return conform(node, shape.entry, key, problems)
+    if isinstance(shape, Record) and shape.or_several and isinstance(node, list):
+        return [_item(item, shape, key, problems) for item in node]
     if isinstance(shape, Record) and shape.short and isinstance(node, Text):
         node = {Text(shape.short, key.place): node}
     if not isinstance(node, dict):
@@ -37,6 +40,12 @@ def conform(node: Any, shape: Shape, key: Text, problems: Problems) -> Any:
     if isinstance(shape, Table):
         return {name: conform(entry, shape.entry, name, problems) for name, entry in node.items()}
     return _record(node, shape, key, problems)
+
+
+def _item(node: Any, shape: Record, key: Text, problems: Problems) -> Document:
+    """A list replaces its base's whole, so None has nothing to delete in it."""
+    record = conform(node, replace(shape, or_several=False), key, problems) or {}
+    return {field: value for field, value in record.items() if value is not None}
 
 
 def _scalar(node: Any, shape: Scalar, key: Text, problems: Problems) -> Any:

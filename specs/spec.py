@@ -1,11 +1,11 @@
 """A model as declared: what the reader produces and every other layer starts from."""
 
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from .document import Document
 from .errors import ModelError, Place
@@ -28,6 +28,7 @@ class Time:
     end: float | None
     origin: date | None
     first_day: datetime | None = None  # the start, if it was written as a date
+    from_equilibrium: bool = False
 
     def end_or_ask(self, instead: str) -> float:
         if self.end is None:
@@ -47,6 +48,7 @@ class Quantity:
     label: str = ""
     unit: str = ""
     source: str = ""
+    symbol: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +74,7 @@ class Window:
 @dataclass(frozen=True, kw_only=True)
 class Observation(Quantity):
     window: Window | None = None
+    lag: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,9 @@ class Flow:
     new_case: bool
     label: str
     place: Place
+    stages: int = 0  # as declared
+    reversible: bool = False
+    symbol: str = ""
 
     @property
     def moves_people(self) -> bool:
@@ -94,6 +100,42 @@ class Flow:
 
     def __str__(self) -> str:
         return f"{self.name} ({self.source or 'outside'} -> {self.target or 'outside'})"
+
+
+class Move(NamedTuple):
+    """People whom an event takes from one place to another. None is the outside."""
+
+    name: str
+    source: str | None
+    target: str | None
+    size: Expr  # a share of the source, or a number of people
+    is_share: bool
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.source or 'outside'} -> {self.target or 'outside'})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """It has `at`, and perhaps `every` and `until`; or else it has `when`."""
+
+    name: str
+    label: str
+    symbol: str
+    place: Place
+    at: Expr | None
+    every: Expr | None
+    until: Expr | None
+    when: Expr | None
+    once: bool
+    at_start: bool | None  # whether a test that holds at the start fires; None if it is not said
+    moves: tuple[Move, ...]
+    set: Mapping[str, Expr]
+
+    @property
+    def formulas(self) -> list[Expr]:
+        timing = filter(None, (self.at, self.every, self.until, self.when))
+        return [*timing, *(move.size for move in self.moves), *self.set.values()]
 
 
 @dataclass(frozen=True)
@@ -158,6 +200,26 @@ class Spec:
     control: ControlSettings | None = None
     # What it, or the model that it varies, was read from: its own file, then any others.
     files: tuple[Path, ...] = ()
+    events: Mapping[str, Event] = field(default_factory=dict)
+    # In a restarted model, what the run had reached apart from its compartments.
+    resumed: Mapping[str, float] = field(default_factory=dict)
+    # The stages of each compartment that has them, and the spec before it was divided.
+    stages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    unstaged: "Spec | None" = None
+
+    @property
+    def is_resumed(self) -> bool:
+        """Whether the events of its first instant have happened already."""
+        return "t" in self.resumed
+
+    @property
+    def moves(self) -> list[Move]:
+        return [move for event in self.events.values() for move in event.moves]
+
+    @property
+    def declared_compartments(self) -> Mapping[str, Compartment]:
+        """With those that are in stages as one."""
+        return (self.unstaged or self).compartments
 
     @property
     def infected(self) -> list[str]:
@@ -203,8 +265,8 @@ class Spec:
     @cached_property
     def inputs(self) -> dict[str, Quantity]:
         """What a study may vary: the parameters, and the initial values as `I(0)`."""
-        starts = {initial_name(name): entry for name, entry in self.compartments.items()}
-        return {**self.parameters, **starts}
+        starts = {initial_name(name): entry for name, entry in self.declared_compartments.items()}
+        return {**(self.unstaged or self).parameters, **starts}
 
 
 def initial_name(compartment: str) -> str:

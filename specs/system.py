@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache, partial
+from typing import TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -29,6 +30,9 @@ from .formulas.tree import (
 from .scope import PI
 from .spec import Scenario, Spec, initial_name
 
+# The scenarios in force, each with what the names stood for before it.
+Changes: TypeAlias = list[tuple[Scenario, dict[Expr, Expr]]]
+
 
 def dependency_graph(formulas: Mapping[str, Expr]) -> "nx.DiGraph[str]":
     """An edge runs from each name to the formulas that use it."""
@@ -43,18 +47,19 @@ class System:
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.states = tuple(map(name, spec.compartments))
+        starts = {initial_name(key): entry for key, entry in spec.compartments.items()}
         self.values: dict[Expr, float] = {
             name(key): evaluate(entry.formula, {})
             for key, entry in spec.inputs.items()
             if not names_in(entry.formula)
         }
         self._formulas = {
-            key: entry.formula for key, entry in (spec.named_formulas | spec.inputs).items()
+            key: entry.formula for key, entry in (spec.named_formulas | starts).items()
         }
         self._order = list(nx.topological_sort(dependency_graph(self._formulas)))
         self.meanings = self._meanings([])
         self.unchanged = self.meanings
-        changes = []
+        changes: Changes = []
         for scenario in spec.applied:
             changes.append((spec.scenarios[scenario], self.meanings))
             self.meanings = self._meanings(changes)
@@ -82,8 +87,7 @@ class System:
 
     @cached_property
     def initial(self) -> tuple[Expr, ...]:
-        starts = (name(initial_name(compartment)) for compartment in self.spec.compartments)
-        return tuple(self.at_start(self.meanings[start]) for start in starts)
+        return tuple(self.meanings[name(initial_name(key))] for key in self.spec.compartments)
 
     @cached_property
     def flows(self) -> tuple[Expr, ...]:
@@ -122,17 +126,20 @@ class System:
                 losses[flow.source].append(size)
         return [(total(gains[key]), total(losses[key])) for key in self.spec.compartments]
 
-    def _meanings(self, changes: list[tuple[Scenario, dict[Expr, Expr]]]) -> dict[Expr, Expr]:
+    def _meanings(self, changes: Changes) -> dict[Expr, Expr]:
         """What each name stands for. A scenario's own formulas see the model without it."""
         declared = (self._formulas, self.spec.compartments, self.spec.observations)
         meanings = {} if any("pi" in names for names in declared) else {PI: number(math.pi)}
         for key in self._order:
             node = name(key)
-            meaning = node if node in self.values else substitute(self._formulas[key], meanings)
-            for scenario, before in changes:
-                meaning = _changed(key, meaning, scenario, before)
-            meanings[node] = meaning
+            formula = node if node in self.values else substitute(self._formulas[key], meanings)
+            meanings[node] = self._meaning(key, formula, changes)
         return meanings
+
+    def _meaning(self, key: str, formula: Expr, changes: Changes) -> Expr:
+        for scenario, before in changes:
+            formula = changed(key, formula, scenario, before)
+        return self.at_start(formula) if key.endswith("(0)") else formula
 
 
 @lru_cache(maxsize=32)
@@ -140,16 +147,16 @@ def system_of(spec: Spec) -> System:
     return System(spec)
 
 
-def _changed(key: str, meaning: Expr, scenario: Scenario, before: dict[Expr, Expr]) -> Expr:
+def changed(key: str, meaning: Expr, scenario: Scenario, before: Mapping[Expr, Expr]) -> Expr:
     if key not in scenario.set and key not in scenario.scale:
         return meaning
     resolve = partial(substitute, replacements=before)
-    changed = resolve(scenario.set[key]) if key in scenario.set else meaning
-    changed *= resolve(scenario.scale.get(key, ONE))
+    new = resolve(scenario.set[key]) if key in scenario.set else meaning
+    new *= resolve(scenario.scale.get(key, ONE))
     # Tying the new value to the old keeps it apart from equal numbers elsewhere,
     # so that the compiled code stays the same.
-    changed = apply("if", ONE, changed, meaning) if not names_in(changed) else changed
+    new = apply("if", ONE, new, meaning) if not names_in(new) else new
     for comparison, time in ((">=", scenario.at), ("<", scenario.until)):
         if time is not None:
-            changed = apply("if", apply(comparison, TIME, resolve(time)), changed, meaning)
-    return changed
+            new = apply("if", apply(comparison, TIME, resolve(time)), new, meaning)
+    return new

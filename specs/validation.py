@@ -11,10 +11,11 @@ from .document import Text
 from .errors import Place, Problems
 from .flows import warn_of_doubled_source
 from .formulas.evaluate import evaluate
-from .formulas.tree import Expr, name, names_in, substitute
+from .formulas.tree import Expr, name, names_in, postorder, substitute
+from .running import RunningSystem
 from .scope import FAULTY, Scope
 from .sections import listed
-from .spec import Entry, Spec
+from .spec import Entry, Event, Spec, initial_name
 from .system import System, dependency_graph
 
 # Where, the values at fault, the cause and the remedy.
@@ -26,7 +27,8 @@ NEGLIGIBLE_START = 1e-14
 
 def without_cycles(spec: Spec, problems: Problems) -> Spec:
     """Report each cycle of formulas and cut it, so that the other checks can run."""
-    entries = spec.named_formulas | dict(spec.observations)
+    starts = {initial_name(key): entry for key, entry in spec.compartments.items()}
+    entries = {**spec.named_formulas, **spec.observations, **starts}
     graph = dependency_graph({key: entry.formula for key, entry in entries.items()})
     cut = set()
     for group in nx.strongly_connected_components(graph):
@@ -42,6 +44,7 @@ def without_cycles(spec: Spec, problems: Problems) -> Spec:
 
     return replace(
         spec,
+        compartments=dict(zip(spec.compartments, mended(starts).values(), strict=True)),
         parameters=mended(spec.parameters),
         definitions=mended(spec.definitions),
         series=mended(spec.series),
@@ -104,11 +107,53 @@ def _faulty_times(system: System) -> Iterator[Fault]:
             if not _increasing(span):
                 cause = f"the window of '{key}' is not a positive length of time"
                 yield observed.place, span, cause, "Write window: 1 for one unit of time, say."
+        if observed.lag and not 0 <= (lag := _declared(observed.lag, system)) < math.inf:
+            yield observed.place, [lag], f"the lag of '{key}' is {lag:g}", "Give zero or more."
+    for event in spec.events.values():
+        yield from _faulty_event(event, system)
     for key, scenario in spec.scenarios.items():
         span = [_declared(time, system) for time in (scenario.at, scenario.until) if time]
         if not _increasing(span):
             cause = f"scenario '{key}' never takes effect"
             yield scenario.place, span, cause, "Give finite times, with 'until' later than 'at'."
+
+
+def _faulty_event(event: Event, system: System) -> Iterator[Fault]:
+    at, every, until = (
+        _declared(time, system) if time else default
+        for time, default in ((event.at, 0), (event.every, 1), (event.until, math.inf))
+    )
+    if not (math.isfinite(at) and 0 < every < math.inf and at <= until):
+        cause = f"the times of event '{event.name}' are not usable"
+        remedy = (
+            "Give a finite 'at', an 'every' above zero, and an 'until' that is not before 'at'."
+        )
+        yield event.place, [at, every, until], cause, remedy
+    for move in event.moves:
+        formula = substitute(move.size, system.unchanged)
+        if all(name(word) in system.values for word in names_in(formula)):
+            size = evaluate(formula, system.values)
+            if not 0 <= size <= (1 if move.is_share else math.inf):
+                part = "a share of" if move.is_share else "a total of"
+                remedy = "A share lies between 0 and 1, and a total is zero or more."
+                yield event.place, [size], f"event '{event.name}' moves {part} {size:g}", remedy
+
+
+def check_run(system: RunningSystem, problems: Problems) -> None:
+    """What must be known before a run may not be changed by it."""
+    for event in system.events:
+        timing = filter(None, (event.at, event.every, event.until))
+        if any(name(word) not in system.values for word in names_in(*timing)):
+            cause = f"the timing of event '{event.name}' is changed during the run"
+            remedy = "Give it parameters that no event sets, and no scenario with 'at' or 'until'."
+            problems.add(event.place, cause, remedy)
+    for flow, size in zip(system.spec.flows, system.flows, strict=True):
+        if system.settled and not set(system.settled).isdisjoint(postorder([size])):
+            cause = (
+                f"flow '{flow.name}' uses the start of a compartment, which depends on the flows"
+            )
+            remedy = "With 'from_equilibrium', give it a parameter instead."
+            problems.add(flow.place, cause, remedy)
 
 
 def _increasing(times: list[float]) -> bool:
@@ -132,7 +177,7 @@ def _constants(system: System) -> Iterator[tuple[str, Expr, Place, str]]:
     for key, entry in spec.parameters.items():
         yield f"parameter '{key}'", entry.formula, entry.place, "Move it to 'define'."
     for entry, start in zip(spec.compartments.values(), system.initial, strict=True):
-        remedy = "Use numbers and parameters: give a shared starting size a parameter of its own."
+        remedy = "Use numbers and parameters. The start of a compartment is written I(0)."
         yield f"the initial value of '{entry.name}'", start, entry.place, remedy
     for series in spec.series.values():
         for part in (*series.times, *series.values):
@@ -141,6 +186,12 @@ def _constants(system: System) -> Iterator[tuple[str, Expr, Place, str]]:
         if observed.window:
             subject = f"the window of '{observed.name}'"
             yield subject, observed.window.width, observed.place, only_parameters
+        if observed.lag:
+            yield f"the lag of '{observed.name}'", observed.lag, observed.place, only_parameters
+    for event in spec.events.values():
+        for time in filter(None, (event.at, event.every, event.until)):
+            remedy = f"{only_parameters} For a test, write 'when'."
+            yield f"the timing of event '{event.name}'", time, event.place, remedy
     for key, scenario in spec.scenarios.items():
         for time in filter(None, (scenario.at, scenario.until)):
             yield f"the timing of scenario '{key}'", time, scenario.place, only_parameters

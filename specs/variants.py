@@ -6,13 +6,14 @@ from typing import Any
 from .dating import pin_origin
 from .document import Document
 from .errors import Problems, suggest
+from .events import moves_of
 from .kinds import COMMON_KEYS, KINDS, keys_of
 from .schema import NAMED_SECTIONS, READING_KEYS, SECTIONS
 from .spec import initial_name
 from .strata.axes import MOST_TERMS, member_name, read_axes
 
 _VALUE_KEYS = ("value", "initial", "formula", "values")
-_KEPT_ON_MOVE = ("label", "unit")
+_KEPT_ON_MOVE = ("label", "unit", "symbol")
 
 
 def merge(base: Document, variant: Document, problems: Problems) -> Document:
@@ -85,13 +86,25 @@ def _remove(document: Document, variant: Document, problems: Problems) -> None:
         restated = _declares(variant, "compartments", whole) or _declares(variant, "flows", flow)
         return end in gone or (whole in gone and not restated)
 
+    def remaining(route: Document, owner: str) -> Document | None:
+        """A flow or a move, unless it has lost all its sources or all its targets."""
+        sides = [side for side in ("from", "to") if _listed(route.get(side))]
+        ends = {side: [end for end in route[side] if not is_gone(end, owner)] for side in sides}
+        return route | ends if all(ends.values()) else None
+
     flows = document.get("flows", {})
     for name, flow in list(flows.items()):
-        for side in ("from", "to"):
-            if _listed(flow.get(side)):
-                flow[side] = [end for end in flow[side] if not is_gone(end, name)]
-                if not flow[side]:
-                    flows.pop(name, None)
+        if (kept := remaining(flow, name)) is None:
+            del flows[name]
+        else:
+            flows[name] = kept
+    events = document.get("events", {})
+    for name, event in list(events.items()) if gone else []:
+        moves = [kept for move in moves_of(event) if (kept := remaining(move, name))]
+        event["move"] = moves[0] if len(moves) == 1 else moves
+        event["set"] = {k: v for k, v in event.get("set", {}).items() if not is_gone(k, name)}
+        if not (moves or event["set"]) and not _declares(variant, "events", name):
+            del events[name]
 
 
 def _amendments(document: Document, variant: Document) -> list[tuple[str, str]]:
@@ -133,17 +146,29 @@ def _drop_outdated_fields(document: Document, variant: Document) -> None:
             if section == "flows":
                 for key in _outdated_flow_keys(entry, changes):
                     del entry[key]
+            elif section == "events":
+                _drop_outdated_event_keys(entry, changes)
             elif any(changes.get(key, entry.get(key)) != entry.get(key) for key in _VALUE_KEYS):
                 entry.pop("source", None)
 
 
 def _outdated_flow_keys(flow: Document, changes: Document) -> list[str]:
     if changes.get("total"):
-        return [key for key in flow if key == "kind" or key not in COMMON_KEYS]
+        return [key for key in flow if key == "kind" or key not in (*COMMON_KEYS, "symbol")]
     if changes.get("kind") in KINDS:
-        kept = (*COMMON_KEYS, *keys_of(KINDS[changes["kind"]]))
+        kept = (*COMMON_KEYS, "symbol", *keys_of(KINDS[changes["kind"]]))
         return [key for key in flow if key == "total" or key not in kept]
     return ["total"] if changes.get("rate") and "total" in flow else []
+
+
+def _drop_outdated_event_keys(event: Document, changes: Document) -> None:
+    """A test takes the place of a date, and a share that of a total; and the other way round."""
+    outdated = ("at", "every", "until") if changes.get("when") else ()
+    for key in ("when", "once", "at_start") if changes.get("at") else outdated:
+        event.pop(key, None)
+    old, new = event.get("move"), changes.get("move")
+    if isinstance(old, dict) and isinstance(new, dict) and (new.get("share") or new.get("total")):
+        event["move"] = {key: value for key, value in old.items() if key not in ("share", "total")}
 
 
 def _drop_stale_settings(document: Document) -> None:

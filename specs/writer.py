@@ -69,6 +69,8 @@ def plain(node: Any, shape: Shape) -> Any:
             return plain(node, entry)
         case Table(_, entry):
             return {str(key): plain(value, entry) for key, value in node.items()}
+        case Record() if isinstance(node, list):
+            return [plain(item, shape) for item in node]
         case Record(_, fields, short):
             record = {key: plain(node[key], field) for key, field in fields.items() if key in node}
             record = {key: value for key, value in record.items() if value != {}}

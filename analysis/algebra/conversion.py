@@ -22,6 +22,7 @@ _OPERATIONS: dict[str, Callable[..., Symbolic]] = {
     "neg": operator.neg,
     "/": operator.truediv,
     "^": operator.pow,
+    "smooth": lambda x, time: x,
     "share": lambda part, whole: 0 * part if whole == 0 else part / whole,
 }
 

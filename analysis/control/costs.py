@@ -8,31 +8,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.derivatives import along
-from ...compile.program import Program, Tolerances
-from ...compile.solver.job import FINISHED, Results
+from ...compile.derivatives import along, differentiate
+from ...compile.hybrid.equations import Dynamics, Equations
+from ...compile.hybrid.motion import Motion
+from ...compile.hybrid.tangents import substituted, tangent, with_tangents
+from ...compile.program import Program
+from ...compile.solver.job import FINISHED, Results, Schedule
 from ...compile.threads import cancel_flag, run_tasks
+from ...compile.tolerances import CONTROL
 from ...specs.arrays import Array
 from ...specs.formulas.evaluate import Evaluator
 from ...specs.formulas.tree import (
     ONE,
     TIME,
-    ZERO,
     Expr,
     apply,
     name,
     number,
     postorder,
     steps,
-    substitute,
+    substitute_all,
 )
+from ...specs.running import running_system_of
 from ...specs.series import series_formula
 from ...specs.spec import Spec
-from ...specs.system import System
-from ..running.windows import Windows
 from .problem import Problem
 
-_RTOL = 1e-10
 # No spec can declare these names.
 _CONTROL, _KNOT = name("lane's control"), name("lane's knot")
 
@@ -52,70 +53,74 @@ class CostModel:
         self.knots = np.linspace(problem.start, problem.end, intervals + 1)
         self.shape = (len(problem.controls), len(self.knots))
         self._levels = [name(f"level {index}") for index in np.ndindex(self.shape)]
-        system = _WithSensitivities(
-            problem.spec if idle else problem.freed, problem, self.knots, self._levels
-        )
-        self._program = Program(system, [])
+        spec = problem.spec if idle else problem.freed
+        equations, totals = _with_sensitivities(spec, problem, self.knots, self._levels)
+        self._program, self._totals = Program(equations), Evaluator(totals)
         self._program.load()
-        self._totals = Evaluator(system.totals)
-        self._schedule = Windows(self._program, [], self.knots[-1:]).schedule
+        self._schedule = Schedule.of_times(problem.start, self.knots[-1:])
         lanes = np.indices(self.shape, dtype=float).reshape(2, -1)
-        self._values = {**system.values, _CONTROL: lanes[0], _KNOT: lanes[1]}
-        # The sensitivities start at zero and change sign, so the default floor does not suit them.
-        smallest = min((start for start in problem.initial if start > 0), default=1.0)
-        self._tolerances = Tolerances(_RTOL, atol=_RTOL * 1e-3 * smallest, most_steps=100_000)
+        self._values = {
+            **running_system_of(spec).values,
+            _CONTROL: lanes[0],
+            _KNOT: lanes[1],
+            TIME: problem.start,
+        }
 
     def __call__(self, levels: Array) -> Costs:
         values = self._values | dict(zip(self._levels, map(float, levels.ravel()), strict=True))
 
         def solve(count: int) -> Results:
-            return self._program.solve(
-                values, count, self._schedule, self._tolerances, cancel_flag()
-            )
+            return self._program.solve(values, count, self._schedule, CONTROL, cancel_flag())
 
         (results,) = run_tasks(solve, [levels.size], threads=1)
         finals = np.where(results.outcome == FINISHED, results.recorded[:, 0], np.nan)
-        known = values | dict(zip(self._program.system.states, finals, strict=True))
+        known = values | dict(zip(self._program.equations.variables, finals, strict=True))
         found = self._totals.stacked(known | {TIME: self.knots[-1]}, (levels.size,))
         if not np.isfinite(found).all():
             found[:] = np.nan
         return Costs(found[:2, 0], found[2:].reshape(2, *self.shape))
 
 
-class _WithSensitivities(System):
-    """The compartments and the running totals, then their derivatives by the lane's knot."""
+def _with_sensitivities(
+    spec: Spec, problem: Problem, knots: Array, levels: list[Expr]
+) -> tuple[Equations, list[Expr]]:
+    """The run with its running totals and their derivatives by the lane's knot.
 
-    def __init__(self, spec: Spec, problem: Problem, knots: Array, levels: list[Expr]) -> None:
-        super().__init__(spec)
-        totals = problem.totals_in(self)
-        integrals = [node for node in postorder(totals) if node.op == "integral"]
-        running = {node: name(f"total {index}") for index, node in enumerate(integrals)}
-        starts = dict(zip(self.states, map(number, problem.initial), strict=True))
-        openings = {
-            node: starts[node.args[0]] for node in postorder(totals) if node.op == "opening"
-        }
-        plain = [*self.states, *running.values()]
-        rates = [*self.derivatives, *(node.args[0] for node in integrals)]
-        rates, totals = (
-            [substitute(formula, running | openings) for formula in formulas]
-            for formulas in (rates, totals)
+    Then the cost and the spending, and their derivatives.
+    """
+    system = running_system_of(spec)
+    totals = problem.totals_in(system)
+    integrals = [node for node in postorder(totals) if node.op == "integral"]
+    running = {node: name(f"total {index}") for index, node in enumerate(integrals)}
+    motion = Motion(
+        system, observed=totals, totals={running[node]: node.args[0] for node in integrals}
+    )
+    slopes = {control: name(f"slope of {control.value}") for control in problem.controls}
+    dynamics = Dynamics(motion, slopes)
+    counts, starts = dynamics.firing.counts, dict(zip(system.states, problem.initial, strict=True))
+    results = dict(running)
+    for node in postorder(totals):
+        if node.op == "opening":
+            results[node] = number(starts[node.args[0]])
+        elif node.op in ("moved", "moved later"):
+            results[node] = counts[node.args[0].value].now
+    totals = substitute_all([dynamics.reading(total) for total in totals], results)
+
+    times, count = [number(knot) for knot in knots], len(knots)
+    schedules, direction = {}, {}
+    for index, control in enumerate(problem.controls):
+        schedules[control] = series_formula(
+            times, levels[index * count : (index + 1) * count], "linear"
         )
-        tangents = {state: name(f"change in {state.value}") for state in plain}
-        direction = tangents | {
-            control: _when(_CONTROL, number(index), _hat(knots))
-            for index, control in enumerate(problem.controls)
-        }
-        times, count = [number(knot) for knot in knots], len(knots)
-        schedules = {
-            control: series_formula(times, levels[index * count : (index + 1) * count], "linear")
-            for index, control in enumerate(problem.controls)
-        }
-        self.states = (*plain, *tangents.values())
-        self.initial = (*starts.values(), *[ZERO] * (len(self.states) - len(starts)))
-        self.derivatives, self.totals = (
-            tuple(substitute(formula, schedules) for formula in (*part, *along(part, direction)))
-            for part in (rates, totals)
+        direction[control] = _when(_CONTROL, number(index), _hat(knots))
+        schedules[slopes[control]], direction[slopes[control]] = differentiate(
+            [schedules[control], direction[control]], TIME
         )
+    carried = [*system.before_events, *(count.now for count in counts.values())]
+    equations = with_tangents(dynamics.equations, carried, direction, slopes)
+    changes = {variable: tangent(variable) for variable in (*dynamics.equations.rates, *carried)}
+    totals += along(totals, changes | direction)
+    return substituted(equations, schedules), substitute_all(totals, schedules)
 
 
 def _hat(knots: Array) -> Expr:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from ...compile.program import Tolerances
 from ...compile.threads import Progress
+from ...compile.tolerances import PRECISE
 from ...specs.arrays import Array
 from ...specs.errors import ModelError, SolverError, warn
 from ...specs.files import as_path
@@ -32,7 +32,6 @@ _NOT_FINITE = (
     "The cost, or its derivative, is not finite under the policies tried. "
     "Look for a division by zero, a log or a root in it or in the flows."
 )
-_TOLERANCES = Tolerances(1e-10)
 
 
 class OptimalControl(Result, Generic[M]):
@@ -56,7 +55,7 @@ class OptimalControl(Result, Generic[M]):
         self.schedule = pd.DataFrame(
             self._best.levels.T, pd.Index(knots, name="time"), problem.names
         )
-        self.trajectory = plain_run(self._spec, knots, None, _TOLERANCES).table
+        self.trajectory = plain_run(self._spec, knots, None, PRECISE).table
         self.notes = (*self._notes(), *warned_caveats(problem.spec, problem.end))
         if not self.converged:
             warn(self.notes[0])
@@ -95,17 +94,15 @@ class OptimalControl(Result, Generic[M]):
             cases["best constant"] = problem.following(knots[[0, -1]], self._constant.levels[:, :2])
         if np.isfinite(self._idle[0]):
             cases["doing nothing"] = problem.spec
-        outputs = [*problem.names, *problem.spec.compartments]
-        runs = {
-            key: plain_run(spec, knots, outputs, _TOLERANCES).table for key, spec in cases.items()
-        }
+        outputs = [*problem.names, *problem.spec.declared_compartments]
+        runs = {key: plain_run(spec, knots, outputs, PRECISE).table for key, spec in cases.items()}
         return plot_runs(problem.spec, runs)
 
     def _notes(self) -> Iterator[str]:
         if self._problem.has_jumps:
             yield (
-                "The schedule may not be optimal: a flow or a cost jumps where a compartment or a "
-                "control passes a threshold, and gradients do not see jumps. Smooth it with tanh."
+                "The schedule may not be optimal: the final cost jumps at a threshold, and "
+                "gradients do not see that. Smooth it with tanh."
             )
         elif not self.converged:
             yield (
@@ -148,7 +145,7 @@ def _optimise(
     constant = min((improve(problem, single, start) for start in starts), key=_rank)
     if np.isnan(constant.costs.totals[0]):
         # Where the model itself fails, this raises the error that says why.
-        plain_run(problem.following(single.knots, starts[0]), [problem.end], None, _TOLERANCES)
+        plain_run(problem.following(single.knots, starts[0]), [problem.end], None, PRECISE)
         raise SolverError(_NOT_FINITE)
     report(1, 3)
 

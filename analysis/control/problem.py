@@ -9,11 +9,13 @@ import numpy as np
 from ...specs.arrays import Array
 from ...specs.errors import ModelError, Place, Problems
 from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.tree import COMPARISONS, ZERO, Expr, depending_on, name, postorder
-from ...specs.observations import resolve_formula
+from ...specs.formulas.functions import shape_of
+from ...specs.formulas.tree import ZERO, Expr, depending_on, name, postorder
+from ...specs.observations import WINDOW_NODES, resolve_formula
 from ...specs.reader import read_variant
 from ...specs.spec import Spec, initial_name, unused_name
 from ...specs.system import System, system_of
+from ..restart import from_settled_start
 
 
 class Problem:
@@ -25,7 +27,8 @@ class Problem:
                 f"{spec.name} has no 'control' section. Add one, as in "
                 "control: {vary: {u: [0, 0.9]}, minimize: {running: I + u^2}}."
             )
-        self.spec, self.settings = spec, spec.control
+        self.settings = spec.control
+        self.spec = spec = from_settled_start(spec)
         self.start, self.end = spec.time.start, spec.time.end_or_ask("extend a model that has one")
         self.names = list(self.settings.bounds)
         self.low, self.high = np.array(list(self.settings.bounds.values())).T
@@ -65,13 +68,13 @@ class Problem:
 
     @cached_property
     def has_jumps(self) -> bool:
-        """Whether a test on a compartment or a control can make a flow or a cost jump."""
+        """Whether the final part of a cost jumps at a threshold, which no gradient shows."""
         system = system_of(self.freed)
-        roots = [*system.derivatives, *self.totals_in(system)]
-        moving = depending_on(roots, {*system.states, *self.controls})
-        return any(
-            node.op in (*COMPARISONS, "floor") and node in moving for node in postorder(roots)
-        )
+        totals = self.totals_in(system)
+        results = {node for node in postorder(totals) if node.op in WINDOW_NODES}
+        moving = depending_on(totals, {*system.states, *self.controls, *results})
+        final = [node for node in postorder(totals, results) if node in moving]
+        return any(shape_of(node) in ("test", "stairs") for node in final)
 
     def following(self, knots: Array, levels: Array) -> Spec:
         """The spec with these schedules in force."""
@@ -84,9 +87,16 @@ class Problem:
     def _in_force(self, declarations: Mapping[str, Any]) -> dict[str, Any]:
         """A scenario sets each control to its stand-in. A policy does not change the start."""
         own = system_of(self.spec)
-        changed = depending_on(own.initial, {own.meanings[name(key)] for key in self.names})
-        starts = zip(self.spec.compartments, own.initial, self.initial, strict=True)
-        held = {initial_name(key): value for key, formula, value in starts if formula in changed}
+        starts = {
+            key: own.meanings[name(key)]
+            for key in map(initial_name, self.spec.declared_compartments)
+        }
+        changed = depending_on(starts.values(), {own.meanings[name(key)] for key in self.names})
+        held = {
+            key: max(evaluate(start, own.values), 0.0)
+            for key, start in starts.items()
+            if start in changed
+        }
         return {
             **declarations,
             "scenarios": {self._scenario: {"set": self._stand_ins | held}},

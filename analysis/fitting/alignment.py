@@ -103,8 +103,13 @@ def _unit_ended_by(dates: Sequence[datetime]) -> str | None:
     return "year" if len(months) == 1 else "quarter" if months <= {3, 6, 9, 12} else "month"
 
 
-def over_periods(output: Output, named: Array, periods: Sequence[Period], clock: Time) -> Placing:
-    """`named` holds the times that name the periods."""
+def over_periods(
+    output: Output, named: Array, periods: Sequence[Period], clock: Time, has_events: bool
+) -> Placing:
+    """`named` holds the times that name the periods.
+
+    Events at a period's ends need it to be known as one, which its length shows.
+    """
     ends = [end or period.start for period in periods for end in (period.start, period.end)]
     starts, finishes = np.reshape(times_of(ends, clock), (-1, 2)).T
     is_instant = np.array([period.is_instant for period in periods])
@@ -124,7 +129,8 @@ def over_periods(output: Output, named: Array, periods: Sequence[Period], clock:
         )
     if output.anchor == "since_start":
         times = np.where(is_unknown, np.nan, finishes)
-        return Placing(times, declared, _to_the_end(output, periods[0]), warning)
+        spans = finishes - starts if has_events else declared
+        return Placing(times, spans, _to_the_end(output, periods[0]), warning)
     lengths = np.array(
         [_length(p, b - a, clock) for p, a, b in zip(periods, starts, finishes, strict=True)]
     )
@@ -148,7 +154,9 @@ def over_periods(output: Output, named: Array, periods: Sequence[Period], clock:
     note = f"'{output.name}' is compared over the period that each datum covers, such as {example}."
     if differs.any():
         note += f" Runs and predictions keep its window of {output.length:g}."
-    return Placing(times, np.where(differs, lengths, np.nan), note, warning)
+    return Placing(
+        times, np.where(differs | (is_whole & has_events), lengths, np.nan), note, warning
+    )
 
 
 def _without_window(output: Output, periods: Sequence[Period]) -> tuple[str, str]:

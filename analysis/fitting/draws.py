@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...compile.program import Tolerances
+from ...compile.tolerances import PREDICTION
 from ...specs.arrays import Array, Indices
 from ...specs.changes import with_scenario
 from ...specs.errors import ModelError, SolverError, warn
@@ -106,7 +106,7 @@ class Draws(Result):
         varied = [key for key in problem.space.names if key not in spec.overridden]
         rows = np.unique(np.linspace(0, len(self.samples) - 1, 2000).astype(int))
         samples = np.r_[[self.values[varied]], self.samples[varied].to_numpy()[rows]]
-        runner = Runner(spec, columns, moments, Tolerances(1e-8), varied)
+        runner = Runner(spec, columns, moments, PREDICTION, varied)
         batch = runner.run(samples.T, problem.settings.threads)
         if batch.failed[0] or batch.failed.mean() > 0.5:
             raise SolverError(f"The model cannot be run that far. {batch.first_failure}")

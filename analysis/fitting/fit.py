@@ -59,7 +59,7 @@ class Fit(Result, Generic[M]):
         self._problem, self._found, self._source = problem, found, source
         self._best = found.points[0]
         self._optima = found.points[found.costs <= found.costs[0] + _SAME_COST]
-        self._as_model = as_model
+        self._as_model, self._runs, self._over_budget = as_model, problem.runs, problem.over_budget
         self.loss = float(problem.loss.reported(self._found.predicted[0]))
         self.loss_name = problem.loss.name
 
@@ -262,6 +262,12 @@ class Fit(Result, Generic[M]):
         )
         if not self._found.converged[0]:
             yield "The best start was still improving when it was stopped, so it has no intervals."
+        if self._over_budget:
+            budget = self._problem.runner.tolerances.most_steps
+            yield (
+                f"{self._over_budget:,} of the search's {counted(self._runs, 'run')} met "
+                f"the budget of {budget:,} steps, and were taken to fit badly."
+            )
         if len(self.on_bound):
             yield (
                 "On a bound, so set by the range and not by the data: "

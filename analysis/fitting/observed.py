@@ -193,7 +193,9 @@ def _placings(spec: Spec, series: _Columns, when: DataTimes) -> dict[str, Placin
         if known := [period for period in periods if period]:
             if len(known) < len(rows):
                 raise DataError(f"'{key}' has a value where the file had no row. Read it again.")
-            placings[key] = over_periods(output, when.times[rows], known, when.clock)
+            placings[key] = over_periods(
+                output, when.times[rows], known, when.clock, bool(spec.events)
+            )
         elif when.dates:
             dates = [when.dates[row] for row in rows]
             placings[key] = at_dates(output, when.times[rows], dates, when.clock)

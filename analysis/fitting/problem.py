@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...compile.program import Tolerances
+from ...compile.tolerances import FIT
 from ...specs.arrays import Array
 from ...specs.spec import Spec
 from ..running.runner import Runner
@@ -13,8 +13,6 @@ from .observed import Observed
 from .settings import Settings
 from .space import Space
 
-# A search meets many poor points, and must give up on them sooner than a single run would.
-_TOLERANCES = Tolerances(rtol=1e-9, most_steps=50_000, negative_starts=True)
 _DIFFERENCE = 1e-5
 
 
@@ -25,10 +23,11 @@ class Problem:
         self.spec, self.observed, self.settings = spec, observed, settings
         self.loss, names = Loss(settings.loss, observed), list(settings.ranges)
         self.runner = Runner(
-            spec, observed.series, observed.times, _TOLERANCES, names, lengths=observed.lengths
+            spec, observed.series, observed.times, FIT, names, lengths=observed.lengths
         )
-        self._pairs = self.runner.with_tolerances(replace(_TOLERANCES, paired=True))
+        self._pairs = self.runner.with_tolerances(replace(FIT, paired=True))
         self.space = space = Space(self.runner.system, settings.ranges, settings.constraints)
+        self.runs = self.over_budget = 0
         self._widths = space.high - space.low
         self._least_sizes = np.where(space.logarithmic, 0, 1e-4 * self._widths)
 
@@ -73,7 +72,9 @@ class Problem:
 
     def _run(self, runner: Runner, values: Array) -> Array:
         threads = self.settings.threads if len(values) > 256 else 1
-        return self.observed.points(runner.run(values.T, threads).values)
+        batch = runner.run(values.T, threads)
+        self.runs, self.over_budget = self.runs + len(values), self.over_budget + batch.over_budget
+        return self.observed.points(batch.values)
 
 
 def _finite(values: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...compile.program import Tolerances
+from ...compile.tolerances import PREDICTION
 from ...specs.spec import Spec
 from ..fitting.profile import Profile
 from ..results import percent
@@ -18,7 +18,7 @@ from .style import COLOURS, axis_name, legend, panels, time_panel
 def plot_fit(spec: Spec, data: pd.DataFrame, stretched: pd.DataFrame) -> Figure:
     """`stretched` holds the model's values where a datum's period is not as long as the window."""
     times = np.linspace(spec.time.start, data.index.max(), 300)
-    curves = plain_run(spec, times, list(data.columns), Tolerances(1e-8)).table
+    curves = plain_run(spec, times, list(data.columns), PREDICTION).table
     return plot_prediction(spec, data, curves, stretched=stretched)
 
 

@@ -55,15 +55,19 @@ class NextGeneration:
         self._soundness = Soundness(self.finder, self.linear)
 
     def over_time(
-        self, values: Values, count: int, times: Array, states: Array | None
+        self, values: Values, count: int, times: Array, states: Array | None, held: Values
     ) -> tuple[Array, Array, str | None]:
-        """R0 and, given `states`, the effective number, as (time, run); and why any is NaN."""
-        is_timeless = states is None and "t" not in names_in(*self.system.flows)
+        """R0 and, given `states`, the effective number, as (time, run); and why any is NaN.
+
+        `held` gives what events have set, as (time, run).
+        """
+        is_timeless = states is None and not held and "t" not in names_in(*self.system.flows)
         frozen = times[:1] if is_timeless else times
         tiled = {
             n: np.tile(v, len(frozen)) if isinstance(v, np.ndarray) else v
             for n, v in values.items()
         }
+        tiled |= {node: np.ravel(value) for node, value in held.items()}
         tiled[TIME] = np.repeat(frozen, count)
         found = self.solve(tiled, count * len(frozen))
         effective = found.value

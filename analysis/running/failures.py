@@ -4,66 +4,153 @@ import math
 
 import numpy as np
 
-from ...compile.program import Program
-from ...compile.solver.job import BAD_START, TOO_MANY_STEPS
-from ...specs.arrays import Array
+from ...compile.engine import Engine
+from ...compile.magnitudes import Magnitudes
+from ...compile.solver.job import (
+    BAD_START,
+    BAD_UPDATE,
+    ENDLESS_UPDATES,
+    STALLED,
+    TOO_MANY_STEPS,
+    Results,
+)
+from ...compile.tolerances import Tolerances
 from ...specs.errors import listing
-from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.tree import TIME, Expr
+from ...specs.formulas.evaluate import Evaluator, evaluate
+from ...specs.formulas.printer import TEXT
+from ...specs.formulas.tree import TIME, Expr, depending_on, postorder
+from ...specs.running import RunningSystem
 from ..results import figure
+from .event_failures import Point, busiest_event, failed_instant, thresholds_at
 
 _BLOWN_UP = 1e6
+# A sum is at zero if it is less than this share of its terms.
+_CANCELLED = 1e-4
+
+
+def explain_unsettled(engine: Engine, values: Point, restless: int) -> str | None:
+    """None if the run did settle, or had values that no run could start from."""
+    system = engine.system
+    declared = Evaluator(system.declared.initial).stacked(values, ())
+    is_usable = all(math.isfinite(values[node]) for node in system.values) and declared.min() >= 0
+    if not is_usable:
+        inputs = {node: values[node] for node in system.values}
+        return _bad_start(inputs, dict(zip(system.spec.compartments, declared, strict=True)))
+    if not math.isnan(values[system.settled[0]]):
+        return None
+    return (
+        "The run cannot start from equilibrium: with the rates frozen at the start, "
+        f"{list(system.spec.compartments)[restless]} does not settle. It may grow without limit, "
+        "or go round a cycle. See the model's equilibria, or remove 'from_equilibrium'."
+    )
 
 
 def explain_failure(
-    program: Program, values: dict[Expr, float], outcome: int, failure: Array, most_steps: int
+    engine: Engine, values: Point, results: Results, run: int, tolerances: Tolerances
 ) -> str:
-    system = program.system
-    names = list(system.spec.compartments)
-    initial = program.initial.stacked(values, ())
+    equations, outcome = engine.dynamics.equations, int(results.outcome[run])
+    initial = Evaluator(list(equations.initial.values())).stacked(values, ())
+    names = [variable.value for variable in engine.variables]
     if outcome == BAD_START:
-        return _bad_start(values, dict(zip(names, initial, strict=True)))
-    time, culprit, state = failure[0], int(failure[1]), failure[2:]
+        return _bad_start(values, dict(zip(names, initial, strict=True)), equations.compartments)
+    (time, culprit), state = results.failure[:2, run], results.failure[2:, run]
+    here = values | dict(zip(engine.variables, state, strict=True)) | {TIME: time}
     when = f"at t = {time:.9g}"
-    largest = int(np.abs(state).argmax())
-    grown = abs(state[largest]) / (np.abs(initial).max() or 1)
+    if outcome in (ENDLESS_UPDATES, BAD_UPDATE):
+        return failed_instant(engine.dynamics, here, when)
+    if pole := _pole(engine.system, here):
+        return f"The run stopped {when}: {pole}{_negative(engine.system, here)}"
+    people = state[: equations.compartments]
+    largest = int(np.abs(people).argmax())
+    grown = abs(people[largest]) / (np.abs(initial[: len(people)]).max() or 1)
     if grown > (1e100 if outcome == TOO_MANY_STEPS else _BLOWN_UP):
         return (
-            f"The run blew up {when}: {names[largest]} reached {state[largest]:.3g}. "
+            f"The run blew up {when}: {names[largest]} reached {people[largest]:.3g}. "
             f"Check the flows into {names[largest]}, or end the run earlier."
+            f"{_negative(engine.system, here)}"
         )
-    if culprit >= len(names):
+    if culprit >= len(equations.rates) and outcome != TOO_MANY_STEPS:
         return (
             f"The run stalled {when}, where the formula inside an observation's window is "
             "undefined or changes too fast. Look for a division by zero, a log or a root in it."
         )
-    here = values | dict(zip(system.states, state, strict=True)) | {TIME: time}
-    sizes = Evaluator(system.flows).stacked(here, ())
-    if undefined := [
-        str(f) for f, s in zip(system.spec.flows, sizes, strict=True) if not math.isfinite(s)
-    ]:
+    sizes = Evaluator(engine.system.flows).stacked(here, ())
+    flows = zip(engine.system.spec.flows, sizes, strict=True)
+    if undefined := [str(flow) for flow, size in flows if not math.isfinite(size)]:
         return (
             f"The run stopped {when}: the flow {listing(undefined)} is not finite there. "
             "Look for a division by zero, or a log or root of a negative number."
         )
-    where = f"{when} in compartment {names[culprit]} (at {figure(state[culprit])})"
-    if outcome == TOO_MANY_STEPS:
+    if culprit < len(people):
+        when += f" in compartment {names[int(culprit)]} (at {figure(people[int(culprit)])})"
+    elif culprit < len(equations.rates):
+        when += f" in {names[int(culprit)]}"
+    cause = _stall(engine, here, outcome, tolerances)
+    return f"The run stalled {when}{cause}{_negative(engine.system, here)}"
+
+
+def _stall(engine: Engine, here: Point, outcome: int, tolerances: Tolerances) -> str:
+    if outcome not in (TOO_MANY_STEPS, STALLED):
         return (
-            f"The run stalled {where}, after {most_steps:,} steps. Either it oscillates very fast "
-            "for a run this long, or a flow keeps switching on and off at a threshold. "
-            "Check the rates, smooth the switch with tanh, or raise 'max_steps'."
+            ": no step is short enough. A flow there becomes infinite or undefined. "
+            "Look for a division by zero, or a log or root of a negative number."
         )
-    return (
-        f"The run stalled {where}: no step is short enough. A flow there becomes infinite or "
-        "undefined. Look for a division by zero, or a log or root of a negative number."
-    )
+    spent = f", after {tolerances.most_steps:,} steps. "
+    if outcome == STALLED:
+        spent = ": its steps have shrunk to nothing. "
+    elif tolerances.review_after < tolerances.most_steps:
+        spent = f", too slow to finish within its budget of {tolerances.most_steps:,} steps. "
+    if engine.dynamics.equations.rules:
+        if event := busiest_event(engine.firing, here):
+            return f"{spent}{event} Keep on and off thresholds apart, or write it as a flow."
+        if thresholds := thresholds_at(engine.dynamics, here):
+            remedy = "Smooth that switch with tanh, or raise 'max_steps'."
+            return f"{spent}It keeps crossing {thresholds}. {remedy}"
+    if outcome == STALLED:
+        return f"{spent}A flow there may be nearly infinite. Look for a division by zero."
+    remedy = "Check the rates, or raise 'max_steps'."
+    return f"{spent}It oscillates very fast for a run this long. {remedy}"
 
 
-def _bad_start(values: dict[Expr, float], initial: dict[str, float]) -> str:
+def _pole(system: RunningSystem, here: Point) -> str | None:
+    sizes = Magnitudes()
+    moving = depending_on(system.flows, set(system.states))
+    for flow, size in zip(system.spec.flows, system.flows, strict=True):
+        for bottom in (n.args[1] for n in postorder([size]) if n.op in ("/", "share")):
+            if bottom in moving and abs(evaluate(bottom, here)) < _CANCELLED * evaluate(
+                sizes.of(bottom), here
+            ):
+                divisor = TEXT.show(bottom)[:60]
+                return f"the flow {flow} divides by {divisor}, which reaches zero there."
+    return None
+
+
+def _negative(system: RunningSystem, here: Point) -> str:
+    """A sentence on the compartment that is furthest below zero, if one clearly is."""
+    sizes = {state.value: here[state] for state in system.states}
+    lowest = min(sizes, key=sizes.__getitem__)
+    if not sizes[lowest] < -1e-6 * max(map(abs, sizes.values())):
+        return ""
+    # With it empty, a flow that still takes people from it is at fault.
+    emptied = here | {state: max(here[state], 0.0) for state in system.states}
+    flows = zip(system.spec.flows, Evaluator(system.flows).stacked(emptied, ()), strict=True)
+    for flow, size in flows:
+        if (flow.target == lowest and size < 0) or (flow.source == lowest and size > 0):
+            fault = "is negative" if size < 0 else "does not stop when it is empty"
+            return (
+                f" {lowest} has gone negative ({figure(sizes[lowest])}): the flow {flow} {fault}."
+            )
+    return f" {lowest} has gone negative ({figure(sizes[lowest])}). Look for a negative rate."
+
+
+def _bad_start(
+    values: dict[Expr, float], initial: dict[str, float], people: int | None = None
+) -> str:
     for node, value in values.items():
         if not math.isfinite(value):
             return f"The run cannot start: {node.value} is {value}. Give a finite value."
-    name = min(initial, key=lambda key: initial[key] if math.isfinite(initial[key]) else -math.inf)
+    undefined = [key for key, start in initial.items() if not math.isfinite(start)]
+    name = undefined[0] if undefined else min(list(initial)[:people], key=initial.__getitem__)
     return (
         f"The run cannot start: {name} would begin at {initial[name]:.3g}. "
         "Choose values or ranges that keep every start finite and not negative."

@@ -1,30 +1,30 @@
 """Chosen outputs of a model at chosen times, for any number of sets of values."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ...compile.engine import Engine, engine_of
 from ...compile.lanes import LANES
-from ...compile.program import Program, Tolerances
-from ...compile.solver.job import FINISHED, STATISTICS, Results
+from ...compile.solver.job import FINISHED, STATISTICS, TOO_MANY_STEPS
 from ...compile.threads import Progress, cancel_flag, run_tasks
+from ...compile.tolerances import Tolerances
 from ...specs.arrays import Array, Flags, Indices
 from ...specs.changes import freed
+from ...specs.clock import tidy_times
 from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Evaluator, Values
+from ...specs.formulas.evaluate import Evaluator, Values, of_runs
 from ...specs.formulas.tree import TIME, Expr, name, names_in, postorder
-from ...specs.observations import (
-    WINDOW_NODES,
-    observations_of,
-    resolve_outputs,
-    window_subjects,
-)
+from ...specs.observations import WINDOW_NODES, resolve_outputs
+from ...specs.running import RunningSystem, running_system_of
 from ...specs.spec import Spec
-from ...specs.system import System, system_of
 from ..reproduction.next_generation import next_generation
-from .failures import explain_failure
+from ..results import counted
+from .doubts import QUIET, Doubts
+from .failures import explain_failure, explain_unsettled
+from .lags import Outputs
 from .remote import Executor, run_remotely
 from .windows import Windows
 
@@ -35,16 +35,38 @@ _NUMBERS_A_CHUNK = 2_000_000
 _MOST_NUMBERS = 1_000_000_000
 
 
+class _Report(NamedTuple):
+    """Of some runs."""
+
+    first_failure: str | None
+    remarks: dict[str, str]  # by topic
+    over_budget: int  # how many failed for want of steps
+
+
 @dataclass(frozen=True)
 class Batch:
     values: Array  # (run, time, output); NaN throughout a failed run
     failed: Flags
     first_failure: str | None
     remarks: dict[str, str]  # by topic
+    over_budget: int
 
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(self.remarks[topic] for topic in sorted(self.remarks))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note for note in self.notes if note != self.remarks.get(QUIET))
+
+
+class _Timetable(NamedTuple):
+    """The times asked for, less each lag in turn."""
+
+    times: Array
+    missing: Flags  # (lag, time): before the start
+    windows: Windows
+    moments: Indices  # of each time, among those recorded
 
 
 class Runner:
@@ -60,28 +82,37 @@ class Runner:
         times: Array,
         tolerances: Tolerances,
         varied: Sequence[str] = (),
-        program: Program | None = None,
+        engine: Engine | None = None,
         lengths: Array | None = None,
     ) -> None:
-        self.program = program or _program(system_of(freed(spec, tuple(varied))))
-        self.system = self.program.system
-        self._outputs_given, self.times, self.tolerances = outputs, times, tolerances
-        self._lengths = lengths
-        self.varied = [name(key) for key in varied]
-        formulas = resolve_outputs(self.system, outputs)
+        running = engine.system if engine else running_system_of(freed(spec, tuple(varied)))
+        formulas = resolve_outputs(running, outputs)
         nodes = postorder(formulas)
-        window_nodes = [node for node in nodes if node.op in WINDOW_NODES]
-        if widths := set(varied).intersection(names_in(*(n.args[1] for n in window_nodes))):
+        self.engine = engine or _engine_for(running, nodes)
+        self.system = running.declared
+        self._outputs_given, self.times, self.tolerances = outputs, times, tolerances
+        self._lengths = np.full(len(times), np.nan) if lengths is None else lengths
+        self.varied = [name(key) for key in varied]
+        self._window_nodes = [node for node in nodes if node.op in WINDOW_NODES]
+        if widths := set(varied).intersection(names_in(*(n.args[1] for n in self._window_nodes))):
             raise ModelError(f"'{min(widths)}' sets the length of a window, so it cannot vary.")
-        self._windows = Windows(self.program, window_nodes, times, lengths)
-        self._outputs = Evaluator(formulas, given=[*window_nodes, _R0, _R_EFF])
+        self._outputs = Outputs(
+            [self.engine.reading(formula) for formula in formulas],
+            [*self._window_nodes, _R0, _R_EFF],
+        )
+        self._lags = Evaluator(self._outputs.lags)
+        if not running.values.keys() >= {*self._lags.needs}:
+            raise ModelError(
+                "A scenario or an event changes a lag during the run, which it cannot."
+            )
         self._numbers = [node for node in (_R0, _R_EFF) if node in nodes]
         self._next_generation = (
-            next_generation(system_of(self.system.spec)) if self._numbers else None
+            next_generation(running_system_of(running.spec)) if self._numbers else None
         )
-        self._moments = np.searchsorted(self._windows.schedule.times, times)
+        self._timetable = self._timetable_for(self._lags.stacked(running.values, ()))
+        self._doubts = Doubts(self.engine)
         self._chunk = self._chunk_size()
-        self.program.load()
+        self.engine.load()
 
     def __reduce__(self) -> tuple[type["Runner"], tuple[object, ...]]:
         """Compiled code belongs to its process."""
@@ -107,7 +138,7 @@ class Runner:
         executor: Executor | None = None,
     ) -> Batch:
         """Asks for the samples a chunk at a time, so that only the outputs are ever held whole."""
-        shape = (count, len(self.times), len(self._outputs.roots))
+        shape = (count, len(self.times), self._outputs.count)
         if count * shape[1] * shape[2] > _MOST_NUMBERS:
             raise ModelError(
                 f"{count:,} runs, {shape[1]:,} times and {shape[2]} outputs come to more than "
@@ -115,7 +146,7 @@ class Runner:
             )
         values, failed = np.empty(shape), np.empty(count, dtype=np.bool_)
 
-        def run_chunk(runs: slice) -> tuple[str | None, dict[str, str]]:
+        def run_chunk(runs: slice) -> _Report:
             return self._run_chunk(samples_of(runs), values[runs], failed[runs])
 
         # Several chunks for each worker even out their loads, unless that makes them small.
@@ -124,89 +155,118 @@ class Runner:
         size = min(self._chunk, LANES * max(1, -(-count // (LANES * parts))))
         chunks = [slice(first, min(first + size, count)) for first in range(0, count, size)]
         if executor is None:
-            remarks = run_tasks(run_chunk, chunks, threads, progress)
+            reports = run_tasks(run_chunk, chunks, threads, progress)
         else:
-            remarks = []
+            reports = []
             batches = run_remotely(executor, self, map(samples_of, chunks))
             for runs, batch in zip(chunks, batches, strict=True):
                 values[runs], failed[runs] = batch.values, batch.failed
-                remarks.append((batch.first_failure, batch.remarks))
+                reports.append(_Report(batch.first_failure, batch.remarks, batch.over_budget))
                 if progress:
-                    progress(len(remarks), len(chunks))
-        first_failure = next((failure for failure, _ in remarks if failure), None)
-        notes = {topic: note for _, found in reversed(remarks) for topic, note in found.items()}
-        return Batch(values, failed, first_failure, notes)
+                    progress(len(reports), len(chunks))
+        return Batch(values, failed, *_joined(reports))
 
-    def _run_chunk(
-        self, samples: Array, outputs: Array, failed: Flags
-    ) -> tuple[str | None, dict[str, str]]:
-        """Fills `outputs` and `failed`. Returns the first failure, and notes by topic."""
-        count = len(failed)
+    def _timetable_for(self, lags: Array) -> _Timetable:
+        start = self.system.spec.time.start
+        times = tidy_times(self.times - lags[:, None], np.abs(self.times))
+        times[lags == 0] = self.times
+        missing = (times < start) | ~(lags[:, None] >= 0)
+        times = np.where(missing, start, times).ravel()
+        windows = Windows(self.engine, self._window_nodes, times, np.tile(self._lengths, len(lags)))
+        return _Timetable(times, missing, windows, windows.schedule.times.searchsorted(times))
+
+    def _run_chunk(self, samples: Array, outputs: Array, failed: Flags) -> _Report:
+        """Fills `outputs` and `failed`."""
         values = {**self.system.values, **dict(zip(self.varied, samples, strict=True))}
-        schedule = self._windows.schedule
-        results = self.program.solve(values, count, schedule, self.tolerances, cancel_flag())
+        if set(self.varied).isdisjoint(self._lags.needs):
+            return self._run_together(values, self._timetable, outputs, failed)
+        # The runs of one call to the solver share their times.
+        lags, reports = np.nan_to_num(self._lags.stacked(values, failed.shape).T, nan=-1), []
+        for own in np.unique(lags, axis=0):
+            runs = np.flatnonzero((lags == own).all(axis=1))
+            part, part_failed = outputs[runs], failed[runs]
+            is_paired = self.tolerances.paired and set(runs ^ 1) == set(runs)
+            runner = self.with_tolerances(replace(self.tolerances, paired=is_paired))
+            reports.append(
+                runner._run_together(
+                    of_runs(values, runs), self._timetable_for(own), part, part_failed
+                )
+            )
+            outputs[runs], failed[runs] = part, part_failed
+        return _joined(reports)
+
+    def _run_together(
+        self, values: Values, timetable: _Timetable, outputs: Array, failed: Flags
+    ) -> _Report:
+        count, engine = len(failed), self.engine
+        notes: dict[str, str] = {}
+        settled = (
+            engine.settler.settle(values, count, cancel_flag()) if engine.system.settled else None
+        )
+        if settled:
+            values = {**values, **engine.settler.starts(settled)}
+            notes |= self._doubts.of_start(settled)
+        schedule = timetable.windows.schedule
+        results = engine.solve(values, count, schedule, self.tolerances, cancel_flag())
         cancel_flag()  # raises if the solver was stopped part-way
         np.not_equal(results.outcome, FINISHED, out=failed)
         if any_failed := failed.any():
             results.recorded[..., failed] = np.nan
-        states = results.recorded.take(self._moments, axis=1)
-        known = values | dict(zip(self.system.states, states, strict=True))
-        known[TIME] = self.times[:, None]
-        notes = self._doubts(results, states)
-        known |= self._windows.values(results, known)
+        states = results.recorded.take(timetable.moments, axis=1)
+        known = {**values, **dict(zip(engine.variables, states, strict=True))}
+        known[TIME] = timetable.times[:, None]
+        states = states[: len(self.system.states)]
+        notes |= self._doubts.of_runs(values, results, states, timetable.times, self.tolerances)
+        known |= timetable.windows.values(results, known)
         if self._next_generation:
+            held = {node: known[node] for node in engine.system.before_events}
             reached = states if _R_EFF in self._numbers else None
             known[_R0], known[_R_EFF], fault = self._next_generation.over_time(
-                values, count, self.times, reached
+                values, count, timetable.times, reached, held
             )
             if fault:
                 notes["r0"] = f"{self._numbers[0].op}() is missing where R0 is undefined. {fault}"
-        for column, output in zip(outputs.T, self._outputs(known), strict=True):
+        for column, output in zip(outputs.T, self._outputs(known, timetable.missing), strict=True):
             column[:] = output
         if not any_failed:
-            return None, notes
-        outputs[failed] = np.nan
-        return self._explain(values, results, int(failed.argmax())), notes
-
-    def _doubts(self, results: Results, states: Array) -> dict[str, str]:
-        notes = {}
-        if (states < 0).any() and len(negative := self._clearly_negative(states)):
-            _, moment, row = negative[0]
-            notes["negative"] = (
-                f"{self.system.states[row].value} goes negative, by t = {self.times[moment]:g}. "
-                "A flow out of it does not stop when it is empty, or a rate is negative."
-            )
-        if self.tolerances.atol is None and results.rebounded.any():
-            notes["rebound"] = (
-                "A compartment fell to nearly zero and grew back, and the trough could not be "
-                "resolved. What follows it may be mistimed: compare with a smaller 'atol'."
-            )
-        return notes
-
-    def _clearly_negative(self, states: Array) -> Indices:
-        """Each run, time and compartment that is further below zero than the solver's error."""
-        noise = max(100 * self.tolerances.rtol, 1e-9) * np.abs(states).max(axis=(0, 1))
-        return np.argwhere((states < -np.maximum(noise, 100 * (self.tolerances.atol or 0))).T)
-
-    def _explain(self, values: Values, results: Results, run: int) -> str:
-        own = {
-            node: float(v[run] if isinstance(v, np.ndarray) else v) for node, v in values.items()
-        }
-        outcome, failure = int(results.outcome[run]), results.failure[:, run]
-        return explain_failure(self.program, own, outcome, failure, self.tolerances.most_steps)
+            return _Report(None, notes, 0)
+        outputs[failed], run = np.nan, int(failed.argmax())
+        own = _of_run(values, run)
+        cause = explain_unsettled(engine, own, int(settled.restless[run])) if settled else None
+        cause = cause or explain_failure(engine, own, results, run, self.tolerances)
+        return _Report(cause, notes, int((results.outcome == TOO_MANY_STEPS).sum()))
 
     def _chunk_size(self) -> int:
-        schedule, program = self._windows.schedule, self.program
-        pieces = program.switches.edges(self.system.values, 1, *schedule.edges[[0, -1]])
+        schedule, engine = self._timetable.windows.schedule, self.engine
+        starts = dict.fromkeys(engine.system.settled, 1.0)
         numbers_a_run = (
-            len(schedule.times) * (len(self.system.states) + len(self._outputs.roots))
-            + len(schedule.edges) * STATISTICS * len(program.integrands)
-            + len(pieces) * (1 + len(program.kernel.stepwise_rows))
+            len(schedule.times) * (len(engine.variables) + self._outputs.count)
+            + len(schedule.edges) * STATISTICS * len(engine.subjects)
+            + engine.input_numbers(self.system.values | starts, schedule)
         )
         return LANES * max(1, min(_MOST_RUNS_A_CHUNK, _NUMBERS_A_CHUNK // numbers_a_run) // LANES)
 
 
-@lru_cache(maxsize=32)
-def _program(system: System) -> Program:
-    """It holds the integrands of every observation, so the outputs asked for change no code."""
-    return Program(system, window_subjects(observations_of(system).values()))
+def budget_note(batch: Batch, tolerances: Tolerances) -> str:
+    return (
+        f"{batch.over_budget:,} of {counted(len(batch.failed), 'run')} met the budget of "
+        f"{tolerances.most_steps:,} steps, or were far too slow to finish within it."
+    )
+
+
+def _engine_for(system: RunningSystem, nodes: Sequence[Expr]) -> Engine:
+    engine = engine_of(system)
+    lags = tuple(n for n in nodes if n.op == "smooth" and n not in engine.dynamics.motion.lags)
+    return engine_of(system, lags) if lags else engine
+
+
+def _of_run(values: Values, run: int) -> dict[Expr, float]:
+    return {node: float(v[run] if isinstance(v, np.ndarray) else v) for node, v in values.items()}
+
+
+def _joined(reports: Sequence[_Report]) -> _Report:
+    return _Report(
+        next((report.first_failure for report in reports if report.first_failure), None),
+        {topic: note for report in reversed(reports) for topic, note in report.remarks.items()},
+        sum(report.over_budget for report in reports),
+    )

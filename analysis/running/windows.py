@@ -6,13 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compile.cell_sums import add_cells
-from ...compile.program import Program
-from ...compile.solver.job import INTEGRAL, MEAN, PEAK, SQUARES, Results, Schedule
+from ...compile.engine import Engine
+from ...compile.hybrid.firing import INSTANT
+from ...compile.solver.job import (
+    INTEGRAL,
+    MEAN,
+    PEAK,
+    PEAK_TIME,
+    SAME_INSTANT,
+    SQUARES,
+    Results,
+    Schedule,
+)
 from ...specs.arrays import Array, Flags, Indices
 from ...specs.clock import tidy_times
 from ...specs.errors import ModelError
 from ...specs.formulas.evaluate import Evaluator, Values, evaluate
-from ...specs.formulas.tree import Expr, name, names_in
+from ...specs.formulas.tree import TIME, Expr, name, names_in
 from ...specs.observations import WINDOW_NODES
 
 
@@ -23,16 +33,19 @@ class _Span(NamedTuple):
     high: Array
     missing: Flags
     length: Array
+    # Whether what happens at the very instant of each end belongs to the window.
+    holds_low: Flags
+    holds_high: Flags
 
 
 class Windows:
     """The window nodes of some outputs, at some times."""
 
     def __init__(
-        self, program: Program, nodes: Sequence[Expr], times: Array, lengths: Array | None = None
+        self, engine: Engine, nodes: Sequence[Expr], times: Array, lengths: Array | None = None
     ) -> None:
         self._lengths = np.full(len(times), np.nan) if lengths is None else lengths
-        self._program, start = program, program.system.spec.time.start
+        self._engine, start = engine, engine.system.spec.time.start
         self._nodes = {op: [node for node in nodes if node.op == op] for op in WINDOW_NODES}
         kinds = {(node.value, node.args[1]) for node in nodes}
         by_kind = {kind: self._span(*kind, times) for kind in kinds}
@@ -40,7 +53,9 @@ class Windows:
         openings = np.reshape(
             [spans[node].low for node in self._nodes["opening"]], (-1, len(times))
         )
-        recorded = np.unique(np.concatenate([times, openings], axis=None))
+        self._spans = spans
+        tallied = [spans[node][:2] for node in (*self._nodes["moved"], *self._nodes["moved later"])]
+        recorded = np.unique(np.concatenate([times, openings, *tallied], axis=None))
         ends = [span[:2] for span in by_kind.values()]
         edges = np.unique(np.concatenate([[start, recorded[-1]], *ends], axis=None))
         self._cells = {node: edges.searchsorted(span[:2]) for node, span in spans.items()}
@@ -51,14 +66,15 @@ class Windows:
             edges=edges,
             in_window=_covered(self._cells, len(edges)),
             varied=np.unique(self._integrands("variance")),
-            peaked=np.unique(self._integrands("peak")),
+            peaked=np.union1d(self._integrands("peak"), self._integrands("time_of_peak")),
         )
-        opened = [program.system.states.index(node.args[0]) for node in self._nodes["opening"]]
+        opened = [engine.system.states.index(node.args[0]) for node in self._nodes["opening"]]
         self._openings = np.array(opened, dtype=np.intp)[:, None], recorded.searchsorted(openings)
         summed = np.array([self._cells[node] for node in self._nodes["integral"]], dtype=np.intp)
         first, after = summed.reshape(-1, 2, len(times)).transpose(1, 0, 2).copy()
         self._sums = self._integrands("integral"), first, after
-        self._peaked = Evaluator([node.args[0] for node in self._nodes["peak"]])
+        self._peaks = [*self._nodes["peak"], *self._nodes["time_of_peak"]]
+        self._peaked = Evaluator([engine.reading(node.args[0]) for node in self._peaks])
 
     def values(self, results: Results, known: Values) -> dict[Expr, Array]:
         """Each node's, as (time, run). `known` holds the inputs, the states and the time."""
@@ -74,15 +90,41 @@ class Windows:
         for node in self._nodes["variance"]:
             widths = np.diff(self.schedule.edges)[:, None]
             found[node] = _variance(self._statistics(results, node), widths, *self._cells[node])
-        if nodes := self._nodes["peak"]:
-            for node, now in zip(nodes, self._peaked(known), strict=True):
-                found[node] = _peak(self._statistics(results, node)[PEAK], now, *self._cells[node])
+        for node, now in zip(self._peaks, self._peaked(known) if self._peaks else [], strict=True):
+            found[node] = self._peak(node, results, now, known[TIME])
+        for node in (*self._nodes["moved"], *self._nodes["moved later"]):
+            span = self._spans[node]
+            is_after_low = ~span.holds_low | (node.op == "moved later")
+            found[node] = self._tally(node, results, span.high, span.holds_high)
+            found[node] -= self._tally(node, results, span.low, is_after_low)
         for node, missing in self._missing.items():
             found[node][missing] = np.nan
         return found
 
+    def _peak(self, node: Expr, results: Results, now: Array, time: Array | float) -> Array:
+        """`now` is the subject's value at each time, which an event may have raised just then."""
+        statistics, (first, after) = self._statistics(results, node), self._cells[node]
+        highest = _highest(statistics[PEAK], first, after)
+        is_now = (first >= after)[:, None]
+        if self._engine.system.events:
+            is_now = is_now | (self._spans[node].holds_high[:, None] & (now > highest))
+        if node.op == "peak":
+            return np.where(is_now, now, highest)
+        return np.where(is_now, time, _time_of_peak(statistics, highest, first, after))
+
+    def _tally(self, node: Expr, results: Results, times: Array, is_after: Flags) -> Array:
+        """The people moved by these times: just after each instant, or just before it."""
+        engine, moments = self._engine, self.schedule.times.searchsorted(times)
+        now, before, instant = (
+            results.recorded[engine.variables.index(row), moments]
+            for row in (*engine.firing.counts[node.args[0].value], INSTANT)
+        )
+        size = np.maximum(np.abs(times), abs(self.schedule.edges[0]))[:, None]
+        is_at_instant = np.abs(times[:, None] - instant) <= 2 * SAME_INSTANT * size
+        return np.where(is_at_instant & ~is_after[:, None], before, now)
+
     def _span(self, anchor: str, width: Expr, times: Array) -> _Span:
-        system = self._program.system
+        system = self._engine.system
         start = system.spec.time.start
         if anchor == "since_start":
             other, length = np.full_like(times, start), times - start
@@ -90,8 +132,8 @@ class Windows:
             fixed = all(name(key) in system.values for key in names_in(width))
             if not (fixed and 0 < (declared := evaluate(width, system.values)) < np.inf):
                 raise ModelError(
-                    "A scenario in force makes the length of a window change during the run, "
-                    "or not be positive. Give the window a parameter that no scenario changes."
+                    "A scenario or an event makes the length of a window change during the run, "
+                    "or not be positive. Give the window a parameter that nothing changes."
                 )
             length = np.where(np.isnan(self._lengths), declared, self._lengths)
             other = tidy_times(times + (length if anchor == "starting" else -length), np.abs(times))
@@ -104,14 +146,18 @@ class Windows:
         missing = low < start - 4 * np.spacing(np.abs(times))
         low = np.maximum(low, start)
         low[missing] = high[missing] = start
-        return _Span(low, high, missing, length)
+        # A datum's period holds its first instant and not its last, whichever end names it.
+        holds_high = np.isnan(self._lengths) & (anchor != "starting")
+        return _Span(
+            low, high, missing, length, ~holds_high | (anchor == "since_start"), holds_high
+        )
 
     def _integrands(self, op: str) -> Indices:
-        rows = [self._program.integrands.index(node.args[0]) for node in self._nodes[op]]
+        rows = [self._engine.subjects.index(node.args[0]) for node in self._nodes[op]]
         return np.array(rows, dtype=np.intp)
 
     def _statistics(self, results: Results, node: Expr) -> Array:
-        return results.cells[:, self._program.integrands.index(node.args[0])]
+        return results.cells[:, self._engine.subjects.index(node.args[0])]
 
 
 def _covered(cells: Mapping[Expr, Indices], edges: int) -> Flags:
@@ -135,11 +181,20 @@ def _variance(statistics: Array, widths: Array, first: Indices, after: Indices) 
 
 
 @np.errstate(all="ignore")
-def _peak(peaks: Array, now: Array, first: Indices, after: Indices) -> Array:
-    """`now` is the subject's value at each time, which is the peak of an empty window."""
+def _highest(peaks: Array, first: Indices, after: Indices) -> Array:
     padded = np.concatenate([peaks, np.zeros((1, peaks.shape[1]))])
     if first.any():
-        highest = np.maximum.reduceat(padded, np.column_stack([first, after]).ravel())[::2]
-    else:
-        highest = np.maximum.accumulate(padded)[after - 1]
-    return np.where((first < after)[:, None], highest, now)
+        return np.maximum.reduceat(padded, np.column_stack([first, after]).ravel())[::2]
+    return np.maximum.accumulate(padded)[after - 1]
+
+
+@np.errstate(all="ignore")
+def _time_of_peak(statistics: Array, highest: Array, first: Indices, after: Indices) -> Array:
+    """That of the first cell that reaches the peak, up to rounding."""
+    times = np.full(highest.shape, np.nan)
+    for index in np.flatnonzero(first < after):
+        peaks, own = statistics[[PEAK, PEAK_TIME], first[index] : after[index]]
+        reaches = peaks >= highest[index] - 1e-13 * np.abs(highest[index])
+        found = np.take_along_axis(own, reaches.argmax(axis=0)[None], axis=0)[0]
+        times[index] = np.where(reaches.any(axis=0), found, np.nan)
+    return times

@@ -7,8 +7,8 @@ from warnings import catch_warnings
 
 import numpy as np
 
-from ...compile.program import Tolerances
 from ...compile.threads import Progress
+from ...compile.tolerances import Tolerances, of_study, stricter
 from ...specs.arrays import Array, Flags
 from ...specs.errors import SolverError, listing, warn
 from ...specs.spec import Spec
@@ -17,7 +17,7 @@ from ..arguments import Names, Times
 from ..caveats import caveats
 from ..results import counted
 from ..running.remote import Executor
-from ..running.runner import Batch, Runner
+from ..running.runner import Batch, Runner, budget_note
 from ..times import asked_times
 from .inputs import cut_loose
 
@@ -39,10 +39,12 @@ class Study:
     ) -> None:
         self.spec, self.executor, self.progress = spec, executor, progress
         self.outputs = (
-            list(spec.compartments) if outputs is None else arguments.name_list(outputs, "outputs")
+            list(spec.declared_compartments)
+            if outputs is None
+            else arguments.name_list(outputs, "outputs")
         )
         self.times = asked_times(spec, spec.time.end_or_ask("give 'at'") if at is None else at)
-        self.tolerances = Tolerances(arguments.relative_tolerance(rtol))
+        self.tolerances = of_study(arguments.relative_tolerance(rtol))
         self.threads = arguments.thread_count(threads)
         self.notes = list(caveats(spec, self.times.max()))
         self.runs = 0
@@ -98,9 +100,8 @@ class Study:
         @cache
         def error() -> Array:
             """The solver's, from repeating a few runs more strictly."""
-            strict = Tolerances(max(tolerances.rtol / 10, 1e-14), resolve_small=True)
             samples = np.hstack([samples_of(slice(row, row + 1)) for row in rows])
-            again = runner.with_tolerances(strict).run(samples).values
+            again = runner.with_tolerances(stricter(tolerances)).run(samples).values
             with np.errstate(invalid="ignore"):
                 return np.asarray(np.nan_to_num(np.abs(again - checked)).max(axis=0))
 
@@ -109,7 +110,12 @@ class Study:
 
     def _noted(self, names: Sequence[str], batch: Batch) -> Batch:
         self.runs += len(batch.failed)
-        self.notes += [*cut_loose(self.spec, names), *(f"In some runs: {n}" for n in batch.notes)]
+        self.notes += [
+            *cut_loose(self.spec, names),
+            *(f"In some runs: {n}" for n in batch.warnings),
+        ]
+        if batch.over_budget:
+            self.notes.append(budget_note(batch, self.tolerances))
         return batch
 
     def whole_groups(

@@ -1,4 +1,4 @@
-"""Cuts a run finely enough that each function of time is nearly straight on each piece."""
+"""Where a rate bends: in time, which cuts up a run, and in the state, which limits a leap."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from ...specs.arrays import Array
 from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import TIME, Expr
+from ...specs.formulas.functions import shape_of
+from ...specs.formulas.tree import TIME, Expr, depending_on, postorder
 from ..pace import curves_of_time
 from .job import OFF_CENTRE
 
@@ -31,3 +32,10 @@ def straightened(
             break
         edges = np.union1d(edges, ((edges[:-1] + edges[1:]) / 2)[bent])
     return edges
+
+
+def thresholds(formulas: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
+    """The gap between the two sides of each test or kink on the state."""
+    moving = depending_on(formulas, set(states))
+    nodes = [n for n in postorder(formulas) if n in moving and shape_of(n) in ("test", "kink")]
+    return list(dict.fromkeys(n.args[0] - n.args[1] if n.args[1:] else n.args[0] for n in nodes))

@@ -13,7 +13,7 @@ from .job import (
     Network,
     as_events,
     evaluate,
-    move,
+    happen,
     place,
     watch,
 )
@@ -25,13 +25,13 @@ _TOTAL, _BOUND = 0, 1
 
 @jitted
 def exact_step(
-    network: Network, batch: Batch, rng: np.random.Generator, end: float, cell: int, watched: bool
+    network: Network, batch: Batch, rng: np.random.Generator, cell: int, watched: bool
 ) -> int:
-    """Take each lane to its next event, or to `end`."""
+    """Take each lane to its next event, or to its limit."""
     total, bound = batch.scratch[0, _TOTAL], batch.scratch[0, _BOUND]
     place(network, batch, batch.people)
     for lane in range(LANES):
-        batch.step[lane], bound[lane] = end - batch.time[lane], 0.0
+        batch.step[lane], bound[lane] = batch.limit[lane] - batch.time[lane], 0.0
     for probe in range(3 if network.timed else 1):
         if not _total_rates(network, batch, (0.0, OFF_CENTRE, 1.0)[probe]):
             return BAD_RATE
@@ -49,12 +49,12 @@ def exact_step(
         return BAD_RATE
     for lane in range(LANES):
         if bound[lane] == 0:
-            batch.time[lane] = end
+            batch.time[lane] = batch.limit[lane]
         elif total[lane] > bound[lane]:
             return UNRESOLVED
         else:
-            batch.time[lane] = min(batch.time[lane] + batch.step[lane], end)
-            _fire(network, batch, cell, lane, rng.random() * bound[lane])
+            batch.time[lane] = min(batch.time[lane] + batch.step[lane], batch.limit[lane])
+            _fire(network, batch, rng, cell, lane, rng.random() * bound[lane])
     return FINISHED
 
 
@@ -64,18 +64,20 @@ def _total_rates(network: Network, batch: Batch, share: float) -> bool:
     sound, total = as_events(network, batch, batch.people, True), batch.scratch[0, _TOTAL]
     for lane in range(LANES):
         total[lane] = 0.0
-    for flow in range(len(network.sources)):
+    for reaction in range(network.reactions):
         for lane in range(LANES):
-            total[lane] += batch.rates[flow, lane]
+            total[lane] += batch.rates[reaction, lane]
     return sound
 
 
 @jitted
-def _fire(network: Network, batch: Batch, cell: int, lane: int, level: float) -> None:
-    """The flow whose share of the bound holds `level`. Above them all, nothing happens."""
-    flow, reached = 0, 0.0
-    for candidate in range(len(network.sources)):
+def _fire(
+    network: Network, batch: Batch, rng: np.random.Generator, cell: int, lane: int, level: float
+) -> None:
+    """The reaction whose share of the bound holds `level`. Above them all, nothing happens."""
+    reaction, reached = 0, 0.0
+    for candidate in range(network.reactions):
         reached += batch.rates[candidate, lane]
-        flow += reached <= level
-    if flow < len(network.sources):
-        move(network, batch, cell, flow, lane, 1.0)
+        reaction += reached <= level
+    if reaction < network.reactions:
+        happen(network, batch, rng, cell, reaction, lane, 1.0)

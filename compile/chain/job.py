@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...specs.arrays import Array, Flags, Indices
-from ..jit import jitted
+from ..jit import jitted, njit
 from ..lanes import LANES, call_kernel, rows_at
-from ..solver.job import INTEGRAL, MEAN, PEAK, SQUARES
+from ..solver.job import INTEGRAL, MEAN, PEAK, PEAK_TIME, SQUARES
 
-FINISHED, BAD_RATE, TOO_MANY_EVENTS, UNRESOLVED, CANCELLED = range(5)
+FINISHED, BAD_RATE, TOO_MANY_EVENTS, UNRESOLVED, CANCELLED, PAUSED = range(6)
 OUTSIDE = -1
 # A rate, in events per unit time, that is negative by less than this is a rounding error.
 _ROUNDING = 1e-7
@@ -21,20 +21,38 @@ _GAUSS = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)
 OFF_CENTRE = 0.382
 
 
+class Sparse(NamedTuple):
+    """For each reaction, some rows with an amount for each."""
+
+    first: Indices  # by reaction: its first entry
+    row: Indices
+    amount: Array
+
+
 class Network(NamedTuple):
-    kernel: int  # gives the flows, then the formulas that windows watch
+    # It gives the reactions' rates, the formulas that windows watch, the gaps to the thresholds,
+    # and whether an event is due.
+    kernel: int
+    reactions: int
+    first_gap: int
+    gaps: int
+    due_row: int  # -1 in a model without events
     person: float  # one person, in the model's units
-    timed: bool  # whether anything changes between events
+    timed: bool  # whether anything changes between jumps
     most_steps: int
     sources: Indices  # by flow
     targets: Indices
+    influential: Flags  # by compartment
+    multiples: Sparse  # of the flows
+    needs: Sparse  # of the compartments
+    changes: Sparse
 
 
 class Pieces(NamedTuple):
     """The run, cut at every switch, window edge and recorded time."""
 
     edges: Array
-    inputs: Array  # (piece, input)
+    inputs: Array  # (piece, input), and lastly for just after the run
     cell: Indices  # by piece: its cell between window edges
     watched: Flags  # by piece: whether a window needs the watched formulas there
     record: Indices  # by edge: the row to record the state in, or -1
@@ -45,19 +63,25 @@ class Batch(NamedTuple):
 
     people: Array  # (compartment)
     time: Array
-    recorded: Array  # (compartment, time)
+    progress: Indices  # the edge reached, whether it is recorded, and the steps taken
+    limit: Array  # of the next step
+    is_paused: Flags
+    recorded: Array  # (compartment then discrete variable, time)
     events: Array  # (cell, flow)
     statistics: Array  # (cell, statistic, watched formula)
     elapsed: Array  # (cell)
-    fault: Array  # the time, the flow and its rate
+    fault: Array  # the time, the reaction and its rate
     # What the kernel reads and writes.
     probe_time: Array
-    probe: Array
+    probe: Array  # after the compartments, it holds the discrete variables
     inputs: Array
     rates: Array
     # For each method's own use.
     step: Array
     scratch: Array
+    first_rates: Array
+    is_critical: Flags  # (reaction)
+    chosen: Indices
 
 
 @jitted
@@ -84,36 +108,63 @@ def evaluate(network: Network, batch: Batch, share: float) -> None:
 @jitted
 def as_events(network: Network, batch: Batch, people: Array, strict: bool) -> bool:
     """Turn the rates into events per unit time. Nobody leaves an empty compartment."""
-    rates, size = batch.rates, 1 / network.person
-    for flow in range(len(network.sources)):
-        source, sound = network.sources[flow], True
+    rates, size, needs = batch.rates, 1 / network.person, network.needs
+    for reaction in range(network.reactions):
+        for entry in range(needs.first[reaction], needs.first[reaction + 1]):
+            row, fewer = needs.row[entry], np.ceil(needs.amount[entry]) - 1
+            for lane in range(LANES):
+                rates[reaction, lane] = rates[reaction, lane] if people[row, lane] > fewer else 0.0
+        sound = True
         for lane in range(LANES):
-            rate = (
-                rates[flow, lane] * size if source == OUTSIDE or people[source, lane] > 0 else 0.0
-            )
+            rate = rates[reaction, lane] * size
             sound &= (rate >= -_ROUNDING or not strict) & (abs(rate) < np.inf)
-            rates[flow, lane] = 0.0 if -_ROUNDING <= rate < 0 or (rate < 0 and not strict) else rate
+            is_none = -_ROUNDING <= rate < 0 or (rate < 0 and not strict)
+            rates[reaction, lane] = 0.0 if is_none else rate
         if not sound:
-            _note_fault(batch, flow)
+            _note_fault(batch, reaction)
             return False
     return True
 
 
 @jitted
-def _note_fault(batch: Batch, flow: int) -> None:
+def _note_fault(batch: Batch, reaction: int) -> None:
     for lane in range(LANES):
-        if not 0 <= batch.rates[flow, lane] < np.inf:
-            batch.fault[0], batch.fault[1] = batch.probe_time[lane], flow
-            batch.fault[2] = batch.rates[flow, lane]
+        if not 0 <= batch.rates[reaction, lane] < np.inf:
+            batch.fault[0], batch.fault[1] = batch.probe_time[lane], reaction
+            batch.fault[2] = batch.rates[reaction, lane]
 
 
 @jitted
-def move(network: Network, batch: Batch, cell: int, flow: int, lane: int, count: float) -> None:
-    batch.events[cell, flow, lane] += count
-    if network.sources[flow] != OUTSIDE:
-        batch.people[network.sources[flow], lane] -= count
-    if network.targets[flow] != OUTSIDE:
-        batch.people[network.targets[flow], lane] += count
+def happen(
+    network: Network,
+    batch: Batch,
+    rng: np.random.Generator,
+    cell: int,
+    reaction: int,
+    lane: int,
+    times: float,
+) -> None:
+    """Move the people of each of its flows. A fraction of a person is a chance of one."""
+    multiples = network.multiples
+    for entry in range(multiples.first[reaction], multiples.first[reaction + 1]):
+        flow, multiple = multiples.row[entry], multiples.amount[entry]
+        source, target, count = network.sources[flow], network.targets[flow], times
+        if multiple != 1:
+            count = _multiplied(rng, times, abs(multiple))
+        if multiple < 0:
+            source, target = target, source
+        if source != OUTSIDE:
+            count = min(count, batch.people[source, lane])
+            batch.people[source, lane] -= count
+        if target != OUTSIDE:
+            batch.people[target, lane] += count
+        batch.events[cell, flow, lane] += count if multiple > 0 else -count
+
+
+@njit(_nrt=False)
+def _multiplied(rng: np.random.Generator, times: float, multiple: float) -> float:
+    whole = np.floor(multiple)
+    return times * whole + (rng.binomial(int(times), multiple - whole) if multiple > whole else 0)
 
 
 @jitted
@@ -130,12 +181,14 @@ def watch(network: Network, batch: Batch, cell: int, weight: float) -> None:
 
 @jitted
 def _accumulate(network: Network, batch: Batch, cell: int, weight: float) -> None:
-    statistics, first = batch.statistics[cell], len(network.sources)
+    statistics, first = batch.statistics[cell], network.reactions
     for lane in range(LANES):
         span = weight * batch.step[lane]
         batch.elapsed[cell, lane] += span
         for row in range(statistics.shape[1]):
             value = batch.rates[first + row, lane]
+            if value > statistics[PEAK, row, lane]:
+                statistics[PEAK_TIME, row, lane] = batch.probe_time[lane]
             statistics[PEAK, row, lane] = np.maximum(statistics[PEAK, row, lane], value)
             if span > 0:
                 offset = value - statistics[MEAN, row, lane]

@@ -1,27 +1,50 @@
-"""A model made ready to run by chance. It stands in for a `Program`, and gives the same results."""
+"""A model made ready to run by chance. It stands in for an `Engine`, and gives the same results."""
 
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...specs.arrays import Array, Flags
-from ...specs.errors import Problems, SolverError
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import TIME, name, names_in, postorder
+from ...specs.clock import tidy_times
+from ...specs.errors import ModelError, Problems, SolverError
+from ...specs.formulas.evaluate import Evaluator, Values, evaluate
+from ...specs.formulas.tree import TIME, ZERO, Expr, name, names_in, postorder
+from ...specs.graph import stoichiometry
 from ...specs.observations import resolve_observations, window_subjects
+from ...specs.running import fired, running_system_of
 from ...specs.spec import Spec
-from ...specs.system import System, system_of
+from ..engine import Engine
+from ..hybrid.firing import MOST_FIRINGS, Firing
+from ..hybrid.motion import Motion
 from ..kernel import Kernel
 from ..lanes import LANES
-from ..program import Program, Tolerances
 from ..solver.job import FINISHED, INTEGRAL, PEAK, STATISTICS, Results, Schedule
 from ..switches import Switches
-from .curves import straightened
-from .job import BAD_RATE, OUTSIDE, TOO_MANY_EVENTS, UNRESOLVED, Batch, Network, Pieces
+from ..tolerances import BY_CHANCE, Tolerances
+from .curves import straightened, thresholds
+from .events import ChainEvents
+from .job import (
+    BAD_RATE,
+    OUTSIDE,
+    PAUSED,
+    TOO_MANY_EVENTS,
+    UNRESOLVED,
+    Batch,
+    Network,
+    Pieces,
+    Sparse,
+)
+from .reactions import Reactions
 from .simulate import simulate_batch
 
 RUN_NUMBER = name("run number")
-_MOST_EVENTS, _MOST_LEAPS = 100_000_000, 5_000_000
+_MOST_EVENTS, _MOST_LEAPS = 100_000_000, 20_000_000
+NO_LAGS = (
+    "A stochastic run cannot follow smooth(), which changes between jumps. Model the delay with a "
+    "compartment that people pass through, or use simulate."
+)
 
 
 class UnresolvedError(SolverError):
@@ -37,26 +60,63 @@ class Chance:
     pieces: int  # how finely to cut the run, if rates change between events
 
 
-class Chain(Program):
+class Chain(Engine):
     def __init__(self, spec: Spec, chance: Chance) -> None:
         # With a mark in place of each flow's size, count() resolves to the flows that it counts.
-        self.system, self._chance = System(spec), chance
+        system, self._chance = running_system_of(spec), chance
         marks = {f"events of {index}": index for index in range(len(spec.flows))}
+        self.system = copy(system)
         self.system.flows = tuple(map(name, marks))
-        self.integrands = window_subjects(resolve_observations(self.system, Problems()).values())
-        self._counted = np.zeros((len(self.integrands), len(marks)))
-        for row, subject in enumerate(self.integrands):
+        observed = list(resolve_observations(self.system, Problems()).values())
+        self.subjects = window_subjects(observed)
+        self._counted = np.zeros((len(self.subjects), len(marks)))
+        for row, subject in enumerate(self.subjects):
             self._counted[row, [marks[word] for word in names_in(subject) if word in marks]] = 1
         self._watched = np.flatnonzero(~self._counted.any(axis=1))
-        self._rates = rates = (
-            *system_of(spec).flows,
-            *(self.integrands[row] for row in self._watched),
+        self._motion = motion = Motion(
+            system, [self.subjects[row] for row in self._watched], observed
         )
-        self.kernel, self.switches = (
-            Kernel(rates, self.system.states),
-            Switches(rates, self.system.states),
+        needed = [
+            *system.flows,
+            *(formula for event in system.events for formula in event.formulas),
+        ]
+        if _has_lag(*needed):
+            raise ModelError(NO_LAGS)
+        self.firing, self.reactions = Firing(motion), Reactions(system)
+        self.events = ChainEvents(self.firing, chance.person)
+        self.variables = self.events.variables
+        rates = [motion.plain(reaction.rate) for reaction in self.reactions]
+        self._gaps = (
+            thresholds([*rates, *self.firing.triggers.values()], system.states)
+            if chance.leaping
+            else []
         )
-        self._timed = TIME in postorder(rates, set(self.kernel.inputs))
+        watched = [
+            ZERO if _has_lag(self.subjects[row]) else plain
+            for row, plain in zip(self._watched, motion.integrands, strict=True)
+        ]
+        self._rates = [
+            *rates,
+            *watched,
+            *self._gaps,
+            *([self.events.is_due] if system.events else []),
+        ]
+        self._kernel = Kernel(self._rates, self.variables)
+        changing = [*rates, *watched, *self.firing.triggers.values()]
+        self._switches = Switches([*changing, *map(motion.plain, needed)], self.variables)
+        self._timed = TIME in postorder(changing, set(self._kernel.inputs))
+        self._changing = changing
+        self._discrete_starts = Evaluator(list(self.firing.initial.values())).stacked(
+            system.values, (LANES,)
+        )
+
+    def reading(self, formula: Expr) -> Expr:
+        if _has_lag(formula):
+            raise ModelError(NO_LAGS)
+        return self._motion.plain(formula)
+
+    def input_numbers(self, values: Values, schedule: Schedule) -> int:
+        return 0
 
     def load(self) -> None:
         """Compile now, by simulating nothing."""
@@ -68,7 +128,7 @@ class Chain(Program):
             {**self.system.values, RUN_NUMBER: np.zeros(1)},
             1,
             nothing,
-            Tolerances(0),
+            BY_CHANCE,
             np.zeros(1, np.bool_),
         )
 
@@ -83,15 +143,20 @@ class Chain(Program):
         """Each batch has its own stream of random numbers, so threads and chunks change nothing."""
         chance, network, pieces = self._chance, self._network(), self._pieces(schedule)
         padded, cells = -(-count // LANES) * LANES, len(schedule.in_window)
-        recorded = np.empty((len(chance.people), len(schedule.times) - 1, padded))
-        statistics = np.zeros((STATISTICS, len(self.integrands), cells, padded))
+        recorded = np.empty((len(self.variables), len(schedule.times) - 1, padded))
+        statistics = np.zeros((STATISTICS, len(self.subjects), cells, padded))
         for first in range(0, count, LANES):
             lanes, batch = slice(first, first + LANES), self._new_batch(schedule)
             rng = np.random.default_rng([chance.seed, int(np.asarray(values[RUN_NUMBER])[first])])
-            self._check(
-                simulate_batch(chance.leaping, network, pieces, batch, rng, cancelled), batch
-            )
-            recorded[..., lanes] = batch.recorded * chance.person
+            while (
+                outcome := simulate_batch(chance.leaping, network, pieces, batch, rng, cancelled)
+            ) == PAUSED:
+                self.events.fire(
+                    batch, batch.is_paused, _middles(pieces.edges)[batch.progress[0]], rng
+                )
+            self._check(outcome, batch)
+            batch.recorded[: len(chance.people)] *= chance.person
+            recorded[..., lanes] = batch.recorded
             statistics[INTEGRAL, ..., lanes] = (self._counted @ batch.events).swapaxes(
                 0, 1
             ) * chance.person
@@ -107,27 +172,56 @@ class Chain(Program):
     def _network(self) -> Network:
         spec, chance = self.system.spec, self._chance
         rows = {None: OUTSIDE} | {key: row for row, key in enumerate(spec.compartments)}
+        ends = np.array(
+            [[rows[f.source], rows[f.target]] for f in spec.flows], dtype=np.intp
+        ).reshape(-1, 2)
+        matrix = stoichiometry(spec)
+        changes = [
+            matrix[:, list(r.multiples)] @ list(r.multiples.values()) for r in self.reactions
+        ]
         return Network(
-            kernel=self.kernel.address,
+            kernel=self._kernel.address,
+            reactions=len(self.reactions),
+            first_gap=len(self.reactions) + len(self._watched),
+            gaps=len(self._gaps),
+            due_row=len(self._rates) - 1 if spec.events else -1,
             person=float(chance.person),
             timed=self._timed,
             most_steps=_MOST_LEAPS if chance.leaping else _MOST_EVENTS,
-            sources=np.array([rows[flow.source] for flow in spec.flows], dtype=np.intp),
-            targets=np.array([rows[flow.target] for flow in spec.flows], dtype=np.intp),
+            sources=ends[:, 0].copy(),
+            targets=ends[:, 1].copy(),
+            influential=np.isin(list(spec.compartments), names_in(*self._changing)),
+            multiples=_sparse([reaction.multiples for reaction in self.reactions]),
+            needs=_sparse([{rows[key]: n for key, n in r.needs.items()} for r in self.reactions]),
+            changes=_sparse([{int(row): own[row] for row in own.nonzero()[0]} for own in changes]),
         )
 
+    def _dates(self, start: float, end: float) -> Array:
+        """Of the dated events."""
+        dates, values = [np.empty(0)], self.system.values
+        for event in self.firing.events:
+            if event.at:
+                first = evaluate(self.firing.initial[fired(event.name)], values)
+                numbers = np.arange(
+                    first, first + (MOST_FIRINGS + 1 if event.every else 1), dtype=np.float64
+                )
+                dates += Evaluator([self.firing.date(event)])(
+                    {**values, fired(event.name): numbers}
+                )
+        every = tidy_times(np.concatenate(dates), abs(start))
+        return every[(start < every) & (every < end)]
+
     def _pieces(self, schedule: Schedule) -> Pieces:
-        (start, end), times, values = (
-            schedule.edges[[0, -1]],
-            schedule.times[:-1],
-            self.system.values,
-        )
+        (start, end), times = schedule.edges[[0, -1]], schedule.times[:-1]
+        values = self.system.values
         even = np.linspace(start, end, self._chance.pieces + 1 if self._timed else 0)
-        switches = self.switches.edges(values, 1, start, end).ravel()
-        edges = np.unique(np.concatenate([schedule.edges, times, switches, even]))
-        edges = straightened(edges, self._rates, self.system.states, values)
-        middles = (edges[:-1] + edges[1:]) / 2
-        inputs = Evaluator(self.kernel.inputs).stacked({**values, TIME: middles}, middles.shape)
+        switches = self._switches.edges(values, 1, start, end).ravel()
+        edges = np.unique(
+            np.concatenate([schedule.edges, times, switches, even, self._dates(start, end)])
+        )
+        edges = straightened(edges, self._changing, self.variables, values)
+        middles = _middles(edges)
+        inputs = Evaluator(self._kernel.inputs).stacked({**values, TIME: middles}, middles.shape)
         cell = np.searchsorted(schedule.edges, edges[:-1], side="right") - 1
         record = np.where(np.isin(edges, times), np.searchsorted(times, edges), -1)
         return Pieces(
@@ -142,35 +236,38 @@ class Chain(Program):
         def rows(*shape: int) -> Array:
             return np.zeros((*shape, LANES))
 
-        states, flows, cells = (
-            len(self.system.states),
-            len(self.system.flows),
-            len(schedule.in_window),
-        )
+        states, cells = len(self.system.states), len(schedule.in_window)
         statistics = rows(cells, STATISTICS, len(self._watched))
         statistics[:, PEAK] = -np.inf
         return Batch(
             people=rows(states) + self._chance.people[:, None],
             time=rows() + schedule.edges[0],
-            recorded=rows(states, len(schedule.times) - 1),
-            events=rows(cells, flows),
+            progress=np.zeros(3, dtype=np.intp),
+            limit=rows(),
+            is_paused=np.zeros(LANES, dtype=np.bool_),
+            recorded=rows(len(self.variables), len(schedule.times) - 1),
+            events=rows(cells, len(self.system.flows)),
             statistics=statistics,
             elapsed=rows(cells),
             fault=np.zeros(3),
             probe_time=rows(),
-            probe=rows(states),
-            inputs=rows(len(self.kernel.inputs)),
-            rates=rows(flows + len(self._watched)),
+            probe=np.r_[rows(states), self._discrete_starts],
+            inputs=rows(len(self._kernel.inputs)),
+            rates=rows(len(self._rates)),
             step=rows(),
             scratch=rows(4, max(states, 2)),
+            first_rates=rows(len(self._rates)),
+            is_critical=np.zeros((len(self.reactions), LANES), dtype=np.bool_),
+            chosen=np.zeros(LANES, dtype=np.intp),
         )
 
     def _check(self, outcome: int, batch: Batch) -> None:
         when = f"t = {batch.time.min():.9g}"
         if outcome == BAD_RATE:
-            time, flow, rate = batch.fault
+            time, reaction, rate = batch.fault
+            flow = self.system.spec.flows[self.reactions[int(reaction)].flow]
             raise SolverError(
-                f"In a run by chance, the flow {self.system.spec.flows[int(flow)]} is "
+                f"In a run by chance, the flow {flow} is "
                 f"{rate * self._chance.person:.3g} at t = {time:.9g}. The rate of an event must be "
                 "finite and not negative: write a flow each way, or use max(0, ...) or share(a, b)."
             )
@@ -188,3 +285,20 @@ class Chain(Program):
             raise UnresolvedError(
                 f"A rate changes too fast near {when} to be simulated by chance. Shorten the run."
             )
+
+
+def _has_lag(*formulas: Expr) -> bool:
+    return any(node.op == "smooth" for node in postorder(formulas))
+
+
+def _middles(edges: Array) -> Array:
+    """Of each piece, and of a sliver after the last."""
+    return np.append((edges[:-1] + edges[1:]) / 2, edges[-1] + 1e-11 * max(abs(edges[-1]), 1))
+
+
+def _sparse(rows: Sequence[Mapping[int, float]]) -> Sparse:
+    return Sparse(
+        np.cumsum([0, *map(len, rows)], dtype=np.intp),
+        np.array([index for row in rows for index in row], dtype=np.intp),
+        np.array([amount for row in rows for amount in row.values()], dtype=float),
+    )

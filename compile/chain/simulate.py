@@ -12,11 +12,13 @@ from ..cache import compiled, one_at_a_time
 from ..jit import jitted, njit
 from ..lanes import LANES
 from .exact import exact_step
-from .job import CANCELLED, FINISHED, TOO_MANY_EVENTS, Batch, Network, Pieces
+from .job import CANCELLED, FINISHED, PAUSED, TOO_MANY_EVENTS, Batch, Network, Pieces
 from .leap import leap_step
+from .pauses import find_due, set_limits
 
 # Floats count people exactly up to about 9e15.
 _MOST_PEOPLE = 1e15
+_EDGE, _IS_RECORDED, _STEPS = range(3)
 
 
 def simulate_batch(
@@ -49,27 +51,38 @@ def _simulator(leaping: bool) -> Any:
     def simulate(
         network: Network, pieces: Pieces, batch: Batch, rng: np.random.Generator, cancelled: Flags
     ) -> int:
-        steps = 0
-        _record(batch, pieces.record[0])
-        for piece in range(len(pieces.cell)):
-            end = pieces.edges[piece + 1]
-            for row in range(len(batch.inputs)):
-                for lane in range(LANES):
-                    batch.inputs[row, lane] = pieces.inputs[piece, row]
-            while _any_before(batch, end):
-                steps += 1
+        """Goes on from where the batch last paused."""
+        progress = batch.progress
+        for piece in range(progress[_EDGE], len(pieces.edges)):
+            _load_inputs(pieces, batch, piece)
+            if not progress[_IS_RECORDED]:
+                if network.due_row >= 0 and find_due(network, batch):
+                    return PAUSED
+                _record(batch, pieces.record[piece])
+                progress[_IS_RECORDED] = 1
+            while piece < len(pieces.cell) and set_limits(network, batch, pieces.edges[piece + 1]):
+                progress[_STEPS] += 1
                 if cancelled[0]:
                     return CANCELLED
-                if steps > network.most_steps or (leaping and _is_crowded(batch)):
+                if progress[_STEPS] > network.most_steps or (leaping and _is_crowded(batch)):
                     return TOO_MANY_EVENTS
-                outcome = step(network, batch, rng, end, pieces.cell[piece], pieces.watched[piece])
+                outcome = step(network, batch, rng, pieces.cell[piece], pieces.watched[piece])
                 if outcome != FINISHED:
                     return outcome
-            _record(batch, pieces.record[piece + 1])
+            if piece < len(pieces.cell) and _any_before(batch, pieces.edges[piece + 1]):
+                return PAUSED
+            progress[_EDGE], progress[_IS_RECORDED] = piece + 1, 0
         return FINISHED
 
     simulate.__qualname__ = "simulate_by_leaps" if leaping else "simulate_exactly"
     return njit(nogil=True)(simulate)
+
+
+@jitted
+def _load_inputs(pieces: Pieces, batch: Batch, piece: int) -> None:
+    for row in range(len(batch.inputs)):
+        for lane in range(LANES):
+            batch.inputs[row, lane] = pieces.inputs[piece, row]
 
 
 @jitted
@@ -92,6 +105,7 @@ def _is_crowded(batch: Batch) -> bool:
 @jitted
 def _record(batch: Batch, moment: int) -> None:
     if moment >= 0:
-        for row in range(len(batch.people)):
+        for row in range(len(batch.probe)):
+            own = batch.people if row < len(batch.people) else batch.probe
             for lane in range(LANES):
-                batch.recorded[row, moment, lane] = batch.people[row, lane]
+                batch.recorded[row, moment, lane] = own[row, lane]

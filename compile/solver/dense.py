@@ -1,20 +1,20 @@
-"""What both methods share: the size of an error, and the state within a step."""
+"""The state within a step, for both methods."""
 
 from ..jit import jitted
-from ..lanes import Lanes, Rows, where
+from ..lanes import Lanes, where
 from .job import DENSE_TERMS, Work
 
 
 @jitted
-def interpolate(work: Work, fraction: Lanes, state: Rows) -> None:
-    """The state at `fraction` of the way through the step just attempted.
+def interpolate(work: Work, fraction: Lanes, rows: int) -> None:
+    """Put in `probe` the state at `fraction` of the way through the step just attempted.
 
     With x the fraction, it is y + x (change + (1 - x) (d0 + x (d1 + (1 - x) (d2 + ...)))).
     """
     rest = 1.0 - fraction
-    for row in range(work.states):
+    for row in range(rows):
         terms = work.dense + row * DENSE_TERMS
         bend = terms[2] + fraction * (terms[3] + rest * (terms[4] + fraction * terms[5]))
         bend = terms[0] + fraction * (terms[1] + rest * bend)
         inside = work.y[row] + fraction * (work.trial[row] - work.y[row] + rest * bend)
-        state[row] = where(fraction >= 1.0, work.trial[row], inside)
+        work.probe[row] = where(fraction >= 1.0, work.trial[row], inside)

@@ -1,4 +1,4 @@
-"""Calls the compiled solvers from Python. The stiff one is compiled only once a run needs it."""
+"""Calls the compiled solvers from Python. Each of the four is compiled only once a run needs it."""
 
 from functools import cache
 from typing import Any
@@ -8,33 +8,52 @@ from numba import types
 
 from ...specs.arrays import Flags
 from ..cache import compiled, one_at_a_time
-from .job import STATISTICS, Elimination, Results, Runs, Schedule, Settings, new_memory
+from .job import (
+    MARGIN_ROWS,
+    STATISTICS,
+    UPDATE_HEADER,
+    Elimination,
+    Results,
+    Runs,
+    Schedule,
+    Settings,
+    Switching,
+    new_memory,
+)
 
 
-def load_solver(stiff: bool) -> Any:
+def load_solver(stiff: bool, switching: bool) -> Any:
     with one_at_a_time:
-        return _entry_point(stiff)
+        return _entry_point(stiff, switching)
 
 
 def run_solver(
-    settings: Settings, plan: Elimination | None, runs: Runs, schedule: Schedule, cancelled: Flags
+    settings: Settings,
+    plan: Elimination | None,
+    switching: Switching | None,
+    runs: Runs,
+    schedule: Schedule,
+    cancelled: Flags,
 ) -> Results:
     count, cells = len(runs.outcome), len(schedule.in_window)
+    variables = settings.states + settings.discrete
     results = Results(
-        recorded=np.empty((settings.states, len(schedule.times) - 1, count)),
+        recorded=np.empty((variables, len(schedule.times) - 1, count)),
         cells=np.zeros((STATISTICS, settings.integrands, cells, count)),
         outcome=np.empty(count, dtype=np.intp),
         rebounded=np.empty(count, dtype=np.bool_),
-        failure=np.empty((2 + settings.states, count)),
+        failure=np.empty((2 + variables, count)),
     )
-    load_solver(plan is not None)(
-        settings, plan, runs, schedule, results, new_memory(settings), cancelled
+    spare = max(MARGIN_ROWS * switching.margins, UPDATE_HEADER + variables) if switching else 0
+    solver = load_solver(plan is not None, switching is not None)
+    solver(
+        settings, plan, switching, runs, schedule, results, new_memory(settings, spare), cancelled
     )
     return results
 
 
 @cache
-def _entry_point(stiff: bool) -> Any:
+def _entry_point(stiff: bool, switching: bool) -> Any:
     """It skips Numba's dispatch, which takes longer than a short run."""
 
     def dispatcher() -> Any:
@@ -48,12 +67,14 @@ def _entry_point(stiff: bool) -> Any:
     row, table, stack = (types.Array(real, axes, "A", readonly=True) for axes in (1, 2, 3))
     signature = types.void(
         _record(Settings, whole, rtol=real, paired=truth, patience=real),
-        _record(Elimination, wholes, kernel=whole) if stiff else types.none,
+        _record(Elimination, wholes, kernel=whole, first_input=whole) if stiff else types.none,
+        _record(Switching, whole, tested=wholes) if switching else types.none,
         _record(
             Runs,
             wholes,
             initial=table,
             floor=row,
+            auxiliary_floor=row,
             last_resort_floor=row,
             fixed=table,
             switches=table,
@@ -71,7 +92,10 @@ def _entry_point(stiff: bool) -> Any:
         reals,
         truths,
     )
-    return compiled("stiff solver" if stiff else "solver", dispatcher, signature).entry_point
+    title = "stiff solver" if stiff else "solver"
+    return compiled(
+        f"{title} for switches" if switching else title, dispatcher, signature
+    ).entry_point
 
 
 def _record(kind: Any, usual: Any, **others: Any) -> Any:

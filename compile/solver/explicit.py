@@ -24,14 +24,14 @@ _sum = weighted_sums(SUMS)
 
 @jitted
 def weighted_slopes(work: Work, which: int, row: int) -> Lanes:
-    return _sum(which, work.slopes + row, work.size)
+    return _sum(which, work.slopes + row, work.stride)
 
 
 @jitted
 def take_stage(work: Work, stage: int, rows: int, step: Lanes, state: Rows) -> None:
     for row in range(rows):
         state[row] = work.y[row] + step * weighted_slopes(work, stage, row)
-    evaluate(work, work.lane[NOW] + NODES[stage] * step, state, work.slopes + stage * work.size)
+    evaluate(work, work.lane[NOW] + NODES[stage] * step, state, work.slopes + stage * work.stride)
 
 
 @jitted
@@ -51,22 +51,22 @@ def attempt_step(work: Work, rows: int, step: Lanes, rtol: float, floor: Lanes) 
 
 
 @jitted
-def prepare_dense(work: Work, step: Lanes) -> None:
+def prepare_dense(work: Work, rows: int, step: Lanes) -> None:
     for stage in range(SOLUTION + 1, STAGES):
         take_stage(work, stage, work.states, step, work.probe)
-    for row in range(work.states):
+    for row in range(rows):
         terms, change = work.dense + row * DENSE_TERMS, work.trial[row] - work.y[row]
         terms[0] = step * work.slopes[row] - change
-        terms[1] = change - step * work.slopes[SOLUTION * work.size + row] - terms[0]
+        terms[1] = change - step * work.slopes[SOLUTION * work.stride + row] - terms[0]
         for index in range(DENSE_TERMS - 2):
             terms[2 + index] = step * weighted_slopes(work, FIRST_DENSE_SUM + index, row)
 
 
 @jitted
-def carry_slopes(work: Work, rows: int, accepted: Mask) -> None:
-    for row in range(rows):
+def carry_slopes(work: Work, accepted: Mask) -> None:
+    for row in range(work.stride):
         work.slopes[row] = where(
-            accepted, work.slopes[SOLUTION * work.size + row], work.slopes[row]
+            accepted, work.slopes[SOLUTION * work.stride + row], work.slopes[row]
         )
 
 
@@ -79,8 +79,8 @@ def has_been_stiff(work: Work, step: Lanes, counted: Mask) -> Mask:
     """
     slopes, states = everywhere(0.0), everywhere(0.0)
     for row in range(work.states):
-        last = work.slopes + (SOLUTION * work.size + row)
-        rise, run = step * (last[0] - last[-work.size]), work.trial[row] - work.probe[row]
+        last = work.slopes + (SOLUTION * work.stride + row)
+        rise, run = step * (last[0] - last[-work.stride]), work.trial[row] - work.probe[row]
         slopes, states = slopes + rise * rise, states + run * run
     limit = where(work.lane[STEPS_TAKEN] > _MANY_STEPS, _HELD_BACK**2, _NEAR_THE_LIMIT**2)
     signs = larger(work.lane[STIFFNESS] + where(slopes > limit * states, 1.0, -0.25), 0.0)

@@ -4,45 +4,36 @@ import numpy as np
 
 from ...specs.arrays import Array, Flags
 from ..jit import jitted, njit
-from ..lanes import (
-    LANES,
-    Lanes,
-    Mask,
-    absolute,
-    everywhere,
-    lane_bits,
-    larger,
-    maximum,
-    partners,
-    smaller,
-    where,
-)
+from ..lanes import LANES, Lanes, Mask, absolute, everywhere, lane_bits, partners, smaller, where
 from . import dop853, explicit, rodas5p, rosenbrock
 from .control import adapt_step, choose_first_step, end_of_step, shortest_step
+from .crossings import cut_step, find_crossings
 from .job import (
-    CULPRIT,
+    AIM,
     FINISHED,
     FLOOR,
     LAST_RESORT_FLOOR,
     NEXT_RECORD_TIME,
+    NEXT_REVIEW,
     NOW,
     OUTCOME,
     STEP,
-    STEP_TOO_SMALL,
-    STEPS_TAKEN,
-    STIFF,
     STOP,
-    TOO_MANY_STEPS,
+    UPDATED_TIME,
     Elimination,
     Results,
     Runs,
     Schedule,
     Settings,
+    Switching,
     Work,
     evaluate,
+    instant,
     lay_out,
 )
 from .transfer import Block, load_block, load_pieces, record_step, store_cell, store_outcomes
+from .updates import pass_instant
+from .verdicts import crosses_pole, hand_over_stiff, judge_step, shared_by_pairs, steps_a_review
 from .windows import open_cell, sample_step
 
 
@@ -72,41 +63,40 @@ def commit_step(work: Work, rows: int, end: Lanes, accepted: Mask, rtol: float) 
 
 
 @jitted
-def abandon(work: Work, lanes: Mask, outcome: Lanes, rows: int) -> None:
-    """Stop these lanes, noting the variable with the largest error."""
-    worst, culprit = everywhere(-1.0), everywhere(0.0)
-    for row in range(rows):
-        error = smaller(absolute(work.errors[row]), np.inf)
-        culprit, worst = where(error > worst, row, culprit), larger(error, worst)
-    work.lane[CULPRIT] = where(lanes, culprit, work.lane[CULPRIT])
-    work.lane[OUTCOME] = where(lanes, outcome, work.lane[OUTCOME])
+def next_stop(
+    work: Work, plan: Elimination | None, switching: Switching | None, schedule: Schedule
+) -> Lanes:
+    stop = work.lane[STOP]
+    if plan is not None:
+        # Its steps can be far longer than its dense output is good for.
+        record = work.lane[NEXT_RECORD_TIME]
+        stop = where(record <= last_to_record(work, switching, schedule), record, stop)
+    if switching is not None:
+        stop = smaller(work.lane[AIM], stop)
+    return stop
 
 
 @jitted
-def hand_over_stiff(
-    work: Work, settings: Settings, finish: float, step: Lanes, accepted: Mask
-) -> None:
-    """Give up where the stiff method, starting afresh, would finish sooner."""
-    steps_to_beat = settings.patience + 2.0 * work.lane[STEPS_TAKEN]
-    far_to_go = accepted & (finish - work.lane[NOW] > steps_to_beat * step)
-    if lane_bits(far_to_go):
-        stiff = where(explicit.has_been_stiff(work, step, far_to_go), 1.0, 0.0)
-        if settings.paired:
-            stiff += partners(stiff)
-        work.lane[OUTCOME] = where(stiff > 0.0, STIFF, work.lane[OUTCOME])
+def last_to_record(work: Work, switching: Switching | None, schedule: Schedule) -> Lanes:
+    """Where events may happen, the state at a stop is recorded after them."""
+    stop = work.lane[STOP]
+    if switching is not None:
+        stop -= instant(schedule, stop) + 1e-300
+    return stop
 
 
 @jitted
-def judge_step(
-    work: Work, settings: Settings, rows: int, error: Lanes, moving: Mask, last_resort: Mask
-) -> Mask:
-    accepted = moving & (error <= 1.0)
-    work.lane[STEPS_TAKEN] += where(moving, 1.0, 0.0)
-    stuck = moving & last_resort & ~accepted
-    failed = stuck | (moving & (work.lane[STEPS_TAKEN] > settings.most_steps))
-    if lane_bits(failed):
-        abandon(work, failed, where(stuck, STEP_TOO_SMALL, TOO_MANY_STEPS), rows)
-    return accepted
+def attempt_step(
+    work: Work, settings: Settings, plan: Elimination | None, rows: int, step: Lanes, floor: Lanes
+) -> Lanes:
+    """With a `plan` the method is the stiff one. Numba compiles only the branches that apply."""
+    if plan is None:
+        error = explicit.attempt_step(work, rows, step, settings.rtol, floor)
+        last_stage = dop853.SOLUTION
+    else:
+        error = rosenbrock.attempt_step(work, plan, rows, step, settings.rtol, floor)
+        last_stage = rodas5p.STAGES - 1
+    return where(crosses_pole(work, last_stage, settings.rtol), np.nan, error)
 
 
 @jitted
@@ -114,48 +104,50 @@ def advance(
     work: Work,
     settings: Settings,
     plan: Elimination | None,
+    switching: Switching | None,
     schedule: Schedule,
     results: Results,
     block: Block,
     rows: int,
 ) -> None:
-    """Attempt one step in every lane that has not reached its stop.
-
-    With a `plan` the method is the stiff one. Numba compiles only the branches that apply.
-    """
-    moving, stop = short_of(work, work.lane[STOP]), work.lane[STOP]
-    if plan is not None:
-        # Its steps can be far longer than its dense output is good for.
-        stop = smaller(work.lane[NEXT_RECORD_TIME], stop)
+    """Attempt one step in every lane that has not reached its stop."""
+    moving, stop = short_of(work, work.lane[STOP]), next_stop(work, plan, switching, schedule)
     shortest = shortest_step(work, schedule.edges[-1] - schedule.edges[0])
     end = where(moving, end_of_step(work, stop, shortest), work.lane[NOW])
     step = end - work.lane[NOW]
     # A flow that jumps on into an empty compartment defeats any relative tolerance.
     last_resort = step <= 1.5 * shortest
     floor = where(last_resort, work.lane[LAST_RESORT_FLOOR], work.lane[FLOOR])
-    if plan is None:
-        error = explicit.attempt_step(work, rows, step, settings.rtol, floor)
-    else:
-        error = rosenbrock.attempt_step(work, plan, rows, step, settings.rtol, floor)
+    error = attempt_step(work, settings, plan, rows, step, floor)
     if settings.paired:
-        error = where(moving, error, 0.0)
-        error = maximum(error, partners(error))
-    accepted = judge_step(work, settings, rows, error, moving, last_resort)
+        error = shared_by_pairs(error, moving)
+    accepted = judge_step(work, settings, schedule, rows, error, moving, last_resort)
 
     sampling = rows > work.states and len(schedule.varied) + len(schedule.peaked) > 0
+    needs_dense, dense_rows = sampling, work.states
+    if switching is not None and switching.margins:
+        needs_dense, dense_rows = True, rows
     if plan is None:
         hand_over_stiff(work, settings, schedule.edges[-1], step, accepted)
-        if sampling or lane_bits(accepted & (work.lane[NEXT_RECORD_TIME] < end)):
-            explicit.prepare_dense(work, step)
-    elif sampling:
-        rosenbrock.prepare_dense(work)
-    record_step(work, schedule, results, block, end, accepted)
+        if needs_dense or lane_bits(accepted & (work.lane[NEXT_RECORD_TIME] < end)):
+            explicit.prepare_dense(work, dense_rows, step)
+    elif needs_dense:
+        rosenbrock.prepare_dense(work, dense_rows)
+
+    taken, reach = accepted, everywhere(1.0)
+    if switching is not None and switching.margins:
+        taken, reach, end = find_crossings(work, switching, end, shortest, accepted)
+    until = smaller(end, last_to_record(work, switching, schedule))
+    record_step(work, schedule, results, block, step, where(taken, until, -np.inf))
     if sampling:
-        sample_step(work, schedule, step, accepted)
-    commit_step(work, rows, end, accepted, settings.rtol)
+        sample_step(work, schedule, step, reach, taken)
+    if switching is not None:
+        cut_step(work, rows, reach)
+    commit_step(work, rows, end, taken, settings.rtol)
     if plan is None:
-        explicit.carry_slopes(work, rows, accepted)
-    adapt_step(work, step, error, order_of(plan), moving, accepted)
+        explicit.carry_slopes(work, taken)
+    # A step that is to be taken again, up to a switch, was not too long for its error.
+    adapt_step(work, step, error, order_of(plan), moving & (taken | ~accepted), accepted)
 
 
 @jitted
@@ -164,25 +156,48 @@ def order_of(plan: Elimination | None) -> int:
 
 
 @jitted
+def start_block(
+    work: Work,
+    settings: Settings,
+    switching: Switching | None,
+    runs: Runs,
+    schedule: Schedule,
+    block: Block,
+) -> None:
+    # No step is taken to reach the start, so the caller records that, unless events may change it.
+    first = 1 if schedule.times[0] == schedule.edges[0] else 0
+    if switching is not None:
+        first = 0
+        work.lane[AIM] = np.inf
+        work.lane[UPDATED_TIME] = -np.inf
+    load_block(work, runs, schedule, block, first)
+    work.lane[NEXT_REVIEW] = steps_a_review(settings)
+    start_crossings(work, settings.rtol)
+
+
+@jitted
 def solve_block(
     work: Work,
     settings: Settings,
     plan: Elimination | None,
+    switching: Switching | None,
     runs: Runs,
     schedule: Schedule,
     results: Results,
     block: Block,
     cancelled: Flags,
 ) -> None:
-    load_block(work, runs, schedule, block)
-    start_crossings(work, settings.rtol)
+    start_block(work, settings, switching, runs, schedule, block)
     span, started = schedule.edges[-1] - schedule.edges[0], False
     for cell in range(len(schedule.in_window)):
         cell_end = schedule.edges[cell + 1]
         rows = work.size if schedule.in_window[cell] else work.states
         open_cell(work)
         while lane_bits(short_of(work, everywhere(cell_end))) and not cancelled[0]:
-            load_pieces(work, runs, block, cell_end)
+            if switching is None:
+                load_pieces(work, runs, block, cell_end)
+            else:
+                pass_instant(work, switching, runs, schedule, results, block, cell_end)
             evaluate(work, work.lane[NOW], work.y, work.slopes)
             if not started:
                 choose_first_step(work, span, settings.rtol, order_of(plan))
@@ -190,9 +205,11 @@ def solve_block(
                     work.lane[STEP] = smaller(work.lane[STEP], partners(work.lane[STEP]))
                 started = True
             while lane_bits(short_of(work, work.lane[STOP])) and not cancelled[0]:
-                advance(work, settings, plan, schedule, results, block, rows)
+                advance(work, settings, plan, switching, schedule, results, block, rows)
         if schedule.in_window[cell]:
             store_cell(work, results, block, cell)
+    if switching is not None:
+        pass_instant(work, switching, runs, schedule, results, block, schedule.edges[-1])
     store_outcomes(work, results, block)
 
 
@@ -200,6 +217,7 @@ def solve_block(
 def solve(
     settings: Settings,
     plan: Elimination | None,
+    switching: Switching | None,
     runs: Runs,
     schedule: Schedule,
     results: Results,
@@ -209,4 +227,4 @@ def solve(
     work, count = lay_out(settings, memory), len(results.outcome)
     for first in range(0, count, LANES):
         block = Block(first, min(LANES, count - first))
-        solve_block(work, settings, plan, runs, schedule, results, block, cancelled)
+        solve_block(work, settings, plan, switching, runs, schedule, results, block, cancelled)

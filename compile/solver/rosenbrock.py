@@ -62,21 +62,22 @@ def attempt_step(
 ) -> Lanes:
     """Leave the new state in `trial`, and give the square of its error over the tolerance."""
     work.lane[KERNEL_TIME] = work.lane[NOW]
-    call_kernel(plan.kernel, work.lane + KERNEL_TIME, work.y, work.inputs, work.matrix)
+    inputs = work.inputs + plan.first_input
+    call_kernel(plan.kernel, work.lane + KERNEL_TIME, work.y, inputs, work.matrix)
     drifts, per_step = work.matrix + len(plan.column), 1.0 / step
     sound = factorise(work, plan, per_step * (1 / GAMMA))
     for stage in range(STAGES):
         for row in range(rows):
-            work.trial[row] = work.y[row] + _state_sum(stage, work.slopes + row, work.size)
-        own = work.slopes + stage * work.size
+            work.trial[row] = work.y[row] + _state_sum(stage, work.slopes + row, work.stride)
+        own = work.slopes + stage * work.stride
         evaluate(work, work.lane[NOW] + NODES[stage] * step, work.trial, own)
         for row in range(rows):
-            feedback = _feedback_sum(stage, work.slopes + row, work.size)
+            feedback = _feedback_sum(stage, work.slopes + row, work.stride)
             own[row] += per_step * feedback + (DRIFT[stage] * step) * drifts[row]
         solve_in_place(work, plan, rows, own)
     total = everywhere(0.0)
     for row in range(rows):
-        last = work.slopes[(STAGES - 1) * work.size + row]
+        last = work.slopes[(STAGES - 1) * work.stride + row]
         work.trial[row] += last
         work.errors[row] = error = last * per_tolerance(work, row, rtol, floor)
         total += error * error
@@ -84,10 +85,10 @@ def attempt_step(
 
 
 @jitted
-def prepare_dense(work: Work) -> None:
-    for row in range(work.states):
+def prepare_dense(work: Work, rows: int) -> None:
+    for row in range(rows):
         terms = work.dense + row * DENSE_TERMS
-        highest = _dense_sum(2, work.slopes + row, work.size)
-        terms[0] = _dense_sum(0, work.slopes + row, work.size)
-        terms[1] = _dense_sum(1, work.slopes + row, work.size) + highest
+        highest = _dense_sum(2, work.slopes + row, work.stride)
+        terms[0] = _dense_sum(0, work.slopes + row, work.stride)
+        terms[1] = _dense_sum(1, work.slopes + row, work.stride) + highest
         terms[2] = -highest

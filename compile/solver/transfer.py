@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import jitted
-from ..lanes import LANES, Lanes, Mask, lane_bits, minimum
+from ..lanes import LANES, Lanes, Mask, lane_bits, minimum, where
 from .dense import interpolate
 from .job import (
+    AUXILIARY_FLOOR,
     CULPRIT,
     FINISHED,
     FLOOR,
@@ -19,11 +20,14 @@ from .job import (
     NOW,
     OUTCOME,
     PEAK,
+    PEAK_TIME,
     PIECE,
+    REVIEWED_TIME,
     SQUARES,
     STEPS_TAKEN,
     STIFFNESS,
     STOP,
+    TESTED_TROUGH,
     Results,
     Runs,
     Schedule,
@@ -44,22 +48,26 @@ def run_in(block: Block, lane: int) -> int:
 
 
 @jitted
-def load_block(work: Work, runs: Runs, schedule: Schedule, block: Block) -> None:
+def load_block(work: Work, runs: Runs, schedule: Schedule, block: Block, first: int) -> None:
+    """`first` is the first of the times that the solver is to record."""
     for lane in range(LANES):
         run = run_in(block, lane)
         for row in range(work.states):
             work.y[row, lane] = runs.initial[row, run]
+        for row in range(work.discrete):
+            work.y[work.size + row, lane] = runs.initial[work.states + row, run]
         for index in range(len(runs.fixed_rows)):
             work.inputs[runs.fixed_rows[index], lane] = runs.fixed[index, run]
         work.lane[FLOOR, lane] = runs.floor[run]
+        work.lane[AUXILIARY_FLOOR, lane] = runs.auxiliary_floor[run]
         work.lane[LAST_RESORT_FLOOR, lane] = runs.last_resort_floor[run]
         work.lane[OUTCOME, lane] = runs.outcome[run]
     work.lane[NOW] = schedule.edges[0]
     work.lane[STEPS_TAKEN] = 0.0
     work.lane[PIECE] = 0.0
     work.lane[STIFFNESS] = 0.0
-    # No step is taken to reach the start, so the caller records that.
-    first = 1 if schedule.times[0] == schedule.edges[0] else 0
+    work.lane[TESTED_TROUGH] = 0.0
+    work.lane[REVIEWED_TIME] = schedule.edges[0]
     work.lane[NEXT_RECORD] = first
     work.lane[NEXT_RECORD_TIME] = schedule.times[first]
 
@@ -84,24 +92,39 @@ def record_lane(work: Work, schedule: Schedule, results: Results, run: int, lane
     index = int(work.lane[NEXT_RECORD, lane])
     for row in range(work.states):
         results.recorded[row, index, run] = work.probe[row, lane]
+    for row in range(work.discrete):
+        results.recorded[work.states + row, index, run] = work.y[work.size + row, lane]
     work.lane[NEXT_RECORD, lane] = index + 1
     work.lane[NEXT_RECORD_TIME, lane] = schedule.times[index + 1]
 
 
 @jitted
-def record_step(
-    work: Work, schedule: Schedule, results: Results, block: Block, end: Lanes, accepted: Mask
+def record_lanes(
+    work: Work, schedule: Schedule, results: Results, block: Block, until: Lanes
 ) -> None:
-    """Record the state at each of the times that the step has passed."""
-    now = work.lane[NOW]
-    while True:
-        due = lane_bits(accepted & (work.lane[NEXT_RECORD_TIME] <= end))
-        if not due:
-            return
-        interpolate(work, (work.lane[NEXT_RECORD_TIME] - now) / (end - now), work.probe)
-        for lane in range(LANES):
-            if due >> lane & 1:
-                record_lane(work, schedule, results, run_in(block, lane), lane)
+    due = lane_bits(work.lane[NEXT_RECORD_TIME] <= until)
+    for lane in range(LANES):
+        if due >> lane & 1:
+            record_lane(work, schedule, results, run_in(block, lane), lane)
+
+
+@jitted
+def record_step(
+    work: Work, schedule: Schedule, results: Results, block: Block, step: Lanes, until: Lanes
+) -> None:
+    """Record the state at each of the times up to `until`, which the step has passed."""
+    while lane_bits(work.lane[NEXT_RECORD_TIME] <= until):
+        interpolate(work, (work.lane[NEXT_RECORD_TIME] - work.lane[NOW]) / step, work.states)
+        record_lanes(work, schedule, results, block, until)
+
+
+@jitted
+def record_now(work: Work, schedule: Schedule, results: Results, block: Block, lanes: Mask) -> None:
+    for row in range(work.states):
+        work.probe[row] = work.y[row]
+    until = where(lanes, work.lane[NOW], -np.inf)
+    while lane_bits(work.lane[NEXT_RECORD_TIME] <= until):
+        record_lanes(work, schedule, results, block, until)
 
 
 @jitted
@@ -113,6 +136,7 @@ def store_cell(work: Work, results: Results, block: Block, cell: int) -> None:
             results.cells[MEAN, integrand, cell, run] = work.mean[row, lane]
             results.cells[SQUARES, integrand, cell, run] = work.squares[row, lane]
             results.cells[PEAK, integrand, cell, run] = work.peak[row, lane]
+            results.cells[PEAK_TIME, integrand, cell, run] = work.peak_time[row, lane]
 
 
 @jitted
@@ -120,8 +144,8 @@ def store_outcomes(work: Work, results: Results, block: Block) -> None:
     for lane in range(block.runs):
         run = block.first + lane
         results.outcome[run] = np.intp(work.lane[OUTCOME, lane])
-        results.rebounded[run] = False
-        for row in range(work.states):
+        results.rebounded[run] = work.lane[TESTED_TROUGH, lane] > 0
+        for row in range(work.compartments):
             # Up, down and up again; a compartment that starts large has the first for free.
             results.rebounded[run] |= work.crossings[row, lane] >= 3
         if results.outcome[run] != FINISHED:
@@ -129,3 +153,5 @@ def store_outcomes(work: Work, results: Results, block: Block) -> None:
             results.failure[1, run] = work.lane[CULPRIT, lane]
             for row in range(work.states):
                 results.failure[2 + row, run] = work.y[row, lane]
+            for row in range(work.discrete):
+                results.failure[2 + work.states + row, run] = work.y[work.size + row, lane]

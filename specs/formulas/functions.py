@@ -317,6 +317,16 @@ FUNCTIONS: dict[str, Function] = {
         latex=r"\begin{{cases}} {1} & \text{{if }} {0} \\ {2} & \text{{otherwise}} \end{{cases}}",
         units="alike",
     ),
+    # A run gives it a state of its own. Where rates are frozen, it has caught up.
+    "smooth": Function(
+        arity=2,
+        value=lambda x, time: x,
+        slope=lambda node, x, time: x,
+        bounds=lambda x, time: x,
+        code="{0}",
+        units="keeps",
+        expansion=lambda x, time: x,
+    ),
     # A weighted mean of two branches, for sliding. A branch of no weight may be undefined.
     "mix": _operator(
         arity=3,

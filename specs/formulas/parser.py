@@ -14,7 +14,7 @@ MOST_NESTING = 40
 MOST_CHARACTERS = 20_000
 
 KEYWORDS = ("and", "or", "not")
-WINDOW_FUNCTIONS = ("count", "ever", "mean", "variance", "peak")
+WINDOW_FUNCTIONS = ("count", "ever", "mean", "variance", "peak", "integral", "time_of_peak")
 OBSERVING_FUNCTIONS = (*WINDOW_FUNCTIONS, "r0", "r_eff")
 _ARGUMENT_COUNTS = {
     **{word: function.arity for word, function in FUNCTIONS.items() if function.is_callable},
@@ -22,7 +22,9 @@ _ARGUMENT_COUNTS = {
     "r0": 0,
     "r_eff": 0,
 }
-_CALLABLE = (*_ARGUMENT_COUNTS, "sum")
+_CALLABLE = (*_ARGUMENT_COUNTS, "sum", "flow")
+# Followed by (0), any other word is the start of a compartment.
+_OF_ZERO = [word for word, count in _ARGUMENT_COUNTS.items() if count == 1 and word in FUNCTIONS]
 
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -51,7 +53,7 @@ class FormulaError(Exception):
 
 
 class Selection(NamedTuple):
-    """The flows that `count` adds up, narrowed to one source or target if given."""
+    """The flows that `count` or `flow` adds up, narrowed to one source or target if given."""
 
     flows: tuple[str, ...]
     source: str | None = None
@@ -148,12 +150,21 @@ class _Parser:
             subscripts = tuple(
                 Subscript(key.strip() or None, text.strip()) for key, _, text in items
             )
-            return Expr("index", value=(word, subscripts))
+            return Expr("index", value=(word + self.start_mark(), subscripts))
+        if word not in _OF_ZERO and (mark := self.start_mark()):
+            return name(word + mark)
         return self.call(token) if self.take("(") else name(word)
 
+    def start_mark(self) -> str:
+        """The (0) of `I(0)`, if it comes next."""
+        if [token.text for token in self.tokens[self.position : self.position + 3]] != [*"(0)"]:
+            return ""
+        self.position += 3
+        return "(0)"
+
     def call(self, function: _Token) -> Expr:
-        if function.text == "count":
-            return Expr("count", value=self.selection())
+        if function.text in ("count", "flow"):
+            return Expr(function.text, value=self.selection(function.text))
         if function.text == "sum":
             return self.summation()
         if function.text not in _CALLABLE:
@@ -185,7 +196,7 @@ class _Parser:
         self.expect(")")
         return Expr("sum", [body], (index, axis))
 
-    def selection(self) -> Selection:
+    def selection(self, function: str) -> Selection:
         flows = [self.word("the name of a flow")]
         ends: dict[str, str] = {}
         while self.take(","):
@@ -196,9 +207,11 @@ class _Parser:
                 ends[word] = self.word("the name of a compartment")
                 if self.next.kind == "subscript":
                     remedy = f"Name the member, as in {word}={ends[word]}_old."
-                    raise FormulaError(self.next.offset, "count() takes no subscript", remedy)
+                    raise FormulaError(self.next.offset, f"{function}() takes no subscript", remedy)
             else:
-                raise FormulaError(offset, "count() takes 'from=' and 'to=', each at most once")
+                raise FormulaError(
+                    offset, f"{function}() takes 'from=' and 'to=', each at most once"
+                )
         self.expect(")")
         return Selection(tuple(flows), ends.get("from"), ends.get("to"))
 

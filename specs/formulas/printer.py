@@ -34,10 +34,12 @@ class Printer:
                 return self.number(node.value)
             case "name":
                 return Printed(self.name(node.value), Binding.ATOM)
-            case "count":
+            case "count" | "flow":
                 flows, source, target = node.value
                 ends = [f"{end}={word}" for end, word in (("from", source), ("to", target)) if word]
-                return self.call("count", [self.words(part) for part in (*flows, *ends)])
+                return self.call(node.op, [self.words(part) for part in (*flows, *ends)])
+            case "words":
+                return Printed(self.words(node.value), Binding.ATOM)
             case "neg" | "not":
                 return self.prefix(node.op, args[0])
             case "*":

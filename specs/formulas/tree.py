@@ -150,11 +150,17 @@ def rewrite(root: Expr, rule: Callable[[Expr], Expr]) -> Expr:
 
 def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     """`root` with the given nodes replaced. Replacements are not themselves searched."""
+    return substitute_all([root], replacements)[0]
+
+
+def substitute_all(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """In one pass, since they may share large parts."""
 
     def rebuilt(node: Expr, args: list[Expr]) -> Expr:
         return replacements.get(node) or apply(node.op, *args, value=node.value)
 
-    return fold([root], rebuilt)[root]
+    results = fold(roots, rebuilt)
+    return [results[root] for root in roots]
 
 
 def names_in(*roots: Expr) -> list[str]:

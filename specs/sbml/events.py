@@ -1,123 +1,155 @@
-"""Events at fixed times that set parameters, as the changes that scenarios make."""
+"""SBML's events as ours.
 
-import math
-from itertools import combinations
-from typing import Any, NamedTuple
+Ours fire in the order written, and each sees what the earlier ones did. Where that could differ
+from SBML's rules for events at one instant, further events and parameters make up for it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
 
 from ..formulas.evaluate import evaluate
-from ..formulas.tree import TIME, ZERO, Expr, apply, name, names_in, number, substitute
-from ..spec import NEVER
+from ..formulas.tree import ONE, TIME, ZERO, Expr, apply, name, names_in, number, rewrite
 from .mathml import UNDEFINED
-from .quantities import Quantities
+from .quantities import Quantities, Variable
+from .scenarios import fixed_value, written_out
 from .screening import UnsupportedError
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
-_NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
-_NEVER = number(NEVER)
+_STRICTLY_AFTER = 1e-10
 
 
-class Change(NamedTuple):
+@dataclass
+class Imported:
     name: str
-    time: float  # with the file's own values
-    at: Expr
+    when: Expr
+    at_start: bool
     values: dict[str, Expr]
+    is_persistent: bool = True
+    uses_trigger_time: bool = False
 
 
-def read_events(quantities: Quantities) -> tuple[list[Change], set[str]]:
-    """The changes in order of time, and the parameters that are set to a state's value."""
-    events = list(quantities.model.getListOfEvents())
-    targets = {
-        quantities.name_of(a.getVariable()) for e in events for a in e.getListOfEventAssignments()
-    }
-    changes, snapshots = [], set()
-    for index, event in enumerate(events, 1):
-        title = event.getId() or f"event_{index}"
-        if (
-            event.isSetDelay()
-            and _value(quantities.formula(event.getDelay()), quantities, targets) != 0
-        ):
-            raise UnsupportedError(f"the event '{title}' has a delay")
-        at = _firing_time(event, quantities)
-        if at is None or (time := _value(at, quantities, targets)) is None:
-            raise UnsupportedError(
-                f"the event '{title}' is not at a fixed time, which is written as time >= T, "
-                "time > T or time == T with a constant T"
-            )
-        if not names_in(at):
-            if not math.isfinite(time) or time == _NEVER.value:
-                continue
-            at = number(time)
-        values = {}
-        for assignment in event.getListOfEventAssignments():
-            key = quantities.name_of(assignment.getVariable())
-            if quantities[key].is_state or quantities[key].rule or quantities[key].is_stoichiometry:
-                raise UnsupportedError(f"the event '{title}' sets the state '{key}'")
-            value = _written_out(quantities.formula(assignment), quantities)
-            if any(word != "t" and quantities[word].is_state for word in names_in(value)):
-                snapshots.add(key)
-            values[key] = substitute(value, {TIME: at})
-        changes.append(Change(title, time, at, values))
-    changes.sort(key=lambda change: change.time)
-    _guard_order(changes)
-    return changes, snapshots
+def read_events(quantities: Quantities) -> list[Imported]:
+    """It adds to `quantities` any parameters that they need."""
+    elements = [
+        e
+        for e in quantities.model.getListOfEvents()
+        if e.isSetTrigger() and e.getTrigger().isSetMath()
+    ]
+    events = [_event(element, index, quantities) for index, element in enumerate(elements, 1)]
+    ranked = [event for event in _by_priority(elements, events, quantities) if event.values]
+    first: list[Imported] = []
+    for event in ranked:
+        rivals = [other for other in ranked if other is not event and not _are_apart(event, other)]
+        first += _bookkeeping(event, rivals, quantities)
+    for event in ranked:
+        _hold_followers(event, quantities)
+    return first + ranked
 
 
-def _firing_time(event: Any, quantities: Quantities) -> Expr | None:
-    """An event fires when its trigger turns true. By default it is taken as true before the run."""
-    test = quantities.formula(event.getTrigger()) if event.isSetTrigger() else TIME
-    if test.op == "not" and test.args[0].op in _NEGATED:
-        test = Expr(_NEGATED[test.args[0].op], test.args[0].args)
-    if test.op not in _MIRRORED or TIME not in test.args:
-        return None
-    op, at = (test.op, test.args[1]) if test.args[0] is TIME else (_MIRRORED[test.op], test.args[0])
-    if op not in (">", ">=", "=="):
-        return None
-    starts_true = event.getTrigger().getInitialValue()
-    if not starts_true and op != "==":
-        return apply("max", at, ZERO)
-    # `time >= 0` holds from the outset, so it fires at 0 only if it was false before the run.
-    can_fire_at_zero = op == ">" or not starts_true
-    return apply("if", apply(">=" if can_fire_at_zero else ">", at, ZERO), at, _NEVER)
-
-
-def _written_out(formula: Expr, quantities: Quantities) -> Expr:
-    """With every assignment rule substituted."""
-    for _ in range(len(quantities) + 1):
-        ruled = {
-            name(k): rule for k in names_in(formula) if k != "t" and (rule := quantities[k].rule)
-        }
-        if not ruled:
-            return formula
-        formula = substitute(formula, ruled)
-    raise UnsupportedError("its assignment rules form a cycle")
-
-
-def _value(formula: Expr, quantities: Quantities, changing: set[str]) -> float | None:
-    """None unless it holds still throughout a run."""
-    formula = _written_out(formula, quantities)
-    if any(key == "t" or key in changing or quantities[key].is_state for key in names_in(formula)):
-        return None
-    for _ in range(len(quantities) + 1):
-        if not (keys := names_in(formula)):
-            return evaluate(formula, {})
-        formula = substitute(
-            formula, {name(k): quantities.at_start(quantities.start_of(k)) for k in keys}
-        )
-    raise UnsupportedError("its initial assignments form a cycle")
-
-
-def _guard_order(changes: list[Change]) -> None:
-    """Scenarios apply in a fixed order. If new values swap two that interact, runs must fail."""
-    touched = [{*change.values, *names_in(*change.values.values())} for change in changes]
-    for (a, by_a), (b, by_b) in combinations(zip(changes, touched, strict=True), 2):
-        if not (by_a & b.values.keys() or by_b & a.values.keys()):
+def _event(element: Any, index: int, quantities: Quantities) -> Imported:
+    title, trigger = element.getId() or f"event_{index}", element.getTrigger()
+    delay = element.getDelay()
+    if delay and delay.isSetMath() and fixed_value(quantities.formula(delay), quantities) != 0:
+        raise UnsupportedError(f"the event '{title}' has a delay")
+    values = {}
+    for assignment in element.getListOfEventAssignments():
+        if not assignment.isSetMath():
             continue
-        if a.time == b.time != _NEVER.value:
+        key = quantities.name_of(assignment.getVariable())
+        if quantities[key].rule:
             raise UnsupportedError(
-                f"the events '{a.name}' and '{b.name}' change one value at one time"
+                f"the event '{title}' sets '{key}', which has an assignment rule"
             )
-        if names_in(a.at, b.at):
-            in_order = apply("or", apply("<", a.at, b.at), apply("==", a.at, _NEVER))
-            b.values.update(
-                {key: apply("if", in_order, v, UNDEFINED) for key, v in b.values.items()}
-            )
+        values[key] = quantities.formula(assignment)
+    return Imported(
+        quantities.unused(title),
+        rewrite(quantities.formula(trigger), _after_the_instant),
+        not trigger.getInitialValue(),
+        values,
+        trigger.getPersistent(),
+        element.getUseValuesFromTriggerTime(),
+    )
+
+
+def _after_the_instant(node: Expr) -> Expr:
+    """At an event's time we report the value after it. With `time > 10`, SBML does not."""
+    side = {">": 0, "<=": 0, "<": 1, ">=": 1}.get(node.op)
+    if side is None or node.args[side] is not TIME:
+        return node
+    time = node.args[1 - side]
+    later = time + number(_STRICTLY_AFTER) * apply("max", apply("abs", time), ONE)
+    later = later if names_in(later) else number(evaluate(later, {}))
+    return apply(node.op, *((later, TIME) if side else (TIME, later)))
+
+
+def _by_priority(
+    elements: list[Any], events: list[Imported], quantities: Quantities
+) -> list[Imported]:
+    ranks: dict[int, float] = {}
+    for position, element in enumerate(elements):
+        if len(elements) > 1 and element.isSetPriority() and element.getPriority().isSetMath():
+            rank = fixed_value(quantities.formula(element.getPriority()), quantities)
+            if rank is None or rank != rank or rank in ranks.values():
+                raise UnsupportedError(
+                    f"the priority of the event '{events[position].name}' changes, or is shared, "
+                    "which leaves the order to chance"
+                )
+            ranks[position] = rank
+    order = sorted(range(len(events)), key=lambda at: (at not in ranks, -ranks.get(at, 0)))
+    return [events[position] for position in order]
+
+
+def _are_apart(one: Imported, other: Imported) -> bool:
+    """Whether they fire at two different fixed times."""
+    times = [
+        event.when.args[1].value
+        for event in (one, other)
+        if event.when.op in (">", ">=", "==")
+        and event.when.args[0] is TIME
+        and event.when.args[1].op == "number"
+    ]
+    return len(times) == 2 and max(times[0], 0) != max(times[1], 0)
+
+
+def _bookkeeping(event: Imported, rivals: list[Imported], quantities: Quantities) -> list[Imported]:
+    """Events that note what held when it was triggered. Its own values are changed to use them."""
+
+    def writers(formula: Expr) -> int:
+        used = set(names_in(written_out(formula, quantities)))
+        return sum(not used.isdisjoint(other.values) for other in rivals)
+
+    def parameter(word: str) -> str:
+        quantities[key := quantities.unused(f"{event.name}_{word}")] = Variable("", ZERO)
+        return key
+
+    noted: dict[str, Expr] = {}
+    for key, formula in event.values.items():
+        if event.uses_trigger_time and writers(formula):
+            noted[copy := parameter(key)] = formula
+            event.values[key] = name(copy)
+        event.values[key] *= quantities.size_of(key)
+    helpers = []
+    if writers(event.when) >= (2 if event.is_persistent else 1):
+        waiting = parameter("waiting")
+        noted[waiting] = name(waiting) + ONE
+        is_live = apply(">", name(waiting), ZERO)
+        event.values = {
+            key: apply("if", is_live, new, name(key)) for key, new in event.values.items()
+        }
+        # An event that is triggered twice before its turn would have to fire twice.
+        event.values[waiting] = apply("if", apply(">", name(waiting), ONE), UNDEFINED, ZERO)
+        if not event.is_persistent:
+            title = quantities.unused(f"{event.name}_cancelled")
+            helpers.append(Imported(title, apply("not", event.when), False, {waiting: ZERO}))
+    if noted:
+        title = quantities.unused(f"{event.name}_triggered")
+        helpers.append(Imported(title, event.when, event.at_start, noted))
+    return helpers
+
+
+def _hold_followers(event: Imported, quantities: Quantities) -> None:
+    """In SBML, a parameter that starts from another does not follow it when an event changes it."""
+    for key, quantity in quantities.items():
+        if quantity.start and not (quantity.is_state or quantity.rule):
+            leaders = names_in(quantities.at_start(quantity.start, (key,)))
+            if not event.values.keys().isdisjoint(leaders):
+                event.values.setdefault(key, name(key))

@@ -35,6 +35,11 @@ class Quantities(dict[str, Variable]):
         super().__init__()
         self.model, self._converter = model, Converter(model)
         self._elements = {e.getId(): e for e in _identified(model)}
+        self.set_by_events = {
+            assignment.getVariable()
+            for event in model.getListOfEvents()
+            for assignment in event.getListOfEventAssignments()
+        }
         self._taken = {*self._elements, "t", *KEYWORDS}
         self._names = {k: self.unused(k) if k in ("t", *KEYWORDS) else k for k in self._elements}
         for key, element in self._elements.items():
@@ -84,6 +89,18 @@ class Quantities(dict[str, Variable]):
                     self[key].rule or self.start_of(key), (*chain, key)
                 )
         return substitute(formula, starts)
+
+    def starts(self) -> dict[str, Expr]:
+        """Of the states and the parameters."""
+        return {
+            key: self.at_start(self.start_of(key), (key,))
+            for key, quantity in self.items()
+            if quantity.is_state or (quantity.start and not quantity.rule)
+        }
+
+    def size_of(self, key: str) -> Expr:
+        """As `_size`, by the name in the spec."""
+        return self._size(next(word for word, own in self._names.items() if own == key))
 
     def start_of(self, key: str) -> Expr:
         if (start := self[key].start) is None:

@@ -4,24 +4,29 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import networkx as nx
-
-from ..errors import Place, Problems, listing
+from ..errors import Place, Problems
 from ..formulas.printer import TEXT
-from ..formulas.tree import ONE, Expr, fold, name, names_in, number
-from ..system import dependency_graph
+from ..formulas.tree import ONE, Expr, fold, name, names_in, number, postorder
 from .documents import open_document, slips
-from .events import Change, read_events
+from .events import read_events
 from .mathml import constant
 from .quantities import Quantities
+from .scenarios import read_changes, written_out
 from .screening import UnsupportedError
 
 # SBML says nothing of how long a run is.
 _END = 100
 _DEEPEST, _LONGEST = 15, 300
 Move = tuple[str | None, str | None, Expr]  # from, to, and how many for each reaction
+
+
+class _Flow(NamedTuple):
+    source: str | None
+    target: str | None
+    size: Expr
+    is_reversible: bool = False
 
 
 def read_sbml(path: Path, problems: Problems) -> dict[str, Any]:
@@ -33,7 +38,7 @@ def read_sbml(path: Path, problems: Problems) -> dict[str, Any]:
         cause = (
             error if isinstance(error, UnsupportedError) else "its formulas are nested too deeply"
         )
-        remedy = "Reactions, rules, and events at fixed times that set parameters can be imported."
+        remedy = "Reactions, rules, and events without a delay can be imported."
         raise problems.fatal(place, f"this file cannot be imported: {cause}", remedy) from None
     for remark in (*slips(document), *remarks):
         problems.warn(place, remark)
@@ -42,16 +47,16 @@ def read_sbml(path: Path, problems: Problems) -> dict[str, Any]:
 
 def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
     quantities = Quantities(model)
-    changes, snapshots = read_events(quantities)
+    changes = read_changes(quantities)
+    events = read_events(quantities) if changes is None else []
+    changes = changes or []
     flows = dict(_flows(quantities))
     remarks = ["its constraints are not checked"] if model.getNumConstraints() else []
-    if dropped := _drop_snapshots(quantities, changes, snapshots, flows):
-        remarks.append(f"{listing(dropped)} only record the state at an event, and were left out")
-    starts = _starts(quantities, changes)
+    starts = quantities.starts()
     formulas = [*starts.values(), *(q.rule for q in quantities.values() if q.rule)]
-    formulas += [size for *_, size in flows.values()] + [
-        f for c in changes for f in (c.at, *c.values.values())
-    ]
+    formulas += [flow.size for flow in flows.values()]
+    formulas += [f for change in changes for f in (change.at, *change.values.values())]
+    formulas += [f for e in events for f in (e.when, *e.values.values(), *map(name, e.values))]
     needed = {*names_in(*formulas)}
     reactions = {quantities.name_of(reaction.getId()) for reaction in model.getListOfReactions()}
     content: dict[str, Any] = defaultdict(dict, time={"end": _END}, title=model.getName() or None)
@@ -70,8 +75,18 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
             raise UnsupportedError(f"'{key}' has no value")
     if not content["compartments"]:
         content["compartments"][quantities.unused("nothing")] = {"label": "The model has no state"}
-    for key, (source, target, size) in flows.items():
-        content["flows"][key] = {"from": source, "to": target, "total": text(size)}
+    content["flows"] = {
+        key: {"from": source, "to": target, "total": text(size), "reversible": reversible or None}
+        for key, (source, target, size, reversible) in flows.items()
+    }
+    content["events"] = {
+        event.name: {
+            "when": text(event.when),
+            "at_start": event.at_start,
+            "set": {key: text(value) for key, value in event.values.items()},
+        }
+        for event in events
+    }
     for change in changes:
         values = {key: text(value) for key, value in change.values.items()}
         content["scenarios"][quantities.unused(change.name)] = {
@@ -81,69 +96,20 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
     return {**content, "apply": list(content["scenarios"]) or None}, remarks
 
 
-def _starts(quantities: Quantities, changes: list[Change]) -> dict[str, Expr]:
-    """What starts from a parameter must not follow it when an event changes that parameter."""
-    starts = {
-        key: quantities.at_start(quantities.start_of(key), (key,))
-        for key, quantity in quantities.items()
-        if quantity.is_state or (quantity.start and not quantity.rule)
-    }
-    for change in changes:
-        following = [key for key, start in starts.items() if change.values.keys() & names_in(start)]
-        if change.time == 0 and any(quantities[key].is_state for key in _reached(starts, change)):
-            raise UnsupportedError(
-                f"the event '{change.name}' changes, at time 0, what a state starts from"
-            )
-        # In a scenario a name has the value that it had before, so this holds it there.
-        held = {key: name(key) for key in following if not quantities[key].is_state}
-        change.values.update(held | change.values)
-    return starts
-
-
-def _reached(starts: dict[str, Expr], change: Change) -> set[str]:
-    """The starts that use what `change` sets, directly or not."""
-    uses = dependency_graph(starts)
-    return set().union(*(nx.descendants(uses, key) for key in change.values if key in uses))
-
-
-def _drop_snapshots(
-    quantities: Quantities, changes: list[Change], snapshots: set[str], flows: dict[str, Move]
-) -> list[str]:
-    """A copy of the state cannot be represented, which is harmless if no flow uses it."""
-    uses: nx.DiGraph[str] = nx.DiGraph()
-    uses.add_nodes_from(snapshots)
-    formulas = [(key, q.rule or q.start) for key, q in quantities.items()]
-    for key, formula in [
-        *formulas,
-        *(pair for change in changes for pair in change.values.items()),
-    ]:
-        uses.add_edges_from((used, key) for used in (names_in(formula) if formula else []))
-    dropped = snapshots.union(*(nx.descendants(uses, key) for key in snapshots))
-    flowing = {
-        *names_in(*(size for *_, size in flows.values()), *(change.at for change in changes))
-    }
-    if any(key in flowing or quantities[key].is_state for key in dropped):
-        raise UnsupportedError(f"an event sets '{min(snapshots)}' from the state")
-    for key in dropped:
-        del quantities[key]
-        for change in changes:
-            change.values.pop(key, None)
-    changes[:] = [change for change in changes if change.values]
-    return sorted(dropped)
-
-
-def _flows(quantities: Quantities) -> Iterator[tuple[str, Move]]:
+def _flows(quantities: Quantities) -> Iterator[tuple[str, _Flow]]:
     for reaction in quantities.model.getListOfReactions():
         key = quantities.name_of(reaction.getId())
         moves = list(_moves(reaction, quantities))
         is_one_plain_move = len(moves) == 1 and moves[0][2] is ONE
         rate = quantities[key].rule if is_one_plain_move else None
+        law = postorder([written_out(name(key), quantities)])
+        is_reversible = reaction.getReversible() and any(node.op in ("-", "neg") for node in law)
         for index, (source, target, share) in enumerate(moves):
             title = quantities.unused(f"{key}_{index + 1}") if index else key
-            yield title, (source, target, share * (rate or name(key)))
+            yield title, _Flow(source, target, share * (rate or name(key)), is_reversible)
     for key, quantity in quantities.items():
         if quantity.rate:
-            yield quantities.unused(f"{key}_change"), (None, key, quantity.rate)
+            yield quantities.unused(f"{key}_change"), _Flow(None, key, quantity.rate)
 
 
 def _moves(reaction: Any, quantities: Quantities) -> Iterator[Move]:
@@ -187,7 +153,11 @@ def _stoichiometry(reference: Any, quantities: Quantities) -> Expr:
         return quantities.formula(reference.getStoichiometryMath())
     if identifier := reference.getId():
         key = quantities.name_of(identifier)
-        if quantities.is_assigned(identifier) or key in quantities.used:
+        if (
+            quantities.is_assigned(identifier)
+            or key in quantities.used
+            or identifier in quantities.set_by_events
+        ):
             return name(key)
     if reference.getLevel() > 2 and not reference.isSetStoichiometry():
         raise UnsupportedError(f"the stoichiometry of '{reference.getSpecies()}' is not given")

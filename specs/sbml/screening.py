@@ -31,13 +31,14 @@ class _Element:
     tag: str
     attributes: dict[str, str]
     is_remark: bool  # within notes or an annotation
+    packages: dict[str, str]  # those declared so far, by their prefixes
     children: int = 0
     text: str = ""
 
 
 class _Screening:
     def __init__(self) -> None:
-        self._path = [_Element("", {}, is_remark=False)]
+        self._path = [_Element("", {}, is_remark=False, packages={})]
 
     def read(self, text: str) -> None:
         parser = expat.ParserCreate()
@@ -56,14 +57,22 @@ class _Screening:
             self._path[-1].text += text
 
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, parent = tag.rpartition(":")[2], self._path[-1]
+        (prefix, _, tag), parent = tag.rpartition(":"), self._path[-1]
         parent.children += 1
         self._text("|")
         is_remark = parent.is_remark or tag in ("notes", "annotation", "annotation-xml")
-        self._path.append(_Element(tag, attributes, is_remark))
+        self._path.append(
+            _Element(tag, attributes, is_remark, parent.packages | _packages(attributes))
+        )
         if len(self._path) > MOST_DEPTH:
             raise UnsupportedError(f"it is nested more than {MOST_DEPTH} deep")
-        if not is_remark and (packages := _packages(attributes)):
+        # A package that is only declared changes nothing.
+        prefixes = {
+            prefix,
+            *(key.partition(":")[0] for key in attributes if not key.endswith(":required")),
+        }
+        packages = [word for key, word in self._path[-1].packages.items() if key in prefixes]
+        if packages and not is_remark:
             raise UnsupportedError(f"it uses the package {listing(packages)}")
 
     def _close(self, _: str) -> None:
@@ -81,7 +90,11 @@ class _Screening:
                 )
 
 
-def _packages(attributes: dict[str, str]) -> list[str]:
-    spaces = [uri for key, uri in attributes.items() if key.startswith("xmlns")]
-    found = (re.search(r"/sbml/level3/version\d+/([^/]+)", uri) for uri in spaces)
-    return [match[1] for match in found if match and match[1] not in _HARMLESS_PACKAGES]
+def _packages(attributes: dict[str, str]) -> dict[str, str]:
+    """The packages that an element declares, by their prefixes."""
+    found = {
+        key.removeprefix("xmlns").lstrip(":"): re.search(r"/sbml/level3/version\d+/([^/]+)", uri)
+        for key, uri in attributes.items()
+        if key.startswith("xmlns")
+    }
+    return {key: m[1] for key, m in found.items() if m and m[1] not in _HARMLESS_PACKAGES}

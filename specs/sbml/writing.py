@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from ..errors import printable
+import networkx as nx
+
+from ..errors import ModelError, printable
 from ..formulas.functions import FUNCTIONS, expanded
-from ..formulas.parser import OBSERVING_FUNCTIONS
 from ..formulas.symbols import GREEK
 from ..formulas.tree import (
     COMPARISONS,
@@ -23,10 +24,13 @@ from ..formulas.tree import (
     rewrite,
     substitute,
 )
-from ..observations import WINDOW_NODES, observations_of
+from ..observations import OF_THE_RUN, observations_of
+from ..running import just_before, running_system_of
+from ..scope import PI
 from ..spec import Flow, Spec, initial_name, unused_name
-from ..system import system_of
+from ..system import System, dependency_graph
 from .documents import libsbml
+from .exported_events import exported
 
 _LOGIC = ("and", "or", "not")
 _TIME = (
@@ -36,6 +40,10 @@ _SPELT = {letter: word for word, letter in GREEK.items()}
 
 
 def sbml_of(spec: Spec) -> str:
+    if spec.time.from_equilibrium:
+        raise ModelError(
+            "SBML cannot start from equilibrium. Save a model with that start instead."
+        )
     document = libsbml().SBMLDocument(3, 2)
     writer = _Writer(spec, document.createModel())
     writer.add_species()
@@ -43,36 +51,42 @@ def sbml_of(spec: Spec) -> str:
     for flow in spec.flows:
         if flow.moves_people:
             writer.add_reaction(flow)
+    writer.add_events()
     return str(libsbml().writeSBMLToString(document))
 
 
-def _plain_observations(spec: Spec) -> dict[str, Expr]:
-    """SBML has no windows, and no R0."""
-    resolved = observations_of(system_of(spec))
+def _plain_observations(system: System) -> dict[str, Expr]:
+    """SBML has no windows, no lags and no R0."""
     return {
         key: formula
-        for key, formula in resolved.items()
-        if not any(
-            node.op in (*WINDOW_NODES, *OBSERVING_FUNCTIONS) for node in postorder([formula])
-        )
+        for key, formula in observations_of(system).items()
+        if not any(node.op in OF_THE_RUN for node in postorder([formula]))
     }
 
 
 class _Writer:
     def __init__(self, spec: Spec, model: Any) -> None:
-        self.spec, self.system, self.model, self.taken = spec, system_of(spec), model, set[str]()
+        self.spec, self.system, self.model = spec, running_system_of(spec), model
+        self.taken: set[str] = set()
         declared = [*spec.compartments, *spec.named_formulas, *spec.observations]
         self.ids = {
             key: self.new_id(key) for key in sorted(declared, key=lambda k: not k.isascii())
         }
+        uses = dependency_graph({key: entry.formula for key, entry in spec.parameters.items()})
+        set_keys = self.system.held.keys()
+        self.following = set().union(
+            *(nx.descendants(uses, key) for key in set_keys if key in uses)
+        )
+        # A scenario makes a constant change, so with one in force formulas are written in full.
+        # So they are if an event sets what would otherwise have a rule.
+        self.is_direct = not spec.applied and set_keys <= spec.parameters.keys() - self.following
+        self.lags: dict[Expr, Expr] = {}
         model.setId(self.new_id(spec.name))
         model.setName(_as_name(spec.title or spec.name))
 
     def add_species(self) -> None:
-        place, keys = (
-            self.model.createCompartment(),
-            list(map(initial_name, self.spec.compartments)),
-        )
+        place = self.model.createCompartment()
+        keys = list(map(initial_name, self.spec.declared_compartments))
         place.setId(self.new_id("population"))
         place.setSize(1)
         place.setConstant(True)
@@ -93,25 +107,74 @@ class _Writer:
 
     def add_parameters(self) -> None:
         spec, model = self.spec, self.model
+        ruled = {**spec.definitions, **spec.series}
         for key, entry in spec.parameters.items():
+            if self.is_direct and key in self.following:
+                ruled[key] = entry
+                continue
             parameter = self.named(model.createParameter(), key, entry.label)
-            parameter.setConstant(True)
+            parameter.setConstant(not (self.is_direct and key in self.system.held))
             parameter.setValue(self.system.declared_value(key))
             if names_in(entry.formula):
                 self.assign(model.createInitialAssignment(), key, self.system.unchanged[name(key)])
+        if not self.is_direct:
+            for node, start in self.system.before_events.items():
+                self.add_variable(node.value, start.value)
         formulas = {
-            key: self.meaning(name(key) if spec.applied else entry.formula)
-            for key, entry in {**spec.definitions, **spec.series}.items()
+            key: self.meaning(entry.formula if self.is_direct else name(key))
+            for key, entry in ruled.items()
         }
-        for key, formula in (formulas | _plain_observations(spec)).items():
+        observed = _plain_observations(self.system.declared if self.is_direct else self.system)
+        for key, formula in (formulas | observed).items():
             self.named(model.createParameter(), key, "").setConstant(False)
             self.assign(model.createAssignmentRule(), key, formula)
+
+    def add_variable(self, key: str, start: float) -> None:
+        self.ids[key] = self.new_id(key)
+        parameter = self.named(self.model.createParameter(), key, "")
+        parameter.setConstant(False)
+        parameter.setValue(start)
+
+    def add_events(self) -> None:
+        """Priorities keep their order, and each takes its values when its turn comes."""
+        events = list(self.spec.events.values()) if self.is_direct else self.system.events
+        for position, event in enumerate(events):
+            trigger, can_fire_at_start, values, counters = exported(
+                event, self.system, self.is_direct
+            )
+            for node, start in counters.items():
+                self.add_variable(node.value, start)
+            written = self.meaning if self.is_direct else lambda formula: formula
+            element = self.model.createEvent()
+            element.setId(self.new_id(event.name))
+            element.setUseValuesFromTriggerTime(False)
+            test = element.createTrigger()
+            test.setInitialValue(not can_fire_at_start)
+            test.setPersistent(True)
+            test.setMath(self.math(written(trigger), is_test=True))
+            element.createPriority().setMath(self.math(number(len(events) - position)))
+            for node, formula in values.items():
+                self.assign(element.createEventAssignment(), node.value, written(formula))
+
+    def lag(self, node: Expr) -> Expr:
+        """smooth() is a parameter with a rate rule."""
+        if node.op != "smooth":
+            return node
+        if node not in self.lags:
+            (subject, time), key = node.args, f"smoothed {len(self.lags) + 1}"
+            reached = self.spec.resumed.get(node.value)
+            self.lags[node] = name(key)
+            self.add_variable(key, reached or 0)
+            if reached is None:
+                self.assign(self.model.createInitialAssignment(), key, just_before(subject))
+            self.assign(self.model.createRateRule(), key, (subject - name(key)) / time)
+        return self.lags[node]
 
     def add_reaction(self, flow: Flow) -> None:
         reaction, ends = self.model.createReaction(), (flow.source, flow.target)
         has_branches = sum(other.name == flow.name for other in self.spec.flows) > 1
         reaction.setId(self.new_id("_".join(filter(None, (flow.name, *ends * has_branches)))))
-        reaction.setReversible(False)
+        reaction.setReversible(flow.reversible)
         for end, create in zip(
             ends, (reaction.createReactant, reaction.createProduct), strict=True
         ):
@@ -133,10 +196,9 @@ class _Writer:
         return spelt
 
     def meaning(self, formula: Expr) -> Expr:
-        """A scenario makes a constant change, so with one in force formulas are written in full."""
-        if self.spec.applied:
+        if not self.is_direct:
             return self.system.resolve(formula)
-        return substitute(formula, {} if "pi" in self.ids else {name("pi"): number(math.pi)})
+        return substitute(formula, {} if "pi" in self.ids else {PI: number(math.pi)})
 
     def named(self, element: Any, key: str, label: str) -> Any:
         element.setId(self.ids[key])
@@ -148,12 +210,18 @@ class _Writer:
         (element.setSymbol if hasattr(element, "setSymbol") else element.setVariable)(self.ids[key])
         element.setMath(self.math(formula))
 
-    def math(self, formula: Expr) -> Any:
+    def math(self, formula: Expr, is_test: bool = False) -> Any:
+        starts = [
+            word for word in names_in(formula) if word.endswith("(0)") and word not in self.ids
+        ]
+        fixed = {name(key): number(self.system.declared_value(key)) for key in starts}
+        formula = rewrite(substitute(formula, fixed), self.lag)
         clock = TIME + number(self.spec.time.start)
         plain = rewrite(expanded(formula, lambda function: not function.mathml), _without_steps)
         plain = substitute(plain, {TIME: clock})
         body = fold([plain], partial(_markup, self.ids))[plain]
-        text = f'<math xmlns="http://www.w3.org/1998/Math/MathML">{_as_number(plain, body)}</math>'
+        body = _as_truth(plain, body) if is_test else _as_number(plain, body)
+        text = f'<math xmlns="http://www.w3.org/1998/Math/MathML">{body}</math>'
         return libsbml().readMathMLFromString(text)
 
 

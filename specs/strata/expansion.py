@@ -3,11 +3,13 @@
 from typing import Any
 
 from ..document import Document, Parsed, Text
-from ..errors import Problems
+from ..errors import Problems, suggest
+from ..events import TIMING_KEYS, moves_of
 from ..formulas.tree import Expr, name, postorder, total
 from ..schema import NAMED_SECTIONS, ListOf, Record, Scalar, Shape, Table, spec_shape
-from .axes import Groups, Strata, members_meant, slip
-from .formulas import Expander
+from .axes import Branch, Groups, Strata, member_name, members_meant, slip
+from .events import agree, groups_of
+from .formulas import Expander, Survey
 from .layout import VALUE_KEYS, Layout, parsed
 
 _AXIS_KEYS = ("by", "rows", "columns")
@@ -16,7 +18,8 @@ _AXIS_KEYS = ("by", "rows", "columns")
 def expand(document: Document, problems: Problems) -> tuple[Document, Strata]:
     problems.raise_if_any()
     writer = _Writer(document, problems)
-    for step in (writer.find_axes, writer.write_named, writer.write_flows, writer.write_settings):
+    sections = (writer.write_named, writer.write_flows, writer.write_events, writer.write_settings)
+    for step in (writer.find_axes, *sections):
         problems.raise_if_any()
         step()
     problems.raise_if_any()
@@ -72,7 +75,9 @@ class _Writer(Layout):
             single = (each._replace(flows=(flow,)) for each in selections for flow in each.flows)
             whole = total(Expr("count", value=each) for each in dict.fromkeys(single))
         else:
-            whole = total(map(name, members))
+            return kept | {"formula": Parsed(key, total(map(name, members)))}
+        if "lag" in entry:
+            kept["lag"] = self._written(entry["lag"], Scalar("formula", ""), {})
         return kept | {"formula": Parsed(key, whole)}
 
     def write_flows(self) -> None:
@@ -86,16 +91,45 @@ class _Writer(Layout):
                     k: v for k, v in entry.items() if k not in ("from", "to", "along", "across")
                 }
                 for branch in self.strata.branches.get(key, []):
-                    ends: dict[str, list[Any]] = {
-                        "from": [branch.source] * bool(branch.source),
-                        "to": list(branch.targets),
-                    }
-                    written = self._written(common, shape, branch.groups) | {
-                        Text(side, key.place): [Text(str(word), key.place) for word in words]
-                        for side, words in ends.items()
-                        if words
-                    }
+                    written = self._written(common, shape, branch.groups) | _ends(branch, key)
                     _add_once(flows, Text(branch.name, key.place), written)
+
+    def write_events(self) -> None:
+        """An event whose timing leaves an axis open happens for each of its groups on its own."""
+        events = self.plain["events"] = {}
+        for key, entry in self.document.get("events", {}).items():
+            with self.reporting(key.place):
+                survey = Survey(self.strata)
+                for tree in filter(None, (parsed(entry.get(word)) for word in TIMING_KEYS)):
+                    survey.expand(tree, {})
+                for groups in groups_of(self.strata, survey.open_axes):
+                    title = member_name(key, [group.label for group in groups.values()])
+                    event = self._event(key, entry, groups)
+                    if event["move"] or event["set"] or not groups:
+                        _add_once(events, Text(title, key.place), event)
+
+    def _event(self, key: Text, entry: Document, groups: Groups) -> Document:
+        shape = self.shapes["events"].entry
+        for word in entry.get("set", {}):
+            if lacking := [
+                axis for axis in groups if any(axis not in own for _, own in self._meant(word))
+            ]:
+                raise slip(
+                    f"event '{key}' happens in each group of {lacking[0]}, and '{word}' has none",
+                    f"Test the total, as in sum({lacking[0]}, ...), or give '{word}' that axis.",
+                )
+        event = self._written({k: v for k, v in entry.items() if k != "move"}, shape, groups)
+        moves = []
+        for move, branches in zip(moves_of(entry), self.moves[key], strict=True):
+            size = {k: v for k, v in move.items() if k in ("share", "total")}
+            moves += [
+                self._written(size, shape.fields["move"], {**groups, **branch.groups})
+                | _ends(branch, key)
+                | {"name": branch.name}
+                for branch in branches
+                if agree(groups, branch.groups)
+            ]
+        return {"set": {}} | event | {"move": moves}
 
     def write_settings(self) -> None:
         document, plain = self.document, self.plain
@@ -123,6 +157,9 @@ class _Writer(Layout):
         if groups and "label" in own:
             labels = [own["label"], *(group.label for group in groups.values())]
             own["label"] = Text(", ".join(labels), own["label"].place)
+        if groups and "symbol" in own:
+            subscript = ",".join(group.label for group in groups.values())
+            own["symbol"] = Text(f"{own['symbol']}_{{{subscript}}}", own["symbol"].place)
         if amender is None:
             return section, own
         new_section, changes = self.entries[amender]
@@ -154,11 +191,27 @@ class _Writer(Layout):
                     ((self._meant(k), v) for k, v in node.items()), key=lambda pair: -len(pair[0])
                 )
                 return {
-                    member: self._written(v, entry, own)
-                    for found, v in meant
+                    member: self._written(value, entry, {**groups, **own})
+                    for found, values in meant
                     for member, own in found
+                    if agree(groups, own) and (value := self._of_group(member, values, own))
                 }
         return node
+
+    def _of_group(self, member: Text, values: Any, groups: Groups) -> Any:
+        """A change that is given by group leaves alone the groups that it does not name."""
+        for group in groups.values():
+            if not isinstance(values, dict):
+                break
+            labels = self.strata.axes[group.axis]
+            if unknown := [label for label in values if label not in labels]:
+                cause = f"'{unknown[0]}' is not a group of {group.axis}"
+                raise self.problems.fatal(unknown[0].place, cause, suggest(unknown[0], labels))
+            values = values.get(group.label)
+        if isinstance(values, dict):
+            cause = f"'{member}' is given values by group, but has no axis for them"
+            raise self.problems.fatal(member.place, cause, "Give it one value, or an axis in 'by'.")
+        return values
 
     def _meant(self, key: Text) -> list[tuple[Text, Groups]]:
         with self.reporting(key.place):
@@ -166,6 +219,18 @@ class _Writer(Layout):
         return []
 
 
+def _ends(branch: Branch, key: Text) -> Document:
+    ends: dict[str, list[str]] = {
+        "from": [branch.source] if branch.source else [],
+        "to": list(branch.targets),
+    }
+    return {
+        Text(side, key.place): [Text(str(word), key.place) for word in words]
+        for side, words in ends.items()
+        if words
+    }
+
+
 def _add_once(flows: Document, key: Text, entry: Document) -> None:
     if flows.setdefault(key, entry) is not entry:
-        raise slip(f"there are two flows or branches called '{key}'", "Rename one.")
+        raise slip(f"there are two flows, events or branches called '{key}'", "Rename one.")

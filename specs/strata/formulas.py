@@ -28,8 +28,8 @@ class Expander:
                     done[node] = self.sum(
                         node.args[0], *self.strata.checked_index(*node.value), groups
                     )
-                case "count":
-                    done[node] = self.count(node.value, groups)
+                case "count" | "flow":
+                    done[node] = self.count(node.op, node.value, groups)
                 case _:
                     done[node] = Expr(node.op, [done[arg] for arg in node.args], node.value)
         return done[tree]
@@ -47,11 +47,11 @@ class Expander:
         return total(self.expand(body, {**groups, index: Group(axis, label)}) for label in labels)
 
     def member(self, word: str, subscripts: Sequence[Subscript], groups: Groups) -> Expr:
-        strata = self.strata
+        strata, written, word = self.strata, word, word.removesuffix("(0)")
         slots, given = strata.slots(word), strata.assign(word, subscripts, groups)
         if word in strata.roles and len(given) < len(slots):
             raise strata.needs_roles(word)
-        if self.totals and word in strata.totalled and not (subscripts or groups):
+        if self.totals and written in strata.totalled and not (subscripts or groups):
             return name(word)
         labels = []
         for key, axis in slots.items():
@@ -59,12 +59,14 @@ class Expander:
             if key not in given:
                 self._refuse_doubt(word, axis, groups)
             if index == axis and axis not in groups and self.totals and word in strata.additive:
-                return self.sum(Expr("index", value=(word, tuple(subscripts))), axis, axis, groups)
+                return self.sum(
+                    Expr("index", value=(written, tuple(subscripts))), axis, axis, groups
+                )
             is_index = index in groups or index == axis
             labels.append(
                 self.bound(word, index, groups) if is_index else strata.label(axis, index)
             )
-        return name(member_name(word, labels))
+        return name(member_name(word, labels) + written[len(word) :])
 
     def bound(self, word: str, index: str, groups: Groups) -> str:
         if index not in groups:
@@ -75,12 +77,13 @@ class Expander:
             )
         return groups[index].label
 
-    def count(self, selection: Selection, groups: Groups) -> Expr:
+    def count(self, op: str, selection: Selection, groups: Groups) -> Expr:
+        """`op` is count or flow."""
         strata, counts = self.strata, []
         by_target: dict[str | None, list[str]] = {}
         for flow in dict.fromkeys(selection.flows):
             if flow not in strata.branches:
-                counts.append(Expr("count", value=selection._replace(flows=(flow,))))
+                counts.append(Expr(op, value=selection._replace(flows=(flow,))))
                 continue
             branches = [
                 branch
@@ -96,10 +99,12 @@ class Expander:
                     if end
                 }
                 remedy = suggest(str(selection.source or selection.target), sorted(ends))
-                raise slip(f"count() asks for a branch that flow '{flow}' does not have", remedy)
+                raise slip(f"{op}() asks for a branch that flow '{flow}' does not have", remedy)
             for axis in strata.flow_axes[flow]:
-                self._refuse_doubt(f"count({flow})", axis, groups)
-                label = self.bound(f"count({flow})", axis, groups)
+                if self.totals and axis not in groups:
+                    continue
+                self._refuse_doubt(f"{op}({flow})", axis, groups)
+                label = self.bound(f"{op}({flow})", axis, groups)
                 branches = [branch for branch in branches if branch.groups[axis].label == label]
             for branch in branches:
                 wanted: list[str | None] = [
@@ -108,7 +113,7 @@ class Expander:
                 for target in wanted or [None]:
                     by_target.setdefault(target, []).append(branch.name)
         counts += [
-            Expr("count", value=Selection(tuple(flows), None, to))
+            Expr(op, value=Selection(tuple(dict.fromkeys(flows)), None, to))
             for to, flows in by_target.items()
         ]
         return total(counts)

@@ -9,11 +9,13 @@ import networkx as nx
 
 from ..document import Document, Text
 from ..errors import Place, Problems, listing, suggest
+from ..events import moves_of
 from ..formulas.parser import FormulaError, parse
 from ..formulas.tree import Expr, postorder
 from ..schema import NAMED_SECTIONS
 from ..scope import check_name
-from .axes import MOST_COMPARTMENTS, Strata, read_axes, slip
+from .axes import MOST_COMPARTMENTS, Branch, Strata, read_axes, slip
+from .events import add_moves
 from .flows import add_branches
 from .formulas import Survey
 
@@ -22,10 +24,14 @@ VALUE_KEYS = ("initial", "value", "formula")
 
 def is_stratified(document: Document) -> bool:
     named = [entry for section in NAMED_SECTIONS for entry in document.get(section, {}).values()]
+    events, scenarios = (list(document.get(key, {}).values()) for key in ("events", "scenarios"))
+    changes = [entry.get(key, {}) for entry in events + scenarios for key in ("set", "scale")]
     return (
         bool(document.get("axes") or document.get("matrices"))
         or any("by" in e or any(isinstance(e.get(k), dict) for k in VALUE_KEYS) for e in named)
         or any({"along", "across"} & flow.keys() for flow in document.get("flows", {}).values())
+        or any("along" in move for event in events for move in moves_of(event))
+        or any(isinstance(value, dict) for table in changes for value in table.values())
     )
 
 
@@ -36,6 +42,7 @@ class Layout:
         self.document, self.problems = document, problems
         self.strata = Strata(read_axes(document, problems))
         self.entries: dict[Text, tuple[str, Document]] = {}
+        self.moves: dict[str, list[list[Branch]]] = {}  # the branches of each event's moves
         for section in (*NAMED_SECTIONS, "matrices"):
             for key, entry in document.get(section, {}).items():
                 check_name(key, problems)
@@ -69,6 +76,9 @@ class Layout:
         for key, entry in self.document.get("flows", {}).items():
             with self.reporting(key.place):
                 add_branches(strata, key, entry)
+        for key, entry in self.document.get("events", {}).items():
+            with self.reporting(key.place):
+                self.moves[key] = add_moves(strata, key, entry)
         whole, keys = Survey(strata), {key: key for key in self.entries}
         for word in nx.dfs_postorder_nodes(uses):
             (section, entry), survey = self.entries[word], Survey(strata)
@@ -170,11 +180,12 @@ def parsed(text: object) -> Expr | None:
 
 def _words(trees: list[Expr]) -> set[str]:
     nodes = [node for node in postorder(trees) if node.op in ("name", "index")]
-    return {node.value[0] if node.op == "index" else node.value for node in nodes}
+    words = (node.value[0] if node.op == "index" else node.value for node in nodes)
+    return {word.removesuffix("(0)") for word in words}
 
 
 def _trees(entry: Document) -> list[Expr]:
-    texts, trees = [entry.get(k) for k in ("range", "times", "values", *VALUE_KEYS)], []
+    texts, trees = [entry.get(k) for k in ("range", "times", "values", "lag", *VALUE_KEYS)], []
     while texts:
         if isinstance(text := texts.pop(), dict | list):
             texts += text.values() if isinstance(text, dict) else text

@@ -14,7 +14,7 @@ from ..system import dependency_graph
 from .reading import read_unit
 
 _ALIKE, _OF_PURE_NUMBERS = with_units("alike"), with_units("pure")
-_KEEPING = (*with_units("keeps"), "mean", "peak", "ever", "smooth")
+_KEEPING = (*with_units("keeps"), "mean", "peak", "ever")
 
 
 class Dimension(NamedTuple):

@@ -1,0 +1,107 @@
+"""Fires events in stochastic runs, by the same rules as in any other, but in whole people.
+
+The compiled loop pauses each run in which an event is due, so this is called seldom.
+"""
+
+import numpy as np
+
+from ...specs.arrays import Array, Flags
+from ...specs.formulas.evaluate import Evaluator
+from ...specs.formulas.tree import ONE, TIME, ZERO, Expr, name
+from ...specs.running import Amount
+from ..hybrid.firing import Firing
+from ..hybrid.logic import any_of
+from ..pace import Pace, held_still, paces
+from .job import Batch
+
+_MOST_ROUNDS = 1000
+
+
+class StuckError(Exception):
+    """A run cannot pass an instant. It holds the variables there."""
+
+    def __init__(self, here: dict[Expr, float]) -> None:
+        self.here = here
+
+
+class ChainEvents:
+    def __init__(self, firing: Firing, person: float) -> None:
+        self._system, self._person = firing.motion.system, person
+        self.variables = [*self._system.states, *firing.initial]
+        self._amounts: dict[Expr, Amount] = {}
+        self.expected = firing.round(ONE, _same, _same).values
+        self.is_due = firing.is_due
+        arrival = {
+            row: new for row, new in firing.arrival(_same).items() if row not in firing.held_tests
+        }
+        drawn = firing.round(ONE, _same, _same, self._drawn)
+        sizes = [
+            part
+            for amount in self._amounts.values()
+            for part in (amount.size, amount.source or ZERO)
+        ]
+        roots = [*drawn.values.values(), any_of(*drawn.fires), drawn.is_faulty]
+        # As in the kernel, a test on time alone has the value that it keeps until the next switch.
+        every = [*roots, *sizes]
+        stepwise = held_still(every, paces(every, {*self.variables, *self._amounts}), Pace.STEPWISE)
+        self._stepwise = Evaluator(stepwise)
+        self._arrival, self._arrived = Evaluator(list(arrival.values())), list(arrival)
+        self._sizes, self._round = Evaluator(sizes, stepwise), Evaluator(roots, stepwise)
+        self._changed = list(drawn.values)
+
+    def _drawn(self, amount: Amount) -> Expr:
+        self._amounts[node := name(f"amount {len(self._amounts)}")] = amount
+        return node
+
+    def fire(self, batch: Batch, lanes: Flags, middle: float, rng: np.random.Generator) -> None:
+        """`middle` is a time within the piece of the run that lies ahead."""
+        people, values = len(batch.people), self._system.values
+        known: dict[Expr, Array | float] = {**values, TIME: batch.time}
+        known |= zip(self._stepwise.roots, self._stepwise({**values, TIME: middle}), strict=True)
+        known |= zip(
+            self.variables, [*(batch.people * self._person), *batch.probe[people:]], strict=True
+        )
+        self._assign(known, self._arrived, self._arrival(known), lanes)
+        for _ in range(_MOST_ROUNDS):
+            known |= self._draws(known, rng)
+            *new, fires, is_faulty = self._round(known)
+            if (stuck := lanes & (is_faulty != 0)).any():
+                break
+            self._assign(known, self._changed, new, lanes)
+            if not (stuck := lanes & (fires != 0)).any():
+                state = np.array([known[variable] for variable in self.variables])
+                batch.people[:] = np.maximum(np.round(state[:people] / self._person), 0)
+                batch.probe[people:] = state[people:]
+                return
+        lane = int(stuck.argmax())
+        raise StuckError(
+            {node: float(np.broadcast_to(v, lanes.shape)[lane]) for node, v in known.items()}
+        )
+
+    def _draws(
+        self, known: dict[Expr, Array | float], rng: np.random.Generator
+    ) -> dict[Expr, Array]:
+        """Each person takes a share's chance. A total is rounded up or down, keeping its mean."""
+        sizes, draws = self._sizes.stacked(known, np.shape(known[TIME])), {}
+        for (node, amount), size, source in zip(
+            self._amounts.items(), sizes[::2], sizes[1::2], strict=True
+        ):
+            if amount.source:
+                there = np.maximum(np.round(source / self._person), 0).astype(np.int64)
+                count = rng.binomial(there, np.nan_to_num(size)) + 0 * size
+            else:
+                count = np.floor(np.round(size / self._person, 9) + rng.random(len(size)))
+            draws[node] = count * self._person
+        return draws
+
+    @staticmethod
+    def _assign(
+        known: dict[Expr, Array | float], rows: list[Expr], new: list[Array], lanes: Flags
+    ) -> None:
+        known |= {
+            row: np.where(lanes, value, known[row]) for row, value in zip(rows, new, strict=True)
+        }
+
+
+def _same(formula: Expr) -> Expr:
+    return formula

@@ -1,0 +1,93 @@
+"""A run's variables and their rates, with the language's shorthands written out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ...specs.formulas.functions import FUNCTIONS
+from ...specs.formulas.tree import (
+    TIME,
+    ZERO,
+    Expr,
+    name,
+    number,
+    postorder,
+    substitute,
+)
+from ...specs.observations import WINDOW_NODES, Tally
+from ...specs.running import RunningSystem, just_before
+from ...specs.spec import Event, unused_name
+
+_SHORTHANDS = ("smooth", "mod")
+
+
+class Motion:
+    """`rates` and `initial` are by state: the compartments, then any `totals`, then the lags.
+
+    `observed` holds the formulas that will be evaluated along the run. If it `is_frozen`,
+    time stands still at the start.
+    """
+
+    def __init__(
+        self,
+        system: RunningSystem,
+        integrands: Sequence[Expr] = (),
+        observed: Sequence[Expr] = (),
+        totals: Mapping[Expr, Expr] | None = None,
+        is_frozen: bool = False,
+    ) -> None:
+        self.system, totals = system, totals or {}
+        self.lags: dict[Expr, Expr] = {}  # the state of each smooth()
+        self._written: dict[Expr, Expr] = {}
+        self.rates = dict(zip(system.states, system.derivatives, strict=True)) | dict(totals)
+        self.initial = dict(zip(system.states, system.initial, strict=True))
+        self.initial |= dict.fromkeys(totals, ZERO)
+        in_events = [formula for event in system.events for formula in event.formulas]
+        nodes = postorder([*self.rates.values(), *integrands, *in_events, *observed])
+        self.tallies: list[Tally] = [node.value for node in nodes if node.op == "tally"]
+        self._is_plain = not (is_frozen or any(node.op in _SHORTHANDS for node in nodes))
+        if is_frozen:
+            self._written[TIME] = number(system.spec.time.start)
+        # Writing a lag out adds its state.
+        rates = {state: self.plain(rate) for state, rate in list(self.rates.items())}
+        self.rates |= rates
+        for formula in observed:
+            self.plain(formula)
+        self.integrands = tuple(map(self.plain, integrands))
+        self.events = tuple(map(self._plain_event, system.events))
+
+    def plain(self, formula: Expr) -> Expr:
+        for node in [] if self._is_plain else postorder([formula], self._written):
+            if node not in self._written:
+                self._written[node] = self._write_out(node, [self._written[a] for a in node.args])
+        return self._written.get(formula, formula)
+
+    def at_start(self, formula: Expr) -> Expr:
+        """Before anything has happened."""
+        start = {TIME: number(self.system.spec.time.start)}
+        return substitute(formula, self.initial | self.system.before_events | start)
+
+    def _write_out(self, node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "smooth":
+            return self._lag(node, *args)
+        if node.op in WINDOW_NODES:  # these stand for results, and are looked up as they are
+            return node
+        expansion = FUNCTIONS[node.op].expansion if node.op in _SHORTHANDS else None
+        return expansion(*args) if expansion else Expr(node.op, args, node.value)
+
+    def _lag(self, node: Expr, subject: Expr, time: Expr) -> Expr:
+        title = unused_name(node.value, {state.value for state in self.lags.values()})
+        self.lags[node] = state = name(title)
+        self.rates[state] = (subject - state) / time
+        reached = self.system.spec.resumed.get(title)
+        self.initial[state] = (
+            self.at_start(just_before(subject)) if reached is None else number(reached)
+        )
+        return state
+
+    def _plain_event(self, event: Event) -> Event:
+        return replace(
+            event,
+            when=event.when and self.plain(event.when),
+            moves=tuple(move._replace(size=self.plain(move.size)) for move in event.moves),
+            set={key: self.plain(formula) for key, formula in event.set.items()},
+        )
