@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from ..specs.clock import shown_time
 from ..specs.errors import warn
 from ..specs.formulas.evaluate import evaluate
-from ..specs.formulas.tree import Expr, substitute
+from ..specs.formulas.printer import TEXT
+from ..specs.formulas.timing import instant_tests
+from ..specs.formulas.tree import Expr, postorder, substitute
 from ..specs.spec import NEVER, Range, Spec
 from ..specs.system import system_of
 from ..specs.units.clashes import time_clashes
@@ -21,7 +24,13 @@ def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...
     early part of a run is no mistake.
     """
     end = last if ends_there or spec.time.end is None else max(last, spec.time.end)
-    return (*time_clashes(spec), *idle_scenarios(spec, spec.applied, end), *idle_series(spec, end))
+    return (
+        *time_clashes(spec),
+        *idle_scenarios(spec, spec.applied, end),
+        *idle_series(spec, end),
+        *idle_events(spec, end),
+        *idle_tests(spec),
+    )
 
 
 def warned_caveats(spec: Spec, last: float) -> tuple[str, ...]:
@@ -69,6 +78,51 @@ def idle_series(spec: Spec, end: float | None) -> Iterator[str]:
                 "model's clock."
             )
             return
+
+
+def idle_events(spec: Spec, end: float | None) -> Iterator[str]:
+    """Of the dated events that lie outside the run. A restart has had those before it."""
+    time, system = spec.time, system_of(spec)
+    for event in spec.events.values():
+        if not event.at:
+            continue
+        at = evaluate(system.at_start(system.resolve(event.at)), system.values)
+        until = (
+            evaluate(system.at_start(system.resolve(event.until)), system.values)
+            if event.until
+            else math.inf
+        )
+        is_over = (until if event.every else at) < time.start and not spec.is_resumed
+        if is_over or (end is not None and time.start < end < at < NEVER):
+            limit = (
+                f"starts at {shown_time(time.start, time)}"
+                if is_over
+                else f"ends at {shown_time(end or 0, time)}"
+            )
+            yield (
+                f"The event {event.name} is outside the run, and has no effect: it is dated t = "
+                f"{shown_time(at, time)}, and the run {limit}. Check it against the model's clock."
+            )
+            return
+
+
+@lru_cache(maxsize=32)
+def idle_tests(spec: Spec) -> tuple[str, ...]:
+    """A flow that lasts an instant moves nobody."""
+    formulas = [entry.formula for entry in spec.definitions.values()] + [
+        f.formula for f in spec.flows
+    ]
+    if not (tests := instant_tests(formulas)):
+        return ()
+    system = system_of(spec)
+    in_flows = set(postorder(system.flows))
+    return tuple(
+        f"{TEXT.show(test)} holds only for an instant, in which a flow moves nobody. To move "
+        "people at an instant, declare that under 'events', as in "
+        "{at: 10, move: {from: S, to: V, total: 30}}."
+        for test in tests
+        if system.resolve(test) in in_flows
+    )[:1]
 
 
 def _declared(spec: Spec, time: Expr) -> float:

@@ -17,6 +17,7 @@ from ..specs.reader import read_variant
 from ..specs.spec import Spec
 from .arguments import Moment, Names, reported_outputs
 from .caveats import caveats
+from .curves import drawable
 from .results import Result
 from .simulate import plain_run
 from .times import round_times
@@ -35,6 +36,7 @@ class Comparison(Result):
     _spec: Spec
     _table: pd.DataFrame
     runs: dict[str, pd.DataFrame]
+    _cases: Mapping[str, Spec]
     notes: tuple[str, ...] = ()
 
     @property
@@ -49,7 +51,10 @@ class Comparison(Result):
     def plot(self) -> "Figure":
         from .plots.trajectories import plot_runs
 
-        return plot_runs(self._spec, self.runs)
+        curves = {
+            case: drawable(self._cases[case], run, PRECISE) for case, run in self.runs.items()
+        }
+        return plot_runs(self._spec, curves)
 
 
 def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: Moment | None) -> Comparison:
@@ -84,7 +89,9 @@ def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: Moment | 
         note += (
             " The models start at different times, so a since_start output covers different spans."
         )
-    return Comparison(baseline, table.rename_axis(["case", "quantity"]), runs, (note, *doubts))
+    return Comparison(
+        baseline, table.rename_axis(["case", "quantity"]), runs, cases, (note, *doubts)
+    )
 
 
 def _check_one_clock(specs: Sequence[Spec]) -> None:
@@ -110,8 +117,10 @@ def case_names(specs: Sequence[Spec]) -> list[str]:
 
 
 def _totals(spec: Spec, start: float, end: float) -> "pd.Series[float]":
-    """Each flow's count over the whole span, and that of each observation that is a count."""
-    counts = {f"total of {flow.name}": f"count({flow.name})" for flow in spec.flows}
+    """The count over the whole span of each flow, each event, and each observation that is one."""
+    declared = spec.unstaged or spec
+    routes = [route.name for route in declared.flows] + [move.name for move in declared.moves]
+    counts = {f"total of {route}": f"count({route})" for route in routes}
     for key, entry in spec.observations.items():
         if entry.formula.op == "count":
             counts.setdefault(f"total of {key}", TEXT.show(entry.formula))

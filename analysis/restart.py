@@ -73,12 +73,11 @@ def from_settled_start(spec: Spec) -> Spec:
     return read_variant(spec, changes | {"resumed": changes["resumed"] or None})
 
 
-def as_set_by_events(spec: Spec, time: float) -> tuple[Spec, dict[str, float]]:
-    """The model with the values that events have set by `time` as its own, and those values."""
+def as_set_by_events(spec: Spec, time: float) -> Spec:
+    """The model with the values that events have set by `time` as its own."""
     if not running_system_of(spec).held or time < spec.time.start:
-        return spec, {}
-    reached = _reached(spec, time, PRECISE)
-    return _with_settings(spec, reached, time), _settings(spec, reached)
+        return spec
+    return _with_settings(spec, _reached(spec, time, PRECISE), time)
 
 
 def _reached(spec: Spec, time: float, tolerances: Tolerances) -> Reached:

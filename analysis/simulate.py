@@ -16,6 +16,7 @@ from ..specs.spec import Spec
 from . import arguments
 from .arguments import Names, Times, reported_outputs
 from .caveats import caveats, warned_caveats
+from .curves import drawable
 from .results import Result, counted
 from .running.remote import Executor
 from .running.runner import Runner, budget_note
@@ -32,6 +33,7 @@ class Simulation(Result):
     _spec: Spec
     _table: pd.DataFrame
     notes: tuple[str, ...] = ()
+    _redraw_with: Tolerances | None = None  # if the times were not chosen
 
     @property
     def table(self) -> pd.DataFrame:
@@ -46,7 +48,9 @@ class Simulation(Result):
         """A panel for each output."""
         from .plots.trajectories import plot_runs
 
-        return plot_runs(self._spec, {"": self._table})
+        tolerances = self._redraw_with
+        table = drawable(self._spec, self._table, tolerances) if tolerances else self._table
+        return plot_runs(self._spec, {"": table})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,7 +91,9 @@ def simulate(
     moments = reported_times(spec, times)
     doubts = warned_caveats(spec, moments.max())
     run = plain_run(spec, moments, outputs, tolerances)
-    return replace(run, notes=(*doubts, *run.notes))
+    return replace(
+        run, notes=(*doubts, *run.notes), _redraw_with=tolerances if times is None else None
+    )
 
 
 def plain_run(
@@ -134,7 +140,7 @@ def simulate_many(
         notes[-1] += f" {budget_note(batch, tolerances)}"
     for note in notes:
         warn(note)
-    return Runs(spec, batch.values, batch.failed, moments, tuple(columns), tuple(notes))
+    return Runs(spec, batch.values, batch.failed, moments, tuple(columns), (*notes, *batch.asides))
 
 
 def _sample_columns(spec: Spec, samples: Samples) -> tuple[list[str], Array]:

@@ -119,7 +119,7 @@ def stochastic(
             raise SolverError(
                 failed_event(chain.firing, chain.events.expected, stuck.here, when)
             ) from None
-    for note in (notes := [*notes, *chain.reactions.doubts, *batch.notes]):
+    for note in (notes := [*notes, *chain.reactions.doubts, *batch.warnings]):
         warn(note)
     died_out = pd.Series(
         (batch.values[..., -1] == 0).mean(axis=0), pd.Index(moments, name="time"), name="died_out"
@@ -130,7 +130,13 @@ def stochastic(
         f"{share:.1%} of the runs (standard error {np.sqrt(share * (1 - share) / count):.1%})."
     )
     return Ensemble(
-        spec, batch.values[..., :-1], moments, tuple(columns), method, died_out, tuple(notes)
+        spec,
+        batch.values[..., :-1],
+        moments,
+        tuple(columns),
+        method,
+        died_out,
+        (*notes, *batch.asides),
     )
 
 

@@ -1,15 +1,13 @@
 """The times at which a run is reported, or at which its rates are frozen."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..specs.arrays import Array
 from ..specs.clock import shown_time, tidy_times, time_list, time_of
 from ..specs.errors import ModelError
-from ..specs.formulas.tree import names_in
 from ..specs.spec import Range, Spec
-from ..specs.system import System
 from .arguments import Times, bounds
 
 
@@ -36,12 +34,6 @@ def even_times(start: float, end: float, step: float) -> Array:
 
 def frozen_time(spec: Spec, at: object) -> float:
     return spec.time.start if at is None else time_of(at, spec.time, "at")
-
-
-def frozen_notes(system: System, time: float) -> Iterator[str]:
-    if "t" in names_in(*system.flows):
-        when = shown_time(time, system.spec.time)
-        yield f"Rates change over time. They are frozen at t = {when}."
 
 
 def asked_times(spec: Spec, value: object) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..specs.arrays import Array
-from ..specs.errors import ModelError
+from ..specs.errors import ModelError, warn
 from ..specs.formulas.evaluate import Evaluator
 from ..specs.formulas.tree import TIME, postorder
 from ..specs.system import System
@@ -18,6 +18,10 @@ from .source import INTRINSICS, function_source, statements
 
 def scalar_rhs(system: System) -> Callable[[float, Array], Array]:
     rates, size = system.derivatives, len(system.states)
+    if any(node.op == "smooth" for node in postorder(rates)):
+        raise ModelError("rhs() has no state for smooth(). Write the lag as a compartment.")
+    if system.spec.events:
+        warn("rhs() holds the flows alone, with the declared values. Events are left out.")
     inputs = held_still(rates, paces(rates, set(system.states)), Pace.FIXED)
     given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
     given |= {node: f"float64(y[{row}])" for row, node in enumerate(system.states)} | {TIME: "t"}

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from .document import Document, Text, key_of
 from .errors import Problems, suggest
-from .formulas.tree import Expr
+from .formulas.printer import TEXT
+from .formulas.timing import instant_tests
+from .formulas.tree import TIME, Expr
 from .scope import Scope, check_name
 from .sections import listed, text
 from .shapes import Invalid
@@ -38,6 +40,10 @@ def read_event(key: Text, entry: Document, scope: Scope, flows: Document) -> Eve
     if when and when.op == "number" and when.value > 1:
         cause = f"'when' takes a test, such as I > 500, and {when.value:g} is always true"
         problems.add(entry["when"].place, cause, "For a time, write 'at'.")
+    for test in instant_tests([when] if when else []):
+        if TIME not in test.args:
+            cause = f"{TEXT.show(test)} holds only at instants, which a run cannot see"
+            problems.add(entry["when"].place, cause, "For repeats, write 'at' and 'every'.")
     moves = tuple(move for each in moves_of(entry) for move in _read_move(key, each, scope))
     return Event(
         name=str(key),

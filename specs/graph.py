@@ -18,12 +18,13 @@ else:
 def flow_graph(spec: Spec) -> FlowGraph:
     """A node for each compartment, and an edge, keyed by its name, for each flow between two.
 
-    Flows from and to the outside are in each node's `entries` and `exits`, by name.
+    Flows from and to the outside are in each node's `entries` and `exits`, by name. An event's
+    moves are there too, with the kind "event".
     """
     graph = FlowGraph(name=spec.name)
     for key, entry in spec.compartments.items():
         graph.add_node(key, label=entry.label, infected=entry.infected, entries={}, exits={})
-    for flow in spec.flows:
+    for flow in spec.routes:
         details = {
             "name": flow.name,
             "kind": flow.kind,

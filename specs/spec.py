@@ -1,6 +1,6 @@
 """A model as declared: what the reader produces and every other layer starts from."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from .document import Document
 from .errors import ModelError, Place
-from .formulas.tree import Expr, names_in
+from .formulas.tree import Expr, name, names_in
 from .priors import Prior
 
 if TYPE_CHECKING:
@@ -133,6 +133,24 @@ class Event:
     set: Mapping[str, Expr]
 
     @property
+    def routes(self) -> Iterator[Flow]:
+        """Its moves, as flows of the kind "event", to be drawn and listed with the others."""
+        for move in self.moves:
+            size = move.size * name(move.source) if move.is_share and move.source else move.size
+            ends = (move.source, move.target)
+            yield Flow(
+                self.name,
+                "event",
+                *ends,
+                size,
+                {},
+                False,
+                self.label,
+                self.place,
+                symbol=self.symbol,
+            )
+
+    @property
     def formulas(self) -> list[Expr]:
         timing = filter(None, (self.at, self.every, self.until, self.when))
         return [*timing, *(move.size for move in self.moves), *self.set.values()]
@@ -213,6 +231,17 @@ class Spec:
         return "t" in self.resumed
 
     @property
+    def routes(self) -> list[Flow]:
+        """The flows, and then the events' moves."""
+        return [*self.flows, *(route for event in self.events.values() for route in event.routes)]
+
+    @cached_property
+    def symbols(self) -> dict[str, str]:
+        """How the names that say so are to be typeset."""
+        entries = {**self.compartments, **self.named_formulas, **self.observations}
+        return {key: entry.symbol for key, entry in entries.items() if entry.symbol}
+
+    @property
     def moves(self) -> list[Move]:
         return [move for event in self.events.values() for move in event.moves]
 
@@ -223,7 +252,7 @@ class Spec:
 
     @property
     def infected(self) -> list[str]:
-        return [name for name, compartment in self.compartments.items() if compartment.infected]
+        return [key for key, compartment in self.compartments.items() if compartment.infected]
 
     @cached_property
     def named_formulas(self) -> dict[str, Quantity]:
@@ -240,7 +269,7 @@ class Spec:
         """The names whose own values go unused, each with the scenario in force that sets it."""
         found: dict[str, str] = {}
         used: set[str] = set()
-        for scenario in (self.scenarios[name] for name in self.applied):
+        for scenario in (self.scenarios[key] for key in self.applied):
             # A scenario's formulas see the values as they were before it.
             used |= self._behind(*scenario.set.values(), *scenario.scale.values())
             if scenario.at is None and scenario.until is None:
@@ -265,7 +294,7 @@ class Spec:
     @cached_property
     def inputs(self) -> dict[str, Quantity]:
         """What a study may vary: the parameters, and the initial values as `I(0)`."""
-        starts = {initial_name(name): entry for name, entry in self.declared_compartments.items()}
+        starts = {initial_name(key): entry for key, entry in self.declared_compartments.items()}
         return {**(self.unstaged or self).parameters, **starts}
 
 

@@ -88,6 +88,7 @@ def _parts(
             place=whole.place,
             label=whole.label and f"{whole.label}, stage {index + 1}",
             unit=whole.unit,
+            symbol=whole.symbol and f"{whole.symbol}_{{{index + 1}}}",
             infected=whole.infected,
         )
 

@@ -11,6 +11,7 @@ from .document import Text
 from .errors import Place, Problems
 from .flows import warn_of_doubled_source
 from .formulas.evaluate import evaluate
+from .formulas.functions import FUNCTIONS
 from .formulas.tree import Expr, name, names_in, postorder, substitute
 from .running import RunningSystem
 from .scope import FAULTY, Scope
@@ -21,6 +22,7 @@ from .system import System, dependency_graph
 # Where, the values at fault, the cause and the remedy.
 Fault = tuple[Place, list[float], str, str]
 
+_EVALUABLE = ("number", *FUNCTIONS)
 # Rounding can leave `1 - 0.9 - 0.1` just below zero.
 NEGLIGIBLE_START = 1e-14
 
@@ -131,7 +133,7 @@ def _faulty_event(event: Event, system: System) -> Iterator[Fault]:
         yield event.place, [at, every, until], cause, remedy
     for move in event.moves:
         formula = substitute(move.size, system.unchanged)
-        if all(name(word) in system.values for word in names_in(formula)):
+        if all(node.op in _EVALUABLE or node in system.values for node in postorder([formula])):
             size = evaluate(formula, system.values)
             if not 0 <= size <= (1 if move.is_share else math.inf):
                 part = "a share of" if move.is_share else "a total of"

@@ -17,8 +17,10 @@ from ..arguments import Moment
 from ..caveats import warned_caveats
 from ..equilibria.equilibria import reduction_notes
 from ..equilibria.field import Field
+from ..frozen import frozen_notes, lags_of_state, left_out
+from ..restart import as_set_by_events
 from ..scale import Scale
-from ..times import ends_on_the_clock, frozen_notes, frozen_time
+from ..times import ends_on_the_clock, frozen_time
 
 # Crossing a parameter's range counts as much as this many e-folds of a compartment.
 SPAN = 10.0
@@ -33,7 +35,13 @@ class Axes(Scale):
         ranges = {key: _own_range(spec, key) if e is None else e for key, e in ranges.items()}
         low, high = np.array([ends_on_the_clock(spec, e, key) for key, e in ranges.items()]).T
         super().__init__(low, high, _WIDE, SPAN)
+        spec = as_set_by_events(spec, self.time)
         system = system_of(freed(spec, tuple(key for key in ranges if key != "t")))
+        if lags_of_state(system):
+            raise ModelError(
+                "Branches cannot be followed through smooth(), whose lag can change their "
+                "stability. Use equilibria at chosen values, or write the lag as a compartment."
+            )
         for key in ranges:
             if key not in names_in(*system.flows, *system.initial):
                 raise ModelError(
@@ -51,6 +59,8 @@ class Axes(Scale):
         yield from warned_caveats(self.spec, self.time)
         if "t" not in self.names:
             yield from frozen_notes(self.field.system, self.time)
+        else:
+            yield from left_out(self.field.system, f"by t = {self.time:g}, whatever t is here")
         yield from reduction_notes(self.field)
 
     def longest_step(self, axis: int, coordinate: float) -> float:

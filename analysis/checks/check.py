@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...specs.graph import flow_graph
 from ...specs.spec import Spec
-from ..caveats import idle_scenarios, idle_series
+from ..caveats import idle_events, idle_scenarios, idle_series, idle_tests
 from ..results import Result, counted
 from . import signs, structure, units
 from .finding import Finding, Verdict
@@ -37,11 +37,12 @@ class Check(Result):
 
     @property
     def headline(self) -> str:
-        spec = self._spec
+        spec = self._spec.unstaged or self._spec
         sizes = [
             counted(len(spec.compartments), "compartment"),
             counted(len({flow.name for flow in spec.flows}), "flow"),
             counted(len(spec.parameters), "parameter"),
+            *([counted(len(spec.events), "event")] if spec.events else []),
         ]
         return f"{spec.name}: {', '.join(sizes)}"
 
@@ -68,10 +69,12 @@ def check(spec: Spec) -> Check:
         *signs.starts(region),
         *signs.denominators(region, graph),
         *structure.reach(region, graph),
-        *structure.unused(spec),
+        *structure.unused(spec.unstaged or spec),
         *structure.outside_ranges(spec),
-        *units.findings(spec),
+        *units.findings(spec.unstaged or spec),
         *(Finding("scenarios", "warning", text) for text in idle_scenarios(spec, spec.scenarios)),
         *(Finding("series", "warning", text) for text in idle_series(spec, spec.time.end)),
+        *(Finding("events", "warning", text) for text in idle_events(spec, spec.time.end)),
+        *(Finding("events", "warning", text) for text in idle_tests(spec)),
     )
     return Check(spec, findings)

@@ -32,7 +32,9 @@ def totals(region: Region, graph: FlowGraph) -> Iterator[Finding]:
         entries = [(f, size) for f, size in sized if f.source is None and f.target in group]
         exits = [(f, size) for f, size in sized if f.target is None and f.source in group]
         whole, size = " + ".join(members), sum(starts[key] for key in members)
-        if not entries and not exits:
+        if changing := _events_changing(system.spec, group):
+            message = f"{whole} is not conserved: it is changed by {listing(changing)}."
+        elif not entries and not exits:
             message = f"{whole} is conserved, at {size:.6g}: nobody enters or leaves."
         elif _balance(region, total(s for _, s in entries), total(s for _, s in exits)):
             message = f"{whole} is conserved, at {size:.6g}: entries and exits cancel."
@@ -50,6 +52,15 @@ def totals(region: Region, graph: FlowGraph) -> Iterator[Finding]:
                 yield Finding("totals", "note", f"People {verb} by {routes}.")
 
 
+def _events_changing(spec: Spec, group: set[str]) -> list[str]:
+    return [
+        event.name
+        for event in spec.events.values()
+        if event.set.keys() & group
+        or any((move.source in group) != (move.target in group) for move in event.moves)
+    ]
+
+
 def _balance(region: Region, entering: Expr, leaving: Expr) -> bool:
     """Smooth formulas that agree at thousands of scattered points are the same formula."""
     shared = set(postorder([entering])) & set(postorder([leaving]))
@@ -65,8 +76,11 @@ def reach(region: Region, graph: FlowGraph) -> Iterator[Finding]:
         for key, start in zip(graph, system.initial, strict=True)
         if graph.nodes[key]["entries"] or region.values(start).any()
     }
+    seeded |= {key for event in system.spec.events.values() for key in event.set if key in graph}
     reached = seeded.union(*(nx.descendants(graph, key) for key in seeded))
     touched = {end for f in system.spec.flows if f.moves_people for end in (f.source, f.target)}
+    touched |= {end for move in system.spec.moves for end in (move.source, move.target)}
+    touched |= {key for event in system.spec.events.values() for key in event.set}
     for key in graph:
         if key not in reached:
             message = f"{key} is unreachable: it starts empty, and no flow brings anybody to it."
@@ -102,6 +116,8 @@ def unused(spec: Spec) -> Iterator[Finding]:
         entry.formula for entry in (*spec.compartments.values(), *spec.observations.values())
     ]
     formulas += [entry.window.width for entry in spec.observations.values() if entry.window]
+    formulas += [entry.lag for entry in spec.observations.values() if entry.lag]
+    formulas += [formula for event in spec.events.values() for formula in event.formulas]
     formulas += [flow.formula for flow in spec.flows] + list(map(parse, spec.fit.constraints))
     for scenario in spec.scenarios.values():
         formulas += [*scenario.set.values(), *scenario.scale.values()]

@@ -9,13 +9,17 @@ from numpy.typing import NDArray
 
 from ...specs.arrays import Array
 from ...specs.errors import listing
+from ...specs.formulas.functions import shape_of
+from ...specs.formulas.tree import depending_on, postorder
 from ...specs.spec import Spec
 from ...specs.system import system_of
 from .. import arguments
 from ..arguments import Moment
 from ..caveats import warned_caveats
+from ..frozen import frozen_notes
+from ..restart import as_set_by_events
 from ..results import Result, counted, figure
-from ..times import frozen_notes, frozen_time
+from ..times import frozen_time
 from .face import Face
 from .field import Field
 from .search import search
@@ -70,7 +74,7 @@ class Equilibria(Result, list[Equilibrium]):
 
 def equilibria(spec: Spec, at: Moment | None, starts: int) -> Equilibria:
     time, starts = frozen_time(spec, at), arguments.whole_number(starts, "starts", 4)
-    field, none = Field(system_of(spec), time), np.empty(0)
+    field, none = Field(system_of(as_set_by_events(spec, time)), time), np.empty(0)
     field.check_size()
     faces = [Face(field, occupied) for occupied in field.supports]
     states: list[Array] = []
@@ -131,6 +135,10 @@ def reduction_notes(field: Field) -> Iterator[str]:
 def _notes(field: Field, states: list[Array], continua: list[Face], time: float) -> Iterator[str]:
     yield from frozen_notes(field.system, time)
     yield from reduction_notes(field)
+    flows = field.system.flows
+    moving = depending_on(flows, set(field.system.states))
+    if any(node in moving and shape_of(node) in ("test", "stairs") for node in postorder(flows)):
+        yield "A rule may also hold a run at rest on its threshold. Such states are not listed."
     if continua:
         occupied = listing(np.array(field.names)[continua[-1].inside])
         yield (

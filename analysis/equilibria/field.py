@@ -11,10 +11,11 @@ from ...compile.derivatives import along, jacobian
 from ...specs.arrays import Array, Flags
 from ...specs.errors import ModelError
 from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import TIME, Expr, name, names_in, number, postorder
+from ...specs.formulas.tree import TIME, Expr, name, names_in, number, postorder, substitute_all
 from ...specs.graph import stoichiometry
 from ...specs.system import System
-from ..numerics import HAIR, flushed, reach
+from ..frozen import lags_of_state
+from ..numerics import HAIR, Jacobian, flushed, reach
 from ..reproduction.next_generation import next_generation
 from .invariants import invariants
 from .supports import Occupiable, occupiable
@@ -54,6 +55,7 @@ class Field:
         starts = system.initial
         moved = [along(starts, {node: number(1)}) for node in self.varied]
         self._starts = Evaluator([*starts, *(slope for slopes in moved for slope in slopes)])
+        self.lags = lags_of_state(system)
         self._jacobians: dict[bytes, Array] = {}
         parts = [node.args[0] for node in postorder(system.flows) if node.op == "share"]
         self.shared = np.isin(self.names, names_in(*parts))
@@ -98,6 +100,20 @@ class Field:
             with np.errstate(all="ignore"):
                 self._jacobians[key] = self.stoichiometry @ flushed(slopes)
         return self._jacobians[key]
+
+    def lagged_jacobian(self, state: Array, parameters: Array, mix: Array | Flags) -> Array:
+        """With a row and a column for each smooth(), after the compartments'."""
+        jacobian, lags = self._with_lags
+        here = self.at(state + HAIR * mix, parameters)
+        here |= zip(lags.values(), Evaluator(list(lags))(here), strict=True)
+        return flushed(jacobian(here, 1)[0])
+
+    @cached_property
+    def _with_lags(self) -> tuple[Jacobian, dict[Expr, Expr]]:
+        lags = {node: name(f"lag {index}") for index, node in enumerate(self.lags)}
+        rates = list(compress(self.system.derivatives, self.kept))
+        rates += [(node.args[0] - node) / node.args[1] for node in lags]
+        return Jacobian(substitute_all(rates, lags), [*self.states, *lags.values()]), lags
 
     def curvature(self, state: Array, parameters: Array, direction: Array) -> Array:
         """The second derivative of the rates of change along `direction`."""

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...specs.arrays import Array, Indices
+from ...specs.formulas.tree import names_in
 from .field import Field
 
 
@@ -34,13 +35,18 @@ def eigenvalues_at(field: Field, state: Array, parameters: Array) -> NDArray[np.
     )
     pinned = field.pinned_totals(~empty)
     # Along a continuum of free states nothing grows or shrinks, so those directions are left out.
-    blocks = [(field.conserved, np.arange(len(state)))]
+    of_cases = [not set(field.system.spec.infected).isdisjoint(names_in(lag)) for lag in field.lags]
+    infected = np.r_[field.infected, np.array(of_cases, dtype=bool)]
+    blocks = [(field.conserved, np.arange(len(infected)))]
     if pinned is not None:
+        blocks = [(pinned, np.flatnonzero(~infected)), (pinned[:0], np.flatnonzero(infected))]
+    jacobian_at = field.jacobian_beside
+    if field.lags:
         blocks = [
-            (pinned, np.flatnonzero(~field.infected)),
-            (pinned[:0], np.flatnonzero(field.infected)),
+            (np.pad(totals, [(0, 0), (0, len(field.lags))]), among) for totals, among in blocks
         ]
-    jacobians = [field.jacobian_beside(state, parameters, mix) for mix in mixes]
+        jacobian_at = field.lagged_jacobian
+    jacobians = [jacobian_at(state, parameters, mix) for mix in mixes]
     spectra = [
         np.concatenate([restricted_eigenvalues(j, *block) for block in blocks]) for j in jacobians
     ]

@@ -84,7 +84,7 @@ class Draws(Result):
         """A histogram for each value."""
         from ..plots.fits import plot_draws
 
-        return plot_draws(self.samples, self.table)
+        return plot_draws(self._problem.spec, self.samples, self.table)
 
     def predict(
         self,

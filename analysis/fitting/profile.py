@@ -1,5 +1,6 @@
 """The profile likelihood: the best fit with one value held fixed, as that value moves."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,7 @@ class Profile(Result):
     verdict: str
     threshold: float
     _table: pd.DataFrame
+    _symbols: Mapping[str, str]
     notes: tuple[str, ...] = ()
 
     @property
@@ -79,7 +81,17 @@ def profile(problem: Problem, index: int, best: Array, found: Determinacy, level
     if curve.has_beaten(cost):
         notes.insert(0, "The profile found a better fit. Fit again, with more starts.")
     value, table = float(space.values(best)[index]), _table(problem, curve)
-    return Profile(name, value, interval, bounded, verdict, threshold, table, tuple(notes))
+    return Profile(
+        name,
+        value,
+        interval,
+        bounded,
+        verdict,
+        threshold,
+        table,
+        problem.spec.symbols,
+        tuple(notes),
+    )
 
 
 def _fill(problem: Problem, curve: Curve, places: Array) -> None:

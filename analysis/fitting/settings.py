@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ...specs.changes import check_variable
 from ...specs.errors import ModelError
 from ...specs.spec import Range, Spec
+from ...specs.strata.totals import members_of
 from .. import arguments
 from ..arguments import Names
 
@@ -53,7 +54,7 @@ def _estimated_ranges(spec: Spec, estimate: Names | None) -> dict[str, Range]:
                 "There is nothing to estimate. Give each parameter to be fitted a range, "
                 "as in 'beta: {value: 0.3, range: [0.1, 1]}'."
             )
-    names = arguments.name_list(estimate, "estimate")
+    names = members_of(spec, arguments.name_list(estimate, "estimate"))
     for key in names:
         check_variable(spec, key)
         if key not in ranged:

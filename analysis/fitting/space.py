@@ -15,6 +15,7 @@ from ...specs.formulas.evaluate import Evaluator
 from ...specs.formulas.tree import ORDERINGS, Expr, name, names_in
 from ...specs.scope import Scope
 from ...specs.spec import Range
+from ...specs.strata.formulas import Expander
 from ...specs.system import System
 from ..scale import Scale
 
@@ -87,7 +88,10 @@ def _margins(text: str, system: System) -> list[Expr]:
     """`a > b` as `a - b`. Constraints may be chained, or joined by `and`."""
     problems, time = Problems(), system.spec.time
     formula = Text(without_dates(text, time, names_a_date(text, system.spec)), Place("constraints"))
-    parts = [Scope.of(system.spec.expanded, problems).formula(formula)]
+    scope = Scope.of(system.spec.expanded, problems)
+    if strata := system.spec.strata:
+        scope.expand = lambda tree: Expander(strata, totals=True).expand(tree, {})
+    parts = [scope.formula(formula)]
     problems.raise_if_any()
     margins = []
     while parts:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ...compile.tolerances import PREDICTION
 from ...specs.spec import Spec
+from ..curves import drawable
 from ..fitting.profile import Profile
 from ..results import percent
 from ..simulate import plain_run
@@ -19,6 +20,7 @@ def plot_fit(spec: Spec, data: pd.DataFrame, stretched: pd.DataFrame) -> Figure:
     """`stretched` holds the model's values where a datum's period is not as long as the window."""
     times = np.linspace(spec.time.start, data.index.max(), 300)
     curves = plain_run(spec, times, list(data.columns), PREDICTION).table
+    curves = drawable(spec, curves, PREDICTION)
     return plot_prediction(spec, data, curves, stretched=stretched)
 
 
@@ -100,12 +102,12 @@ def plot_profiles(profiles: Sequence[Profile]) -> Figure:
             panel.set_xscale("log")
         else:
             panel.locator_params(axis="x", nbins=4)
-        panel.set_xlabel(axis_name(profile.parameter))
+        panel.set_xlabel(axis_name(profile.parameter, profile._symbols))
     figure.supylabel("fall in log-likelihood" if has_interval else "loss", fontsize=9)
     return figure
 
 
-def plot_draws(samples: pd.DataFrame, table: pd.DataFrame) -> Figure:
+def plot_draws(spec: Spec, samples: pd.DataFrame, table: pd.DataFrame) -> Figure:
     figure, axes = panels(len(samples.columns), height=2.0)
     for panel, key in zip(axes, samples.columns, strict=False):
         low, high = samples[key].quantile([0.002, 0.998])
@@ -115,5 +117,5 @@ def plot_draws(samples: pd.DataFrame, table: pd.DataFrame) -> Figure:
         for end in ("low", "high"):
             panel.axvline(table[end][key], color="black", linestyle="--", linewidth=0.8)
         panel.locator_params(axis="x", nbins=4)
-        panel.set(xlabel=axis_name(key), yticks=[])
+        panel.set(xlabel=axis_name(key, spec.symbols), yticks=[])
     return figure

@@ -28,11 +28,11 @@ def plot_study(study: Any, spec: Spec, kind: str) -> Figure:
     return draw.get(kind, _tornado)(study, spec)
 
 
-def plot_signed_bars(values: "pd.Series[float]", label: str) -> Figure:
+def plot_signed_bars(spec: Spec, values: "pd.Series[float]", label: str) -> Figure:
     shown = values[values.abs() > 0].sort_values(key=abs, ascending=False).head(2 * _MOST_BARS)
     figure, (panel,) = panels(1, height=1.0 + 0.22 * len(shown))
     panel.barh(range(len(shown)), shown, color=[COLOURS[int(value > 0)] for value in shown])
-    _name_rows(panel, list(shown.index))
+    _name_rows(panel, spec, list(shown.index))
     panel.set_xlabel(label)
     return figure
 
@@ -95,7 +95,7 @@ def _stacked(study: Any, spec: Spec) -> Figure:
                 range(len(order)), widths, left=left, color=colour, hatch=hatch
             )[0]
             left = left + widths
-        _name_rows(panel, list(order))
+        _name_rows(panel, spec, list(order))
         panel.set_xlabel(f"{_INDICES[key]} at t = {last['time'].max():g}", fontsize=8.5)
     legend(figure, list(handles.values()), list(handles))
     return figure
@@ -115,8 +115,9 @@ def _pairs(study: Any, spec: Spec) -> Figure:
             index=names[1:], columns=names[:-1]
         )
         image = panel.imshow(square, vmin=0, vmax=highest, cmap="viridis")
-        panel.set_xticks(range(len(names) - 1), map(axis_name, names[:-1]), rotation=90)
-        panel.set_yticks(range(len(names) - 1), map(axis_name, names[1:]))
+        shown = [axis_name(key, spec.symbols) for key in names]
+        panel.set_xticks(range(len(names) - 1), shown[:-1], rotation=90)
+        panel.set_yticks(range(len(names) - 1), shown[1:])
         set_title(panel, spec, str(output))
     figure.colorbar(
         image, ax=axes, shrink=0.7, label=f"second order (S2) at t = {last['time'].max():g}"
@@ -162,7 +163,7 @@ def _by_output(
             rows = rows.sort_values(key, key=abs, ascending=False).head(_MOST_BARS)
             if rows[key].isna().all():
                 panel.text(0.5, 0.5, "no indices", ha="center", transform=panel.transAxes)
-            _name_rows(panel, list(rows["parameter"]))
+            _name_rows(panel, spec, list(rows["parameter"]))
             panel.set_xlabel(f"at t = {table['time'].max():g}", fontsize=8.5)
             set_title(panel, spec, str(output))
             yield panel, rows
@@ -170,8 +171,8 @@ def _by_output(
     return figure, parts()
 
 
-def _name_rows(panel: Axes, names: list[str]) -> None:
-    panel.set_yticks(range(len(names)), map(axis_name, names))
+def _name_rows(panel: Axes, spec: Spec, names: list[str]) -> None:
+    panel.set_yticks(range(len(names)), [axis_name(key, spec.symbols) for key in names])
     panel.set_ylim(len(names) - 0.4, -0.6)
     panel.axvline(0, color="black", linewidth=0.8)
     panel.locator_params(axis="x", nbins=5)

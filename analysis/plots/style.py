@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt
 from matplotlib.artist import Artist
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ...specs.clock import shows_dates
 from ...specs.errors import printable, warn
 from ...specs.formulas.latex import LATEX
-from ...specs.formulas.symbols import symbol_of
+from ...specs.formulas.symbols import GREEK, symbol_of
 from ...specs.spec import Spec
 from .date_axis import show_dates
 
@@ -62,10 +62,13 @@ def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> 
     )
 
 
-def axis_name(key: str) -> str:
+def axis_name(key: str, symbols: Mapping[str, str]) -> str:
     """Typeset if it is a symbol, and as it stands if it is a word."""
-    is_symbol = key.isascii() and key.isidentifier() and len(symbol_of(key).base) == 1
-    return f"${LATEX.name(key)}$" if is_symbol else literal(key)
+    symbol = symbol_of(key, symbols)
+    letters = "".join([symbol.base, *symbol.subscripts, symbol.superscript.strip("*")])
+    is_plain = all(c in GREEK.values() or (c.isascii() and c.isalnum()) for c in letters)
+    is_symbol = key.isascii() and is_plain and len(symbol.base) == 1
+    return f"${LATEX.symbol(symbol)}$" if is_symbol else literal(key)
 
 
 def literal(text: str) -> str:

@@ -24,7 +24,7 @@ def plot_sweep(
                 x, y[0], values[:, :, times.argmax(), column].T, rasterized=True
             )
             figure.colorbar(mesh).ax.tick_params(labelsize=8)
-            panel.set_ylabel(axis_name(names[1]))
+            panel.set_ylabel(axis_name(names[1], spec.symbols))
         else:
             lines = [
                 panel.plot(
@@ -35,7 +35,7 @@ def plot_sweep(
                 )[0]
                 for k, moment in enumerate(shown)
             ]
-        panel.set_xlabel(axis_name(names[0]))
+        panel.set_xlabel(axis_name(names[0], spec.symbols))
         set_title(panel, spec, output)
     if y:
         figure.suptitle(f"at t = {times.max():g}", fontsize=9)

@@ -60,7 +60,7 @@ def plot_branches(
         sizes = at_points.loc[rows.index, shown].sum(axis=1)
         handles += panel.plot(rows[across], sizes, _MARKERS[str(kind)], **style)  # type: ignore[arg-type]
         labels.append(str(kind))
-    panel.set_xlabel(axis_name(axes.names[0]) if across == "value" else "$R_0$")
+    panel.set_xlabel(axis_name(axes.names[0], axes.spec.symbols) if across == "value" else "$R_0$")
     panel.set_ylabel(literal(" + ".join(shown)) + " at equilibrium")
     if across == "value" and axes.logarithmic[0]:
         panel.set_xscale("log")
@@ -106,6 +106,9 @@ def plot_regions(
         )
     scales = ["log" if wide else "linear" for wide in axes.logarithmic]
     panel.set(xscale=scales[0], yscale=scales[1], xlim=x[[0, -1]], ylim=y[[0, -1]])
-    panel.set(xlabel=axis_name(axes.names[0]), ylabel=axis_name(axes.names[1]))
+    panel.set(
+        xlabel=axis_name(axes.names[0], axes.spec.symbols),
+        ylabel=axis_name(axes.names[1], axes.spec.symbols),
+    )
     legend(figure, list(key.values()), list(key))
     return figure

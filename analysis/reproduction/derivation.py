@@ -82,6 +82,7 @@ def _formulas(notation: Notation) -> Formulas:
         V=transfers,
         values=notation.values,
         provisos=tuple(notation.provisos()),
+        _symbols=notation.spec.symbols,
     )
 
 

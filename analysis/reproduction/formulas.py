@@ -1,6 +1,6 @@
 """R0's formulas, as a user sees them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,13 +25,15 @@ class Formulas:
     V: Any
     values: dict[str, float]
     provisos: tuple[str, ...]
+    _symbols: Mapping[str, str]
 
     @property
     def latex(self) -> str:
         """R0 and its groups, as the rows of an amsmath `aligned`."""
         (_, r0), *groups = self.lines()
-        rows = [rf"\mathcal{{R}}_0 &= {LATEX.show(r0)}"]
-        rows += [f"{LATEX.name(key)} &= {LATEX.show(meaning)}" for key, meaning in groups]
+        latex = LATEX.using(self._symbols)
+        rows = [rf"\mathcal{{R}}_0 &= {latex.show(r0)}"]
+        rows += [f"{latex.name(key)} &= {latex.show(meaning)}" for key, meaning in groups]
         rows += [f"&{LATEX.words(proviso)}" for proviso in self.provisos]
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 

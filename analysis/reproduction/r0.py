@@ -14,9 +14,11 @@ from ...specs.system import system_of
 from .. import arguments
 from ..arguments import Moment
 from ..caveats import caveats, warned_caveats
+from ..frozen import frozen_notes
 from ..numerics import strong_components
+from ..restart import as_set_by_events
 from ..results import Result, figure
-from ..times import frozen_notes, frozen_time
+from ..times import frozen_time
 from .conditions import conditions
 from .elasticities import elasticities
 from .next_generation import NextGeneration, Thresholds, next_generation
@@ -132,7 +134,7 @@ class Reproduction(Result):
         """The elasticities, as bars."""
         from ..plots.sensitivity import plot_signed_bars
 
-        return plot_signed_bars(self.elasticities, "elasticity of R0")
+        return plot_signed_bars(self._method.spec, self.elasticities, "elasticity of R0")
 
     def in_full(self) -> str:
         formulas = [repr(self.symbolic)] if self.symbolic else []
@@ -188,7 +190,7 @@ class Reproduction(Result):
 def reproduction(spec: Spec, at: Moment | None, seconds: float) -> Reproduction:
     time = frozen_time(spec, at)
     warned_caveats(spec, time)
-    method = next_generation(system_of(spec))
+    method = next_generation(system_of(as_set_by_events(spec, time)))
     values = {**method.system.values, TIME: time}
     found = method.solve(values, 1)
     if found.fault is None:

@@ -13,7 +13,7 @@ from ...specs.formulas.evaluate import Evaluator, Values
 from ...specs.formulas.tree import ONE, ZERO, Expr, apply, name
 from ...specs.spec import Event
 
-# The topic of a note that says what was done, and is no cause for a warning.
+# How the topic of a note begins if it says what was done, and is no cause for a warning.
 QUIET = "as done"
 
 

@@ -20,6 +20,8 @@ from ...specs.formulas.tree import TIME, Expr, name, names_in, postorder
 from ...specs.observations import WINDOW_NODES, resolve_outputs
 from ...specs.running import RunningSystem, running_system_of
 from ...specs.spec import Spec
+from ...specs.strata.totals import by_member
+from ..frozen import events_left_out
 from ..reproduction.next_generation import next_generation
 from ..results import counted
 from .doubts import QUIET, Doubts
@@ -57,7 +59,12 @@ class Batch:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(note for note in self.notes if note != self.remarks.get(QUIET))
+        return tuple(note for note in self.notes if note not in self.asides)
+
+    @property
+    def asides(self) -> tuple[str, ...]:
+        """The notes that say what was done, and are no cause for a warning."""
+        return tuple(note for topic, note in self.remarks.items() if topic.startswith(QUIET))
 
 
 class _Timetable(NamedTuple):
@@ -70,7 +77,8 @@ class _Timetable(NamedTuple):
 
 
 class Runner:
-    """`varied` names the inputs whose values the caller gives for each run.
+    """`varied` names the inputs whose values the caller gives for each run. A name with groups
+    gives its value to each member.
 
     `lengths` gives the windows a length of their own at each time, or NaN for the declared one.
     """
@@ -85,16 +93,17 @@ class Runner:
         engine: Engine | None = None,
         lengths: Array | None = None,
     ) -> None:
-        running = engine.system if engine else running_system_of(freed(spec, tuple(varied)))
+        rows = by_member(spec, {key: row for row, key in enumerate(varied)})
+        running = engine.system if engine else running_system_of(freed(spec, tuple(rows)))
         formulas = resolve_outputs(running, outputs)
         nodes = postorder(formulas)
         self.engine = engine or _engine_for(running, nodes)
         self.system = running.declared
         self._outputs_given, self.times, self.tolerances = outputs, times, tolerances
         self._lengths = np.full(len(times), np.nan) if lengths is None else lengths
-        self.varied = [name(key) for key in varied]
+        self._varied_given, self._rows = list(varied), {name(key): row for key, row in rows.items()}
         self._window_nodes = [node for node in nodes if node.op in WINDOW_NODES]
-        if widths := set(varied).intersection(names_in(*(n.args[1] for n in self._window_nodes))):
+        if widths := set(rows).intersection(names_in(*(n.args[1] for n in self._window_nodes))):
             raise ModelError(f"'{min(widths)}' sets the length of a window, so it cannot vary.")
         self._outputs = Outputs(
             [self.engine.reading(formula) for formula in formulas],
@@ -116,9 +125,8 @@ class Runner:
 
     def __reduce__(self) -> tuple[type["Runner"], tuple[object, ...]]:
         """Compiled code belongs to its process."""
-        varied = [node.value for node in self.varied]
         run = (self.system.spec, self._outputs_given, self.times, self.tolerances)
-        return Runner, (*run, varied, None, self._lengths)
+        return Runner, (*run, self._varied_given, None, self._lengths)
 
     def with_tolerances(self, tolerances: Tolerances) -> "Runner":
         other = object.__new__(Runner)  # copy() would build it afresh, through __reduce__
@@ -177,8 +185,8 @@ class Runner:
 
     def _run_chunk(self, samples: Array, outputs: Array, failed: Flags) -> _Report:
         """Fills `outputs` and `failed`."""
-        values = {**self.system.values, **dict(zip(self.varied, samples, strict=True))}
-        if set(self.varied).isdisjoint(self._lags.needs):
+        values = {**self.system.values, **{node: samples[row] for node, row in self._rows.items()}}
+        if self._rows.keys().isdisjoint(self._lags.needs):
             return self._run_together(values, self._timetable, outputs, failed)
         # The runs of one call to the solver share their times.
         lags, reports = np.nan_to_num(self._lags.stacked(values, failed.shape).T, nan=-1), []
@@ -224,6 +232,8 @@ class Runner:
             known[_R0], known[_R_EFF], fault = self._next_generation.over_time(
                 values, count, timetable.times, reached, held
             )
+            if note := events_left_out(engine.system.spec, "at each time"):
+                notes[f"{QUIET}: r0"] = f"In {self._numbers[0].op}(): {note}"
             if fault:
                 notes["r0"] = f"{self._numbers[0].op}() is missing where R0 is undefined. {fault}"
         for column, output in zip(outputs.T, self._outputs(known, timetable.missing), strict=True):

@@ -15,6 +15,7 @@ from ...specs.formulas.evaluate import evaluate
 from ...specs.formulas.tree import name
 from ...specs.priors import Prior, read_prior
 from ...specs.spec import Range, Spec
+from ...specs.strata.totals import by_member, members_of
 from ...specs.system import dependency_graph, system_of
 from .. import arguments
 from ..arguments import Names
@@ -38,7 +39,9 @@ def inputs_of(spec: Spec, ranges: Inputs | None, spread: float | None) -> dict[s
             and (entry.prior or (entry.range and entry.range[0] < entry.range[1]))
         }
     elif isinstance(ranges, Mapping):
-        inputs = {key: _distribution(spec, key, given) for key, given in ranges.items()}
+        inputs = {
+            key: _distribution(spec, key, given) for key, given in by_member(spec, ranges).items()
+        }
     else:
         raise ModelError("'ranges' gives each name its ends, as in {'beta': (0.1, 0.5)}.")
     if not inputs:
@@ -65,7 +68,8 @@ def present_values(
 ) -> dict[str, float]:
     """The values of things that hold still throughout a run."""
     system, values = system_of(spec), {}
-    for key in otherwise if parameters is None else arguments.name_list(parameters, "parameters"):
+    keys = otherwise if parameters is None else arguments.name_list(parameters, "parameters")
+    for key in members_of(spec, keys):
         check_variable(spec, key)
         try:
             values[key] = evaluate(system.unchanged[name(key)], system.values)

@@ -112,7 +112,7 @@ def _slope_from_zero(study: Study, key: str) -> Array:
 
 
 def _plain_parameters(study: Study) -> list[str]:
-    return [key for key in plain_numbers(study.spec) if key in study.spec.parameters]
+    return [key for key in plain_numbers(study.spec) if not key.endswith("(0)")]
 
 
 def _one_by_one(

@@ -12,6 +12,7 @@ from ...compile.tolerances import Tolerances, of_study, stricter
 from ...specs.arrays import Array, Flags
 from ...specs.errors import SolverError, listing, warn
 from ...specs.spec import Spec
+from ...specs.strata.totals import members_of
 from .. import arguments
 from ..arguments import Names, Times
 from ..caveats import caveats
@@ -47,6 +48,7 @@ class Study:
         self.tolerances = of_study(arguments.relative_tolerance(rtol))
         self.threads = arguments.thread_count(threads)
         self.notes = list(caveats(spec, self.times.max()))
+        self._asides: list[str] = []
         self.runs = 0
         self._error: Callable[[], Array]
         self._unusable: dict[str, dict[str, None]] = {}
@@ -111,9 +113,10 @@ class Study:
     def _noted(self, names: Sequence[str], batch: Batch) -> Batch:
         self.runs += len(batch.failed)
         self.notes += [
-            *cut_loose(self.spec, names),
+            *cut_loose(self.spec, members_of(self.spec, names)),
             *(f"In some runs: {n}" for n in batch.warnings),
         ]
+        self._asides += batch.asides
         if batch.over_budget:
             self.notes.append(budget_note(batch, self.tolerances))
         return batch
@@ -159,4 +162,4 @@ class Study:
         notes = tuple(dict.fromkeys(self.notes))
         for note in notes:
             warn(note)
-        return notes
+        return (*notes, *dict.fromkeys(self._asides))

@@ -12,6 +12,7 @@ from ...specs.arrays import Array
 from ...specs.changes import check_variable
 from ...specs.errors import ModelError
 from ...specs.spec import Spec
+from ...specs.strata.totals import members_of
 from .. import arguments
 from ..results import Result
 from ..times import ends_on_the_clock, on_the_clock
@@ -65,9 +66,13 @@ def sweep(study: Study, grid: Mapping[str, ArrayLike | None], n: int) -> Sweep:
 
 def _axis(spec: Spec, key: str, given: ArrayLike | None, n: int) -> Array:
     """A tuple is two ends, and None the spec's range. Anything else is the values themselves."""
-    check_variable(spec, key)
-    if given is None and key not in spec.ranges:
-        raise ModelError(f"'{key}' has no range in the spec. Give its ends, or its values.")
+    members = members_of(spec, [key])
+    for member in members:
+        check_variable(spec, member)
+    ranges = {spec.ranges.get(member) for member in members}
+    if given is None and (None in ranges or len(ranges) > 1):
+        single = "single " if len(ranges) > 1 else ""
+        raise ModelError(f"'{key}' has no {single}range in the spec. Give its ends, or its values.")
     if given is None or (isinstance(given, tuple) and len(given) == 2):
-        return np.linspace(*ends_on_the_clock(spec, given or spec.ranges[key], key), n)
+        return np.linspace(*ends_on_the_clock(spec, given or ranges.pop(), key), n)
     return on_the_clock(spec, given, key)

@@ -35,7 +35,8 @@ def dot_of(sketch: Sketch) -> str:
         options = [f"penwidth={stroke.width}", f"arrowhead={_DOT_HEADS[stroke.head]}"]
         options += [f"label=<{_joined(arrow.label)}>"] * bool(arrow.label.lines)
         options += ["constraint=false"] * runs_backwards(sketch, source, target)
-        options += ["style=dotted"] * bool(stroke.dashes)
+        if stroke.dashes:
+            options.append("style=dotted" if arrow.change == "removed" else "style=dashed")
         if band := HIGHLIGHTS.get(arrow.change):
             options.append(f'color="{band}:{stroke.colour}:{band}"')
         lines.append(f'  "{source}" -> "{target}" [{", ".join(options)}]')
@@ -58,6 +59,7 @@ def mermaid_of(sketch: Sketch) -> str:
     for index, (arrow, *pair) in enumerate(ends(sketch)):
         source, target = (ids.get(end, f'o{index}[" "]:::outside') for end in pair)
         link = "==>" if stroke_of(arrow.kind).width > 1 else "-->"
+        link = "-.->" if arrow.kind == "event" else link
         label = _mermaid_text(arrow.label) + f" ({arrow.change})" * bool(arrow.change)
         lines.append(f"  {source} {link}" + f'|"{label}"|' * bool(label) + f" {target}")
         lines += [f"  {ids[key]} -.-o {source}" for key in arrow.influences]

@@ -1,22 +1,20 @@
 """What a diagram shows, before anything has a place."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ..specs.formulas.latex import INLINE_LATEX
 from ..specs.formulas.tree import Expr, names_in
 from ..specs.spec import Flow, Spec
 from ..specs.system import system_of
-from ..typeset.markup import INLINE
-from ..typeset.terms import Term, gathered, printed_terms
-from .text import Label, TextLine, words
+from .labels import RATE_SIZE, Writer
+from .text import Label, words
 
 Change: TypeAlias = Literal["", "added", "changed", "removed"]
 
 LABEL_CHOICES = ("rate", "name", "none")
-NAME_SIZE, CAPTION_SIZE, RATE_SIZE = 18, 9.5, 12
-_WIDEST_LINE = 7.5  # in units of the font size
+NAME_SIZE, CAPTION_SIZE = 18, 9.5
 # A flow that gathers this many compartments into one is taken for death, and drawn as stubs.
 _MANY_SOURCES = 3
 
@@ -62,13 +60,14 @@ def sketch_of(
     base: Spec | None,
     pins: Mapping[str, tuple[float, float]],
 ) -> Sketch:
+    writer = Writer({**(base.symbols if base else {}), **spec.symbols})
     compartments = dict(spec.compartments)
     for key, entry in base.compartments.items() if base else ():
         compartments.setdefault(key, entry)
     nodes = tuple(
         Node(
             key,
-            Label((TextLine(INLINE.name(key), f"${INLINE_LATEX.name(key)}$"),), NAME_SIZE),
+            Label((writer.names([key]),), NAME_SIZE),
             Label(words(entry.label, 16)[:4], CAPTION_SIZE),
             entry.infected,
             _presence(key in spec.compartments, not base or key in base.compartments),
@@ -85,9 +84,9 @@ def sketch_of(
     arrows = []
     senders: dict[str, dict[str, None]] = {}
     for (source, target, is_stub, kind, change), flows in groups.items():
-        lines = _label_lines(flows, labels)
+        lines = writer.label(flows, labels)
         if is_stub and source and target:
-            lines += (TextLine(f"to {INLINE.name(target)}", f"to ${INLINE_LATEX.name(target)}$"),)
+            lines += (writer.names([target], "to "),)
             if change != "removed":
                 senders.setdefault(target, {})[source] = None
         arrows.append(
@@ -102,18 +101,8 @@ def sketch_of(
             )
         )
     for target, sources in senders.items():
-        arrows.append(Arrow(None, target, "linear", _arrivals(list(sources)), (), (), ""))
+        arrows.append(Arrow(None, target, "linear", writer.arrivals(list(sources)), (), (), ""))
     return Sketch(spec.title or spec.name, nodes, tuple(arrows), pins)
-
-
-def _arrivals(sources: list[str]) -> Label:
-    """The far end of the stubs that lead to one compartment."""
-    rows = [sources[first : first + 5] for first in range(0, len(sources), 5)]
-    listed = [
-        TextLine(", ".join(map(INLINE.name, row)), f"${', '.join(map(INLINE_LATEX.name, row))}$")
-        for row in rows
-    ]
-    return Label((*words("from"), *listed), RATE_SIZE)
 
 
 def _presence(in_variant: bool, in_base: bool) -> Change:
@@ -123,19 +112,25 @@ def _presence(in_variant: bool, in_base: bool) -> Change:
 def _flows_with_changes(spec: Spec, base: Spec | None) -> list[tuple[Spec, Flow, Change]]:
     """A flow has changed if its formula has, or that of anything it uses. Values do not count."""
     if base is None:
-        return [(spec, flow, "") for flow in spec.flows]
+        return [(spec, flow, "") for flow in spec.routes]
     old, new = _sizes(base), _sizes(spec)
     marked: list[tuple[Spec, Flow, Change]] = [
         (spec, flow, "added" if key not in old else "" if old[key] is size else "changed")
-        for flow, (key, size) in zip(spec.flows, new.items(), strict=True)
+        for flow, (key, size) in zip(spec.routes, new.items(), strict=True)
     ]
-    gone = [flow for flow, key in zip(base.flows, old, strict=True) if key not in new]
+    gone = [flow for flow, key in zip(base.routes, old, strict=True) if key not in new]
     return marked + [(base, flow, "removed") for flow in gone]
 
 
-def _sizes(spec: Spec) -> dict[tuple[str, str | None, str | None], Expr]:
-    keys = [(flow.name, flow.source, flow.target) for flow in spec.flows]
-    return dict(zip(keys, system_of(spec).flows, strict=True))
+def _sizes(spec: Spec) -> dict[tuple[str, str | None, str | None, int], Expr]:
+    """An event may make the same move twice, so each key ends with which of those it is."""
+    system, seen, sizes = system_of(spec), Counter[object](), {}
+    moved = [system.resolve(route.formula) for route in spec.routes[len(spec.flows) :]]
+    for route, size in zip(spec.routes, [*system.flows, *moved], strict=True):
+        key = (route.name, route.source, route.target)
+        sizes[*key, seen[key]] = size
+        seen[key] += 1
+    return sizes
 
 
 def _stub_names(spec: Spec) -> Sequence[str]:
@@ -146,23 +141,6 @@ def _stub_names(spec: Spec) -> Sequence[str]:
         for key, flow in spec.expanded.get("flows", {}).items()
         if len(flow.get("from", [])) >= _MANY_SOURCES and len(flow.get("to", [])) == 1
     ]
-
-
-def _label_lines(flows: Sequence[Flow], labels: str) -> tuple[TextLine, ...]:
-    if labels == "name":
-        return tuple(line for f in flows for line in words(f.label or f.name.replace("_", " "), 20))
-    if labels == "none":
-        return ()
-    terms = [Term("+", size) for size in gathered(flows)]
-    lines: list[tuple[str, str]] = []
-    for markup, latex in zip(
-        printed_terms(terms, INLINE), printed_terms(terms, INLINE_LATEX), strict=True
-    ):
-        if lines and TextLine(lines[-1][0] + markup, "").width <= _WIDEST_LINE:
-            lines[-1] = (lines[-1][0] + markup, lines[-1][1] + latex)
-        else:
-            lines.append((markup.strip(), "{}" * bool(lines) + latex))
-    return tuple(TextLine(markup, f"${latex}$") for markup, latex in lines)
 
 
 def _influences(spec: Spec, flows: Sequence[Flow]) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ _KINDS = {
     "saturating": Stroke(0.9, "hollow"),
     "proportional_relapse": Stroke(0.9, "double"),
     "total": Stroke(0.9, "open"),
+    "event": Stroke(1.4, "filled", dashes=(7, 3)),
 }
 _REGISTERED = Stroke(2.0, "hollow")
 

@@ -95,20 +95,19 @@ def _filled(request: Request, results: dict[str, Any], omitted: dict[str, str]) 
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    inline, mathml = INLINE.using(spec.symbols), MATHML.using(spec.symbols)
     # The printers escape whatever they are given, so their output is safe as it stands.
     environment.filters |= {
-        "symbol": lambda key: Markup(
-            INLINE.name(key.removesuffix("(0)")) + "(0)" * key.endswith("(0)")
-        ),
-        "mathname": lambda key: Markup(MATHML.name(key)),
-        "math": lambda formula: Markup(MATHML.show(formula)),
+        "symbol": lambda key: Markup(inline.name(key)),
+        "mathname": lambda key: Markup(mathml.name(key)),
+        "math": lambda formula: Markup(mathml.show(formula)),
         "plain": TEXT.show,
         "in_words": lambda scenario: scenario_in_words(scenario, TEXT),
         "figure": lambda value: "–" if value != value else figure(value),
         "plot": _plot_address,
     }
     odes = {
-        key: map(Markup, printed_terms(terms_of(spec, key), MATHML)) for key in spec.compartments
+        key: map(Markup, printed_terms(terms_of(spec, key), mathml)) for key in spec.compartments
     }
     return environment.get_template("page.html").render(
         spec=spec,

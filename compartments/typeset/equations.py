@@ -9,7 +9,7 @@ from ..specs.formulas.latex import LATEX, escape
 from ..specs.formulas.printer import TEXT
 from ..specs.spec import Spec, initial_name
 from ..specs.system import system_of
-from .terms import printed_terms, scenario_in_words, terms_of
+from .terms import event_in_words, printed_terms, scenario_in_words, terms_of
 
 HEADINGS = ("Name", "Value", "Range", "Unit", "Meaning", "Source")
 _LINE_WIDTH = 66
@@ -66,13 +66,18 @@ def value_rows(spec: Spec) -> list[ValueRow]:
 
 
 def remarks(spec: Spec) -> list[str]:
-    """What the equations leave to words: series, and the scenarios in force."""
+    """What the equations leave to words: series, events, and the scenarios in force."""
     sentences = [
         f"{key} is {'held between' if series.between == 'hold' else 'linear between'} "
         f"{len(series.times)} given values, from t = {TEXT.show(series.times[0])} "
         f"to t = {TEXT.show(series.times[-1])}."
         for key, series in spec.series.items()
     ]
+    if spec.time.from_equilibrium:
+        sentences.append(
+            "Each run begins where these starts settle, with the rates frozen at its start."
+        )
+    sentences += [event_in_words(event, TEXT) for event in spec.events.values()]
     return sentences + [scenario_in_words(spec.scenarios[key], TEXT) for key in spec.applied]
 
 
@@ -90,7 +95,9 @@ def _text(spec: Spec) -> str:
 
 
 def _latex(spec: Spec) -> str:
-    head, *rows = _filled_columns([(_symbol(r), *map(escape, r.cells)) for r in value_rows(spec)])
+    head, *rows = _filled_columns(
+        [(_symbol(spec, r), *map(escape, r.cells)) for r in value_rows(spec)]
+    )
     wrapped = {"Value": "p{1.9cm}", "Meaning": "p{2.9cm}", "Source": "p{1.9cm}"}
     columns = "".join(wrapped.get(heading, "l") for heading in head)
 
@@ -110,7 +117,7 @@ def _latex(spec: Spec) -> str:
 
 def _markdown(spec: Spec) -> str:
     head, *rows = _filled_columns(
-        [(_symbol(r), *map(markdown_text, r.cells)) for r in value_rows(spec)]
+        [(_symbol(spec, r), *map(markdown_text, r.cells)) for r in value_rows(spec)]
     )
     table = [f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows)]
     aligned = ["$$", r"\begin{aligned}", _aligned(spec), r"\end{aligned}", "$$"]
@@ -124,12 +131,12 @@ def markdown_text(text: str) -> str:
 
 
 def _aligned(spec: Spec) -> str:
-    lines = []
+    lines, latex = [], LATEX.using(spec.symbols)
     for key in spec.compartments:
         terms = terms_of(spec, key)
-        line, width = rf"\frac{{d{LATEX.name(key)}}}{{dt}} &= ", 0
+        line, width = rf"\frac{{d{latex.name(key)}}}{{dt}} &= ", 0
         for text, plain in zip(
-            printed_terms(terms, LATEX), printed_terms(terms, TEXT), strict=True
+            printed_terms(terms, latex), printed_terms(terms, TEXT), strict=True
         ):
             length = len(re.sub(r"[^\W\d]\w*", "xx", plain).replace(" * ", ""))
             if width and width + length > _LINE_WIDTH:
@@ -137,12 +144,12 @@ def _aligned(spec: Spec) -> str:
                 line, width = r"&\quad", 0
             line, width = line + text, width + length
         lines.append(line)
-    lines += [f"{LATEX.name(k)} &= {LATEX.show(e.formula)}" for k, e in spec.definitions.items()]
+    lines += [f"{latex.name(k)} &= {latex.show(e.formula)}" for k, e in spec.definitions.items()]
     return " \\\\\n".join(f"  {line}" for line in lines)
 
 
-def _symbol(row: ValueRow) -> str:
-    return f"${LATEX.name(row.name)}{'(0)' * row.is_start}$"
+def _symbol(spec: Spec, row: ValueRow) -> str:
+    return f"${LATEX.using(spec.symbols).name(row.name)}{'(0)' * row.is_start}$"
 
 
 def _filled_columns(rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:

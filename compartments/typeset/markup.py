@@ -4,19 +4,21 @@ from html import escape
 
 from ..specs.formulas.notation import SIGNS, OneLine, Typeset
 from ..specs.formulas.printer import Binding, Printed
-from ..specs.formulas.symbols import symbol_of
+from ..specs.formulas.symbols import Symbol
 
 
 class MathML(Typeset):
-    def name(self, text: str) -> str:
-        symbol = symbol_of(text)
+    def symbol(self, symbol: Symbol) -> str:
         base = f"<mi>{escape(symbol.base)}</mi>"
         parts = [
             self.digits(p) if p.isdigit() else f"<mi>{escape(p)}</mi>" for p in symbol.subscripts
         ]
         if parts:
             base = f"<msub>{base}<mrow>{'<mo>,</mo>'.join(parts)}</mrow></msub>"
-        return f"<msup>{base}<mo>∗</mo></msup>" if symbol.starred else base
+        upper = (
+            "<mo>∗</mo>" if symbol.superscript == "*" else f"<mi>{escape(symbol.superscript)}</mi>"
+        )
+        return f"<msup>{base}{upper}</msup>" if symbol.superscript else base
 
     def words(self, text: str) -> str:
         return f"<mtext>{escape(text)}</mtext>"
@@ -56,11 +58,12 @@ class MathML(Typeset):
 
 
 class Inline(OneLine):
-    def name(self, text: str) -> str:
-        symbol = symbol_of(text)
+    def symbol(self, symbol: Symbol) -> str:
         parts = [self._letters(part) for part in symbol.subscripts]
         subscript = f"<sub>{','.join(parts)}</sub>" if parts else ""
-        return self._letters(symbol.base) + subscript + "*" * symbol.starred
+        upper = symbol.superscript
+        superscript = upper if upper in ("", "*") else f"<sup>{self._letters(upper)}</sup>"
+        return self._letters(symbol.base) + subscript + superscript
 
     def _letters(self, text: str) -> str:
         return escape(text) if text.isdigit() else f"<i>{escape(text)}</i>"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..specs.formulas.printer import Binding, Printed, Printer
 from ..specs.formulas.tree import ZERO, Expr, fold, name, total
-from ..specs.spec import Flow, Scenario, Spec
+from ..specs.spec import Event, Flow, Scenario, Spec
 
 
 class Term(NamedTuple):
@@ -58,6 +58,33 @@ def scenario_in_words(scenario: Scenario, printer: Printer) -> str:
     ends = (("from", scenario.at), ("until", scenario.until))
     when = " ".join(f"{word} t = {printer.show(time)}" for word, time in ends if time)
     return f"Scenario {scenario.name}, {when or 'throughout'}: {'; '.join(changes) or 'no change'}."
+
+
+def timing_in_words(event: Event, printer: Printer) -> str:
+    if event.when:
+        how_often = "the first time" if event.once else "each time"
+        return f"{how_often} that {printer.show(event.when)} turns true"
+    parts = (
+        ("at t =", event.at),
+        ("then every", event.every),
+        ("up to and including t =", event.until),
+    )
+    return ", ".join(f"{words} {printer.show(time)}" for words, time in parts if time)
+
+
+def event_in_words(event: Event, printer: Printer) -> str:
+    changes = []
+    for route, move in zip(event.routes, event.moves, strict=True):
+        size = printer.show(route.formula)
+        if move.source and not move.is_share:
+            size = f"min({size}, {move.source})"
+        verb = "move" if move.source and move.target else "enter" if move.target else "leave"
+        ends = (
+            f"from {move.source} to {move.target}" if verb == "move" else move.source or move.target
+        )
+        changes.append(f"{size} {verb} {ends}")
+    changes += [f"{key} becomes {printer.show(value)}" for key, value in event.set.items()]
+    return f"Event {event.name}, {timing_in_words(event, printer)}: {'; '.join(changes)}."
 
 
 def _summands(formula: Expr) -> list[Expr]:

@@ -115,7 +115,8 @@ class Mode:
         is_on = any_of(
             self.has_hit, all_of(at_most(size(self.gap), self.noise), no(self._is_beyond))
         )
-        free_side = choose(is_on, ZERO, choose(self._is_beyond, sign(gap), surface.side))
+        # A run that an event has halted just past a surface stays on that side.
+        free_side = choose(self.has_hit, ZERO, choose(self._is_beyond, sign(gap), surface.side))
         return {
             surface.seen: gap,
             surface.near: choose(self.is_free, is_on, any_of(self.is_sliding, self._has_turned)),

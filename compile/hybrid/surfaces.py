@@ -116,6 +116,10 @@ class Surfaces(list[Surface]):
             left, right = left.args
         if (right, left) in self._by_sides:
             left, right, op = right, left, _MIRRORED[op]
+        # A side may change its sign at a pole, which no sample need come near.
+        for node in [] if (left, right) in self._by_sides else postorder([left, right]):
+            for centre in self._centres(node.args[1]) if node.op == "/" else []:
+                self._located(apply(">", centre, ZERO), can_jump=False)
         if not (surface := self._surface(left, right)):
             return None
         surface.can_jump |= can_jump and not self.is_closed
@@ -146,7 +150,7 @@ class Surfaces(list[Surface]):
             if not is_scaled:
                 break
             node = moving[0]
-        if node.op == "-":
+        if node.op == "-" and self.moves(node) and self._kind(node).is_of_the_run:
             yield node
 
     def _kind(self, root: Expr) -> _Kind:

@@ -6,7 +6,7 @@ from ..errors import printable
 from .functions import FUNCTIONS
 from .notation import OneLine, Typeset
 from .printer import Binding, Printed
-from .symbols import GREEK, symbol_of
+from .symbols import GREEK, Symbol
 
 _COMMANDS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {"ε": r"\varepsilon"}
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}
@@ -29,14 +29,16 @@ def escape(text: str) -> str:
 
 
 class Latex(Typeset):
-    def name(self, text: str) -> str:
-        symbol = symbol_of(text)
+    def symbol(self, symbol: Symbol) -> str:
         subscript = ",".join(map(self._letters, symbol.subscripts))
         written = self._letters(symbol.base) + (f"_{{{subscript}}}" if subscript else "")
-        return f"{{{written}^*}}" if symbol.starred else written
+        upper = "*" if symbol.superscript == "*" else f"{{{self._letters(symbol.superscript)}}}"
+        return f"{{{written}^{upper}}}" if symbol.superscript else written
 
     def _letters(self, text: str) -> str:
-        if text in _COMMANDS or (text.isascii() and (len(text) == 1 or text.isdigit())):
+        if text in _COMMANDS or (
+            text.isascii() and ((len(text) == 1 and text.isalpha()) or text.isdigit())
+        ):
             return _COMMANDS.get(text, text)
         return rf"\mathit{{{escape(text)}}}" if text.isascii() else self.words(text)
 

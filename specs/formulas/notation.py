@@ -1,12 +1,31 @@
 """What the typeset notations share: products without a sign, and powers of ten."""
 
+from collections.abc import Mapping
+from typing import Self
+
 from .printer import Binding, Printed, Printer, number_text
+from .symbols import Symbol, symbol_of
 from .tree import Expr
 
 SIGNS = {"-": "−", "<": "&lt;", ">": "&gt;", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 
 
 class Typeset(Printer):
+    def __init__(self, symbols: Mapping[str, str] | None = None) -> None:
+        self._symbols = symbols
+
+    def using(self, symbols: Mapping[str, str]) -> Self:
+        """With the symbols that a spec gives to its names."""
+        return type(self)(symbols)
+
+    def name(self, text: str) -> str:
+        stem = text.removesuffix("(0)")
+        written = self.symbol(symbol_of(stem, self._symbols))
+        return written if stem == text else written + self.brackets(self.digits("0"))
+
+    def symbol(self, symbol: Symbol) -> str:
+        raise NotImplementedError
+
     def node(self, node: Expr, args: list[Printed]) -> Printed:
         if node.op == "share":
             return self.quotient(*args)

@@ -15,7 +15,7 @@ def add_moves(strata: Strata, key: str, entry: Document) -> list[list[Branch]]:
         raise slip(f"'{key}' is both a flow and an event", "Rename one of them.")
     moves, found, shared = moves_of(entry), [], set(strata.axes)
     for index, move in enumerate(moves, 1):
-        title = f"{key} {index}" if len(moves) > 1 else key
+        title = f"{key}_{index}" if len(moves) > 1 else key
         if move.get("from") or move.get("to"):
             add_branches(strata, title, move)
         targets = {word: word for word in move.get("to", [])}

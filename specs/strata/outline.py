@@ -1,26 +1,38 @@
-"""The plain structure of a stratified model, for drawing. It is not a model to run."""
+"""The plain structure of a model with groups or stages, for drawing. It is not a model to run."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from ..dating import without_dates
 from ..document import Document, Parsed, Text
 from ..errors import Problems
+from ..events import moves_of
 from ..formulas.parser import parse
+from ..formulas.printer import TEXT
 from ..formulas.tree import ONE, Expr, name, rewrite
 from ..reader import build
 from ..schema import NAMED_SECTIONS
 from ..spec import Spec
-from .axes import reference
+from .axes import Strata, reference
 
-_NOT_FORMULAS = ("from", "to", "kind", "label")
+_NOT_FORMULAS = ("from", "to", "kind", "label", "symbol", "reversible")
 
 
 @lru_cache(maxsize=8)
 def outline(spec: Spec) -> Spec:
     """One box for each declared compartment, and formulas without their subscripts."""
-    if (strata := spec.strata) is None:
-        return spec
+    plain = _without_groups(spec, spec.strata) if spec.strata else spec
+    if not (whole := plain.unstaged):
+        return plain
+    boxes = dict(whole.compartments)
+    for key, stages in plain.stages.items():
+        caption = [boxes[key].label, f"{len(stages)}\N{NO-BREAK SPACE}stages"]
+        boxes[key] = replace(boxes[key], label=", ".join(filter(None, caption)))
+    return replace(whole, compartments=boxes)
+
+
+def _without_groups(spec: Spec, strata: Strata) -> Spec:
     document = without_dates(spec.document, Problems())
     stems = strata.stems()
     stems |= {member: stems[stem] for member, stem in stems.items() if stem in stems}
@@ -32,18 +44,31 @@ def outline(spec: Spec) -> Spec:
     def bare(node: Expr) -> Expr:
         if node.op == "sum":
             return Expr("Σ", node.args)
+        if node.op == "flow":
+            return Expr("words", value=TEXT.show(node))
+        if node.op not in ("name", "index"):
+            return node
         word = node.value[0] if node.op == "index" else node.value
-        return name(stems.get(word, word)) if node.op in ("name", "index") else node
+        stem = word.removesuffix("(0)")
+        return name(stems.get(stem, stem) + word[len(stem) :])
 
     def formula(text: Any) -> Text:
         return Parsed(text, rewrite(parse(str(text)), bare)) if isinstance(text, Text) else one
+
+    def symbol(entry: Document) -> Document:
+        return {"symbol": entry["symbol"]} if "symbol" in entry else {}
+
+    def event(entry: Document) -> Document:
+        moves = [flow(move) for move in moves_of(entry) if "to" in move or "along" not in move]
+        described = {k: v for k, v in entry.items() if k in ("label", "symbol")}
+        return {"when": one, "move": moves, **described} if moves else {}
 
     def compartment(key: Text, entry: Document) -> Document:
         axes = " and ".join(strata.by[key])
         caption = ", ".join(
             filter(None, [entry.get("label"), axes and f"by\N{NO-BREAK SPACE}{axes}"])
         )
-        return {"infected": entry.get("infected"), "label": Text(caption)}
+        return {"infected": entry.get("infected"), "label": Text(caption), **symbol(entry)}
 
     def flow(entry: Document) -> Document:
         drawn = {
@@ -60,16 +85,22 @@ def outline(spec: Spec) -> Spec:
     flows = document.get("flows", {})
     between = {k: e for k, e in flows.items() if "to" in e or not {"along", "across"} & e.keys()}
     diagram = document.get("diagram", {})
-    drawn = {
+    sketched = {
         **{key: document[key] for key in ("name", "title") if key in document},
         "compartments": {
             key: compartment(key, entry) for key, entry in own["compartments"].items()
         },
         "parameters": {
-            key: {"value": one} for s in ("parameters", "series", "matrices") for key in own[s]
+            key: {"value": one, **symbol(entry)}
+            for s in ("parameters", "series", "matrices")
+            for key, entry in own[s].items()
         },
-        "define": {key: {"formula": formula(e.get("formula"))} for key, e in own["define"].items()},
+        "define": {
+            key: {"formula": formula(e.get("formula")), **symbol(e)}
+            for key, e in own["define"].items()
+        },
         "flows": {key: flow(entry) for key, entry in between.items()},
+        "events": {k: drawn for k, e in document.get("events", {}).items() if (drawn := event(e))},
         "diagram": diagram
         | {
             k: [s for s in v if s in between or s not in flows]
@@ -77,4 +108,4 @@ def outline(spec: Spec) -> Spec:
             if k == "stubs"
         },
     }
-    return build(drawn, Problems(), quiet=True)
+    return build(sketched, Problems(), quiet=True)

@@ -29,6 +29,11 @@ def totals(spec: Spec, kept: Sequence[str]) -> list[str]:
     return outputs
 
 
+def members_of(spec: Spec, names: Sequence[str]) -> list[str]:
+    """With each name that has groups replaced by its members."""
+    return list(dict.fromkeys(member for key in names for member in by_member(spec, {key: None})))
+
+
 def by_member(spec: Spec, values: Mapping[Any, T]) -> dict[Any, T]:
     """`gamma` gives its value to each member, unless `gamma[old]` gives that one another."""
     if (strata := spec.strata) is None:

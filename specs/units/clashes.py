@@ -94,13 +94,19 @@ class _Tracer:
         on_the_clock += [e.window.width for e in spec.observations.values() if e.window]
         for scenario in spec.scenarios.values():
             on_the_clock += filter(None, (scenario.at, scenario.until))
+        on_the_clock += [e.lag for e in spec.observations.values() if e.lag]
+        for event in spec.events.values():
+            on_the_clock += filter(None, (event.at, event.every, event.until, event.when))
         for node in postorder([*on_the_clock, *(entry.formula for entry in entries)]):
             if node.op in COMPARISONS and TIME in node.args:
                 on_the_clock += node.args
+            elif node.op == "smooth":
+                on_the_clock.append(node.args[1])
         stated = [(formula, 1.0) for formula in on_the_clock]
         stated += [(e.formula, _needs(e, self.own)) for e in entries if time_powers(e.unit)]
-        for scenario in spec.scenarios.values():
-            for key, formula in scenario.set.items():
+        settings = [each.set for each in spec.scenarios.values()]
+        for changes in settings + [event.set for event in spec.events.values()]:
+            for key, formula in changes.items():
                 if key in spec.named_formulas and time_powers(spec.named_formulas[key].unit):
                     stated.append((formula, _needs(spec.named_formulas[key], self.own)))
         found = fold([formula for formula, _ in stated], self._of_node)
@@ -128,6 +134,8 @@ class _Tracer:
             terms = [left.times(right.to_the(power)) for left, right in product(*args)]
         elif node.op == "^" and node.args[1].op == "number" and abs(node.args[1].value) < 5:
             terms = [term.to_the(node.args[1].value) for term in args[0]]
+        elif node.op == "smooth":
+            terms = args[0]
         elif node.op in _PASSING:
             terms = [term for arg in args[node.op == "if" :] for term in arg]
             # What is added to a value in another unit, or bounds it, shares that unit.

@@ -155,10 +155,10 @@ def test_it_says_when_there_is_no_optimum():
     assert "NOT CONVERGED" in repr(found)
 
 
-def test_it_says_that_gradients_miss_jumps():
+def test_it_says_that_gradients_miss_a_jump_in_the_final_cost():
     with pytest.warns(cm.ModelWarning, match="jumps"):
         assert (
-            not distancing(minimize="I + 500 * u^2 + (R > 1e4)")
+            not distancing(minimize={"running": "I + 500 * u^2", "final": "R > 1e4"})
             .optimal_control(intervals=4)
             .converged
         )

@@ -30,11 +30,11 @@ def equal_steps(settings, plan, memory, count, span):
         if plan is None:
             evaluate(work, work.lane[NOW], work.y, work.slopes)
             explicit.attempt_step(work, 1, step, 1.0, step)
-            explicit.prepare_dense(work, step)
+            explicit.prepare_dense(work, 1, step)
         else:
             rosenbrock.attempt_step(work, plan, 1, step, 1.0, step)
-            rosenbrock.prepare_dense(work)
-        interpolate(work, everywhere(0.3), work.probe)
+            rosenbrock.prepare_dense(work, 1)
+        interpolate(work, everywhere(0.3), 1)
         work.y[0] = work.trial[0]
     return work.y[0, 0], work.probe[0, 0]
 
@@ -43,13 +43,15 @@ def equal_steps(settings, plan, memory, count, span):
 def test_the_measured_order_of_convergence_is_the_stated_order(method, steps, short):
     rates, states = [parse("y * cos(t)")], [parse("y")]
     kernel = Kernel(rates, states)
-    implicit = Implicit(rates, states, kernel)
-    settings = Settings(kernel.address, 1, 0, 0, 1.0, 1, matrix_rows=implicit.matrix_rows)
-    plan = implicit.plan if method is rodas5p else None
+    implicit = Implicit(rates, states, states)
+    settings = Settings(
+        kernel.address, 1, 1, 0, 0, 0, 0, 1.0, 1, 1, matrix_rows=implicit.matrix_rows
+    )
+    plan = implicit.plan(0) if method is rodas5p else None
 
     def errors(count, span):
         exact = np.exp(np.sin([span, span * (1 - 0.7 / count)]))
-        return np.abs(equal_steps(settings, plan, new_memory(settings), count, span) - exact)
+        return np.abs(equal_steps(settings, plan, new_memory(settings, 0), count, span) - exact)
 
     measured = np.log2(errors(steps, 4.0)[0] / errors(2 * steps, 4.0)[0])
     # Dense output is of one order less, so its error in a single step is of the stated order.
@@ -121,7 +123,8 @@ def test_a_flow_that_jumps_on_into_an_empty_compartment():
         ("sqrt(5 - t)", 1, r"t = (5|4\.99999).*X"),
         ("log(X - 2)", 1, r"t = 0: the flow fill \(outside -> X\) is not finite"),
         ("1 / (t - 5)^2", 1, r"t = (5|4\.99999).*X"),
-        ("if(X > 1, -1, 1)", 0.5, r"stalled at t = .*compartment X.*switching"),
+        ("1 / (2 - X)", 1, r"t = (0\.5|0\.49999).*divides by 2 - X, which reaches zero"),
+        ("1 + sin(1e9 * t)", 1, r"1,000,000 steps. It oscillates very fast"),
     ],
 )
 def test_a_failing_run_says_when_and_where(total, start, said):

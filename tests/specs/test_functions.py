@@ -44,7 +44,7 @@ def test_machine_code_and_sbml_agree():
     model = cm.from_dict(
         {
             "compartments": {node.value: x for node, x in POINT.items()}
-            | {f"X{i}": 0 for i in range(len(CALLS))},
+            | {f"X{i}": 10 for i in range(len(CALLS))},
             "flows": {f"f{i}": {"to": f"X{i}", "total": call} for i, call in enumerate(CALLS)},
         }
     )
@@ -52,4 +52,4 @@ def test_machine_code_and_sbml_agree():
     model.save("all.xml")
     for each in (model, cm.load("all.xml")):
         table = each.simulate([1], outputs=model.compartments[3:]).table
-        np.testing.assert_allclose(table.iloc[0], expected, rtol=1e-12)
+        np.testing.assert_allclose(table.iloc[0] - 10, expected, rtol=1e-12)

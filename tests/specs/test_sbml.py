@@ -146,14 +146,101 @@ def test_level_1_has_its_own_names_for_functions():
     assert outputs_at(cm.load("m.xml"), 1, "A") == pytest.approx([np.log(3) + 15])
 
 
-def test_runs_by_chance_warn_of_a_reaction_that_moves_several():
-    with pytest.warns(cm.ModelWarning, match="moves several at once"):
-        load(reaction("k * A", [("A", 1)], [("B", 2)])).stochastic(2, [1])
+@pytest.mark.parametrize("method", ["exact", "leap"])
+def test_a_reaction_is_one_jump_however_many_it_moves(method):
+    model = load(reaction("k * A^2", [("A", 2)], [("B", 3)])).with_values({"A(0)": 601})
+    a, b = model.stochastic(200, [0.002, 1e4], method=method).values.T
+    assert (3 * a + 2 * b == 3 * 601 + 12).all()
+    assert a[0].std() > 5
+    assert (a[1] == 1).all()
 
 
-def test_a_record_of_the_state_is_left_out_with_a_warning():
-    with pytest.warns(cm.ModelWarning, match="k only record"):
-        assert "k" not in load(f"<listOfEvents>{event('time > 1', 'k', 'A')}</listOfEvents>").values
+@pytest.mark.parametrize("method", ["exact", "leap"])
+def test_a_reversible_reaction_is_two_jumps(method):
+    model = load(reaction("V * (A - B)", [("A", 1)], [("B", 1)]))
+    runs = model.with_values({"A(0)": 1000, "B(0)": 0}).stochastic(4000, [0.7], method=method)
+    share = (1 - np.exp(-1.4)) / 2
+    mean, sd = runs.table.loc["B", ["mean", "sd"]].iloc[0]
+    assert mean == pytest.approx(1000 * share, abs=1)
+    assert sd == pytest.approx(np.sqrt(1000 * share * (1 - share)), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        event("A < 1", "A", "A + 2"),
+        event("time > 1.05 && time < 4", "k", "0.1"),
+        event("time > 1.05", "k", "A / 10"),
+        event("time >= 2", "V", "5"),
+        event("A < 1", "k", "2") + event("B > 5.5", "A", "time"),
+        # Each takes the other's value from before either fired.
+        event("time >= 2", "A", "B") + event("time >= 2", "B", "A"),
+    ],
+)
+def test_events_run_as_in_roadrunner(events):
+    model = load(
+        reaction("k * A * V", [("A", 1)], [("B", 1)]) + f"<listOfEvents>{events}</listOfEvents>"
+    )
+    peer = roadrunner.RoadRunner("m.xml")
+    peer.integrator.relative_tolerance = 1e-11
+    expected = np.array(peer.simulate(0, 9.9, 12, ["A", "B"]))
+    table = model.simulate(np.linspace(0, 9.9, 12), outputs=["A", "B"]).table
+    np.testing.assert_allclose(table, expected, rtol=1e-6, atol=1e-8)
+
+
+def test_a_strict_test_of_time_fires_just_after_it():
+    model = load(
+        f"<listOfEvents>{event('time > 1', 'A', '1') + event('time >= 1', 'B', '1')}</listOfEvents>"
+    )
+    assert model.simulate([1, 1.001]).table.to_numpy().tolist() == [[6, 2], [2, 2]]
+
+
+EVENTS = """
+extends: sir
+compartments: {V: 0}
+parameters: {open: 1, contact: beta * (0.2 + 0.8 * open)}
+define: {N: S(0) + I(0), felt: "smooth(I, 5)"}
+flows:
+  infection: {rate: contact / (1 + felt / 500)}
+  recovery: {stages: 3}
+  waning: {from: V, to: S, total: 0.01 * flow(recovery) * V / N}
+events:
+  campaign: {at: 10.25, move: [{from: S, to: V, share: 0.1}, {from: V, to: R, total: 20}]}
+  import: {at: 5.25, every: 20, until: 70, move: {to: I, total: 4}}
+  close: {when: I > 100, set: {open: 0}}
+  reopen: {when: I < 60, once: true, set: {open: 1}, at_start: false}
+scenarios: {masks: {at: 30, scale: {open: 0.5}}}
+"""
+
+
+@pytest.mark.parametrize("scenario", [False, True])
+def test_events_export_to_roadrunner_and_import_back(scenario):
+    model = cm.loads(EVENTS).with_scenario("masks") if scenario else cm.loads(EVENTS)
+    model.save("m.xml")
+    document = libsbml.readSBML("m.xml")
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    document.checkConsistency()
+    assert not document.getErrorLog().getNumFailsWithSeverity(libsbml.LIBSBML_SEV_ERROR)
+    times, outputs = np.linspace(0, 150, 31), ["S", "I", "R", "V"]
+    ours = model.simulate(times, outputs=outputs, rtol=1e-10).table
+    peer = roadrunner.RoadRunner("m.xml")
+    peer.integrator.relative_tolerance = 1e-11
+    np.testing.assert_allclose(
+        ours, np.array(peer.simulate(0, 150, 31, outputs)), rtol=1e-6, atol=1e-6
+    )
+    back = cm.load("m.xml").simulate(times, outputs=outputs, rtol=1e-10).table
+    np.testing.assert_allclose(back, ours, rtol=1e-7, atol=1e-7)
+
+
+def test_a_package_that_is_only_declared_is_no_obstacle():
+    cm.load("sir").save("m.xml")
+    space = (
+        'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+    )
+    Path("m.xml").write_text(Path("m.xml").read_text().replace("<sbml ", f"<sbml {space} "))
+    assert outputs_at(cm.load("m.xml"), 50, "I") == pytest.approx(
+        outputs_at(cm.load("sir"), 50, "I")
+    )
 
 
 @pytest.mark.parametrize(
@@ -164,14 +251,6 @@ def test_a_record_of_the_state_is_left_out_with_a_warning():
         (reaction("C", [("A", 1)]), "'C' is used but not declared"),
         (reaction("k", [("A", 1)]).replace('id="r"', 'id="r" fast="true"'), "fast reaction"),
         (f"<listOfRules><algebraicRule>{math('k - 1')}</algebraicRule></listOfRules>", "algebraic"),
-        (f"<listOfEvents>{event('A > 1', 'k', '1')}</listOfEvents>", "not at a fixed time"),
-        (f"<listOfEvents>{event('time > 1', 'A', '1')}</listOfEvents>", "sets the state 'A'"),
-        (f"<listOfEvents>{event('time > 1', 'k', '1') * 2}</listOfEvents>", "at one time"),
-        (
-            reaction("k", [("A", 1)])
-            + f"<listOfEvents>{event('time > 1', 'k', 'A')}</listOfEvents>",
-            "from the state",
-        ),
         (
             "<listOfEvents>"
             + event("time > 1", "k", "1", f"<delay>{math('2')}</delay>")
@@ -194,8 +273,8 @@ def test_what_cannot_be_represented_is_refused_by_name(body, message):
     [
         ("<sbml ", '<!DOCTYPE sbml [<!ENTITY e "text">]><sbml ', "entities are not resolved"),
         (
-            "<sbml ",
-            '<sbml xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" ',
+            "<model ",
+            '<model xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:x="y" ',
             "package comp",
         ),
     ],
