@@ -176,8 +176,12 @@ class Runner:
 
     def _timetable_for(self, lags: Array) -> _Timetable:
         start = self.system.spec.time.start
-        times = tidy_times(self.times - lags[:, None], np.abs(self.times))
-        times[lags == 0] = self.times
+        times = np.array(
+            [
+                tidy_times(self.times - lag, np.abs(self.times)) if lag else self.times
+                for lag in lags
+            ]
+        )
         missing = (times < start) | ~(lags[:, None] >= 0)
         times = np.where(missing, start, times).ravel()
         windows = Windows(self.engine, self._window_nodes, times, np.tile(self._lengths, len(lags)))

@@ -66,7 +66,7 @@ class Windows:
             edges=edges,
             in_window=_covered(self._cells, len(edges)),
             varied=np.unique(self._integrands("variance")),
-            peaked=np.union1d(self._integrands("peak"), self._integrands("time_of_peak")),
+            peaked=np.unique(self._integrands("peak", "time_of_peak")),
         )
         opened = [engine.system.states.index(node.args[0]) for node in self._nodes["opening"]]
         self._openings = np.array(opened, dtype=np.intp)[:, None], recorded.searchsorted(openings)
@@ -152,8 +152,8 @@ class Windows:
             low, high, missing, length, ~holds_high | (anchor == "since_start"), holds_high
         )
 
-    def _integrands(self, op: str) -> Indices:
-        rows = [self._engine.subjects.index(node.args[0]) for node in self._nodes[op]]
+    def _integrands(self, *ops: str) -> Indices:
+        rows = [self._engine.subjects.index(node.args[0]) for op in ops for node in self._nodes[op]]
         return np.array(rows, dtype=np.intp)
 
     def _statistics(self, results: Results, node: Expr) -> Array:

@@ -48,30 +48,40 @@ _entry_points: dict[bool, Any] = {}
 def _simulator(leaping: bool) -> Any:
     step = leap_step if leaping else exact_step
 
+    @jitted
+    def run_piece(
+        network: Network, pieces: Pieces, batch: Batch, rng: np.random.Generator, cancelled: Flags
+    ) -> int:
+        piece = batch.progress[_EDGE]
+        end = pieces.edges[piece + 1]
+        while set_limits(network, batch, end):
+            batch.progress[_STEPS] += 1
+            if cancelled[0]:
+                return CANCELLED
+            if batch.progress[_STEPS] > network.most_steps or (leaping and _is_crowded(batch)):
+                return TOO_MANY_EVENTS
+            outcome = step(network, batch, rng, pieces.cell[piece], pieces.watched[piece])
+            if outcome != FINISHED:
+                return outcome
+        return PAUSED if _any_before(batch, end) else FINISHED
+
     def simulate(
         network: Network, pieces: Pieces, batch: Batch, rng: np.random.Generator, cancelled: Flags
     ) -> int:
         """Goes on from where the batch last paused."""
         progress = batch.progress
-        for piece in range(progress[_EDGE], len(pieces.edges)):
-            _load_inputs(pieces, batch, piece)
+        for edge in range(progress[_EDGE], len(pieces.edges)):
+            _load_inputs(pieces, batch, edge)
             if not progress[_IS_RECORDED]:
                 if network.due_row >= 0 and find_due(network, batch):
                     return PAUSED
-                _record(batch, pieces.record[piece])
+                _record(batch, pieces.record[edge])
                 progress[_IS_RECORDED] = 1
-            while piece < len(pieces.cell) and set_limits(network, batch, pieces.edges[piece + 1]):
-                progress[_STEPS] += 1
-                if cancelled[0]:
-                    return CANCELLED
-                if progress[_STEPS] > network.most_steps or (leaping and _is_crowded(batch)):
-                    return TOO_MANY_EVENTS
-                outcome = step(network, batch, rng, pieces.cell[piece], pieces.watched[piece])
+            if edge < len(pieces.cell):
+                outcome = run_piece(network, pieces, batch, rng, cancelled)
                 if outcome != FINISHED:
                     return outcome
-            if piece < len(pieces.cell) and _any_before(batch, pieces.edges[piece + 1]):
-                return PAUSED
-            progress[_EDGE], progress[_IS_RECORDED] = piece + 1, 0
+            progress[_EDGE], progress[_IS_RECORDED] = edge + 1, 0
         return FINISHED
 
     simulate.__qualname__ = "simulate_by_leaps" if leaping else "simulate_exactly"

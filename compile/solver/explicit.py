@@ -63,8 +63,8 @@ def prepare_dense(work: Work, rows: int, step: Lanes) -> None:
 
 
 @jitted
-def carry_slopes(work: Work, accepted: Mask) -> None:
-    for row in range(work.stride):
+def carry_slopes(work: Work, rows: int, accepted: Mask) -> None:
+    for row in range(work.stride if work.stride > work.size else rows):
         work.slopes[row] = where(
             accepted, work.slopes[SOLUTION * work.stride + row], work.slopes[row]
         )

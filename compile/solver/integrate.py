@@ -145,7 +145,7 @@ def advance(
         cut_step(work, rows, reach)
     commit_step(work, rows, end, taken, settings.rtol)
     if plan is None:
-        explicit.carry_slopes(work, taken)
+        explicit.carry_slopes(work, rows, taken)
     # A step that is to be taken again, up to a switch, was not too long for its error.
     adapt_step(work, step, error, order_of(plan), moving & (taken | ~accepted), accepted)
 
