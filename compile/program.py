@@ -189,8 +189,9 @@ class Program:
             np.maximum(people, 0, out=people, where=usable)
         if len(initial) > len(people):
             usable &= np.isfinite(initial).all(axis=0)
-        if varied := [value for value in values.values() if isinstance(value, np.ndarray)]:
-            usable &= np.isfinite(varied).all(axis=0)
+        for value in values.values():
+            if isinstance(value, np.ndarray):
+                usable &= np.isfinite(value)
         largest[~(largest > 0)] = 1
         scale = tolerances.rtol * smallest_start(initial[: len(self.equations.rates)])
         floor = np.maximum(tolerances.atol or reach * scale, np.full(count, 1e-300))
@@ -201,7 +202,7 @@ class Program:
             outcome=np.where(usable, FINISHED, BAD_START),
             initial=initial,
             floor=floor,
-            auxiliary_floor=floor if tolerances.atol else RELATIVE_REACH * scale,
+            auxiliary_floor=floor if reach == RELATIVE_REACH else RELATIVE_REACH * scale,
             last_resort_floor=np.maximum(floor, tolerances.rtol * largest),
             fixed=inputs.fixed.stacked(values, (count,)),
             switches=edges[1:].repeat(count // edges.shape[1], axis=1),

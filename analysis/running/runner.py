@@ -224,7 +224,9 @@ class Runner:
         np.not_equal(results.outcome, FINISHED, out=failed)
         if any_failed := failed.any():
             results.recorded[..., failed] = np.nan
-        states = results.recorded.take(timetable.moments, axis=1)
+        states = results.recorded
+        if not np.array_equal(timetable.moments, np.arange(states.shape[1])):
+            states = states.take(timetable.moments, axis=1)
         known = {**values, **dict(zip(engine.variables, states, strict=True))}
         known[TIME] = timetable.times[:, None]
         states = states[: len(self.system.states)]

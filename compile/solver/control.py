@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import jitted
 from ..lanes import Lanes, Mask, absolute, everywhere, larger, rough_power, smaller, where
-from .job import AUXILIARY_FLOOR, FLOOR, NOW, STEP, Work
+from .job import FLOOR, NOW, STEP, Work
 
 _EPSILON = float(np.finfo(float).eps)
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.8, 0.2, 6.0
@@ -53,7 +53,5 @@ def adapt_step(
 @jitted
 def per_tolerance(work: Work, row: int, rtol: float, floor: Lanes) -> Lanes:
     """One over the error allowed in a variable. NaN if its new value is not finite."""
-    if work.compartments <= row < work.states:
-        floor = larger(floor, work.lane[AUXILIARY_FLOOR])
     size = larger(absolute(work.y[row]), absolute(work.trial[row]))
-    return 1.0 / (floor + rtol * size + 0.0 * work.trial[row])
+    return 1.0 / (larger(floor, work.least_floor[row]) + rtol * size + 0.0 * work.trial[row])

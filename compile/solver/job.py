@@ -135,6 +135,7 @@ class Work(NamedTuple):
     probe: Rows  # the state within a step
     probe_rates: Rows
     errors: Rows
+    least_floor: Rows  # zero, but for states that are not compartments
     dense: Rows  # the terms of variable i are the rows from i * DENSE_TERMS
     crossings: Rows
     mean: Rows
@@ -172,7 +173,7 @@ class Work(NamedTuple):
     NEXT_EVENT,
     TESTED_TROUGH,
 ) = range(_LANE_ROWS := 21)
-_VARIABLE_BLOCKS = 10 + DENSE_TERMS
+_VARIABLE_BLOCKS = 11 + DENSE_TERMS
 
 
 def new_memory(settings: Settings, spare_rows: int) -> Array:
@@ -209,7 +210,8 @@ def lay_out(settings: Settings, memory: Array) -> Work:
         peak=rows + 7 * block,
         peak_time=rows + 8 * block,
         errors=rows + 9 * block,
-        dense=rows + 10 * block,
+        least_floor=rows + 10 * block,
+        dense=rows + 11 * block,
         slopes=rows + _VARIABLE_BLOCKS * block,
         inputs=inputs,
         lane=inputs + settings.inputs,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...specs.arrays import Indices
 from ..jit import jitted
 from ..lanes import Lanes, Mask, Rows, call_kernel, everywhere, weighted_sums, where
 from .control import per_tolerance
@@ -11,6 +12,12 @@ from .rodas5p import DENSE, DRIFT, FEEDBACK, GAMMA, NODES, STAGES, STATE
 _state_sum, _feedback_sum, _dense_sum = (
     weighted_sums([dict(enumerate(row)) for row in table]) for table in (STATE, FEEDBACK, DENSE)
 )
+
+
+@jitted
+def _at(indices: Indices, position: int) -> int:
+    """Unsigned, so that Numba does not test for an index from the end in the innermost loops."""
+    return indices[np.uintp(position)]
 
 
 @jitted
@@ -24,16 +31,16 @@ def factorise(work: Work, plan: Elimination, shift: Lanes) -> Mask:
     matrix, update = work.matrix, 0
     sound = shift > 0.0
     for index in range(work.size):
-        row = plan.order[index]
-        matrix[plan.diagonal[row]] += shift
-        for entry in range(plan.first[row], plan.diagonal[row]):
-            pivot = plan.column[entry]
-            matrix[entry] = factor = matrix[entry] * matrix[plan.diagonal[pivot]]
-            for above in range(plan.diagonal[pivot] + 1, plan.first[pivot + 1]):
-                matrix[plan.updated[update]] -= factor * matrix[above]
+        row = _at(plan.order, index)
+        matrix[_at(plan.diagonal, row)] += shift
+        for entry in range(_at(plan.first, row), _at(plan.diagonal, row)):
+            pivot = _at(plan.column, entry)
+            matrix[entry] = factor = matrix[entry] * matrix[_at(plan.diagonal, pivot)]
+            for above in range(_at(plan.diagonal, pivot) + 1, _at(plan.first, pivot + 1)):
+                matrix[_at(plan.updated, update)] -= factor * matrix[above]
                 update += 1
-        sound &= matrix[plan.diagonal[row]] > 0.0
-        matrix[plan.diagonal[row]] = 1.0 / matrix[plan.diagonal[row]]
+        sound &= matrix[_at(plan.diagonal, row)] > 0.0
+        matrix[_at(plan.diagonal, row)] = 1.0 / matrix[_at(plan.diagonal, row)]
     return sound
 
 
@@ -41,19 +48,19 @@ def factorise(work: Work, plan: Elimination, shift: Lanes) -> Mask:
 def less_known(work: Work, plan: Elimination, x: Rows, row: int, first: int, after: int) -> Lanes:
     total = x[row]
     for entry in range(first, after):
-        total -= work.matrix[entry] * x[plan.column[entry]]
+        total -= work.matrix[entry] * x[_at(plan.column, entry)]
     return total
 
 
 @jitted
 def solve_in_place(work: Work, plan: Elimination, rows: int, x: Rows) -> None:
     for index in range(rows):
-        row = plan.order[index]
-        x[row] = less_known(work, plan, x, row, plan.first[row], plan.diagonal[row])
+        row = _at(plan.order, index)
+        x[row] = less_known(work, plan, x, row, _at(plan.first, row), _at(plan.diagonal, row))
     for index in range(rows):
-        row = plan.order[rows - 1 - index]
-        rest = less_known(work, plan, x, row, plan.diagonal[row] + 1, plan.first[row + 1])
-        x[row] = rest * work.matrix[plan.diagonal[row]]
+        row = _at(plan.order, rows - 1 - index)
+        rest = less_known(work, plan, x, row, _at(plan.diagonal, row) + 1, _at(plan.first, row + 1))
+        x[row] = rest * work.matrix[_at(plan.diagonal, row)]
 
 
 @jitted
@@ -71,9 +78,10 @@ def attempt_step(
             work.trial[row] = work.y[row] + _state_sum(stage, work.slopes + row, work.stride)
         own = work.slopes + stage * work.stride
         evaluate(work, work.lane[NOW] + NODES[stage] * step, work.trial, own)
+        drift = DRIFT[stage] * step
         for row in range(rows):
             feedback = _feedback_sum(stage, work.slopes + row, work.stride)
-            own[row] += per_step * feedback + (DRIFT[stage] * step) * drifts[row]
+            own[row] += per_step * feedback + drift * drifts[row]
         solve_in_place(work, plan, rows, own)
     total = everywhere(0.0)
     for row in range(rows):

@@ -62,6 +62,8 @@ def load_block(work: Work, runs: Runs, schedule: Schedule, block: Block, first: 
         work.lane[AUXILIARY_FLOOR, lane] = runs.auxiliary_floor[run]
         work.lane[LAST_RESORT_FLOOR, lane] = runs.last_resort_floor[run]
         work.lane[OUTCOME, lane] = runs.outcome[run]
+    for row in range(work.compartments, work.states):
+        work.least_floor[row] = work.lane[AUXILIARY_FLOOR]
     work.lane[NOW] = schedule.edges[0]
     work.lane[STEPS_TAKEN] = 0.0
     work.lane[PIECE] = 0.0
