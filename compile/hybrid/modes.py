@@ -21,13 +21,14 @@ from .logic import (
     first_of,
     least,
     less,
+    most,
     no,
     sign,
     size,
     times,
 )
 from .sliding import Sliding
-from .surfaces import CLOSING, FREE, SLIDING, Surface, Surfaces
+from .surfaces import CLOSING, FREE, HIGHEST_STAIR, SLIDING, Surface, Surfaces
 
 # A run that swings about a surface is taken to slide on it, once a swing is this share of its size.
 SMALL_SWING = 1e-7
@@ -90,7 +91,7 @@ class Mode:
 
     @property
     def margins(self) -> list[Expr]:
-        off_level = [number(_OFF_LEVEL + 0.05) - size(self.gap)] if self.surface.is_stair else []
+        off_level = [number(_OFF_LEVEL + 0.05) - self._off_level] if self.surface.is_stair else []
         return [self.margin, *off_level]
 
     @property
@@ -137,8 +138,9 @@ class Mode:
         }
         if not surface.is_stair:
             return Change(has_jumped, placed)
-        is_off_level = less(number(_OFF_LEVEL), size(self.gap))
+        is_off_level = less(number(_OFF_LEVEL), self._off_level)
         nearest = surface.right + apply("floor", self.gap + number(0.5))
+        nearest = most(least(nearest, HIGHEST_STAIR), -HIGHEST_STAIR)
         placed[surface.right] = choose(is_off_level, nearest, surface.right)
         placed[surface.seen] = choose(is_off_level, number(NEVER), self.gap)
         return Change(any_of(has_jumped, is_off_level), placed)
@@ -190,6 +192,12 @@ class Mode:
         if self.order == 2:
             exits.append((less(times(3, self._small_swing), size(self.gap)), sign(self.gap)))
         return exits
+
+    @property
+    def _off_level(self) -> Expr:
+        """How far a stair's argument is from its whole number, unless it is above the highest."""
+        level = self.surface.right
+        return choose(less(size(level), HIGHEST_STAIR), size(self.gap), -(sign(level) * self.gap))
 
     @property
     def _is_beyond(self) -> Expr:

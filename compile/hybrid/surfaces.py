@@ -10,9 +10,11 @@ from typing import NamedTuple
 from ...specs.formulas.functions import FUNCTIONS, shape_of
 from ...specs.formulas.tree import ORDERINGS, TIME, ZERO, Expr, apply, name, number, postorder
 from ...specs.observations import WINDOW_NODES
-from .logic import choose, equal
+from .logic import choose, equal, less, size
 
 FREE, SLIDING, CLOSING = map(number, range(3))
+# Beyond this, stairs are too many to stop at and too small to matter, and error control has them.
+HIGHEST_STAIR = number(10_000)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
@@ -130,11 +132,12 @@ class Surfaces(list[Surface]):
             return node
         surface.can_jump = surface.is_stair = True
         sides = (surface.left, surface.right)
-        return surface.right - Expr("located", sides, Test(surface.index, "<", can_jump=True))
+        stair = surface.right - Expr("located", sides, Test(surface.index, "<", can_jump=True))
+        return choose(less(size(surface.right), HIGHEST_STAIR), stair, node)
 
     def _surface(self, left: Expr, right: Expr | None) -> Surface | None:
         if (left, right) not in self._by_sides and not self.is_closed:
-            level = right or name(f"level at surface {len(self)}")
+            level = right or name(f"whole number {len(self)}")
             if not right:
                 self._kinds[level] = _Kind(moves=False, is_of_the_run=True)
             self._by_sides[left, right] = Surface(len(self), left, level)
@@ -159,7 +162,8 @@ class Surfaces(list[Surface]):
             if node in kinds:
                 continue
             parts = [kinds[arg] for arg in node.args]
-            is_stepwise = node.op in ("located", "steps") or shape_of(node) in ("test", "stairs")
+            is_stair = shape_of(node) == "stairs" and not parts[0].is_of_the_run
+            is_stepwise = node.op in ("located", "steps") or shape_of(node) == "test" or is_stair
             is_variable = node in self._moving or node in self._discrete
             kinds[node] = _Kind(
                 node is TIME

@@ -52,6 +52,8 @@ def waiting_list(rule="200 * (U > 0)", arrivals="50 + 30 * max(t - 10, 0)", **se
         ("tanh(Stock - 11000) - tanh(Stock - 11100)", 2),
         ("mod(Stock, 1000) < 10", 3.7),
         ("floor(Stock / 10000)", 100 + 200 + 195),
+        ("floor(1e6 * Stock)", 50e6 * 365**2),
+        ("20000 < floor(Stock) < 20101", 1),
         ("sin(Stock / 100) > 0.999", 58 * (np.pi - 2 * np.arcsin(0.999))),
         ("Stock > 100 * t + 1 - 2 * (cos(2 * pi * t) > 0.5)", 365 / 3),
         ("if(Stock < 400, sqrt(400 - Stock), 0)", 160 / 3),
