@@ -18,13 +18,13 @@ def frozen_notes(system: System, time: float) -> Iterator[str]:
 
 def left_out(system: System, by_when: str) -> Iterator[str]:
     spec = system.spec
-    if note := events_left_out(spec, by_when):
+    if note := _events_left_out(spec, by_when):
         yield note
     if any(node.op == "smooth" for node in postorder(system.flows)):
         yield "Each smooth() is taken to have caught up with what it follows."
 
 
-def events_left_out(spec: Spec, by_when: str) -> str | None:
+def _events_left_out(spec: Spec, by_when: str) -> str | None:
     if not spec.events:
         return None
     keys = list(spec.events)

@@ -18,7 +18,7 @@ from ..specs.dates.periods import begins_month
 from ..specs.dating import without_dates
 from ..specs.errors import Problems, SolverError, warn
 from ..specs.formulas.printer import TEXT
-from ..specs.formulas.tree import Expr, name, names_in
+from ..specs.formulas.tree import Expr, name, names_in, postorder
 from ..specs.reader import read_variant
 from ..specs.running import fired, running_system_of
 from ..specs.spec import NEVER, Spec, initial_name
@@ -83,13 +83,26 @@ def as_set_by_events(spec: Spec, time: float) -> Spec:
 def _reached(spec: Spec, time: float, tolerances: Tolerances) -> Reached:
     """Every variable of the run just after `time`, and each start."""
     variables = engine_of(running_system_of(spec)).variables
-    wanted = [*variables, *(name(initial_name(key)) for key in spec.declared_compartments)]
+    wanted = [
+        *variables,
+        *_written_lags(spec),
+        *(name(initial_name(key)) for key in spec.declared_compartments),
+    ]
     batch = Runner(spec, wanted, np.array([time]), tolerances).run(np.empty((0, 1)))
     if batch.first_failure:
         raise SolverError(batch.first_failure)
     for note in batch.warnings:
         warn(note)
     return dict(zip(wanted, batch.values[0, 0].tolist(), strict=True))
+
+
+def _written_lags(spec: Spec) -> list[Expr]:
+    """Those that nothing uses yet may matter under a scenario that is put in force later."""
+    formulas = [entry.formula for entry in spec.definitions.values()]
+    formulas += [
+        f for each in spec.scenarios.values() for f in (*each.set.values(), *each.scale.values())
+    ]
+    return [node for node in postorder(formulas) if node.op == "smooth"]
 
 
 def _starting_from(spec: Spec, state: Array, source: str) -> dict[str, Any]:
@@ -131,7 +144,7 @@ def _memory(spec: Spec, reached: Reached) -> dict[str, float]:
     starts = [
         name(word) for word in names_in(*formulas) if word.endswith("(0)") and name(word) in reached
     ]
-    return {node.value: reached[node] for node in (*lags, *spent, *starts)}
+    return {node.value: reached[node] for node in (*_written_lags(spec), *lags, *spent, *starts)}
 
 
 def _settings(spec: Spec, reached: Reached) -> dict[str, float]:

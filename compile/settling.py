@@ -7,11 +7,13 @@ even where there are several, and no state where it ends in a cycle.
 from dataclasses import replace
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from ..specs.arrays import Array, Flags, Indices
 from ..specs.formulas.evaluate import Values, of_runs
 from ..specs.formulas.tree import Expr
+from ..specs.graph import flow_graph
 from ..specs.running import RunningSystem, running_system_of
 from .hybrid.equations import Dynamics
 from .hybrid.motion import Motion
@@ -30,9 +32,7 @@ class Settled(NamedTuple):
     """The last axis is the run."""
 
     state: Array  # (compartment): NaN where the run does not settle
-    filling: (
-        Flags  # (compartment): it never rests, but nothing depends on it, so it keeps its start
-    )
+    filling: Flags  # (compartment): it only fills, and so keeps its declared start
     restless: Indices  # the compartment that was furthest from rest
 
 
@@ -44,6 +44,16 @@ class Settler:
         frozen = running_system_of(replace(spec, applied=standing, events={}, time=time))
         self._program = Program(Dynamics(Motion(frozen, is_frozen=True)).equations)
         self._influential = frozen.influential[:, None]
+        # Where people keep arriving, what only fills would hold the count of the whole wait.
+        graph = flow_graph(frozen.spec)
+        groups = nx.weakly_connected_components(graph)
+        fed = {
+            key
+            for group in groups
+            if any(graph.nodes[k]["entries"] for k in group)
+            for key in group
+        }
+        self._tallies = np.isin(list(spec.compartments), list(fed)) & ~frozen.influential
         self._start, self._span = time.start, 1.0 if time.end is None else time.end - time.start
 
     def load(self) -> None:
@@ -72,7 +82,7 @@ class Settler:
             states[np.abs(states) < _DWINDLED * smallest_start(declared[:, runs])] = 0
             earlier, last = states.swapaxes(0, 1)
             unrest = np.abs(last - earlier) / np.maximum(np.abs(last), 1e-300)
-            moving = unrest > _AT_REST
+            moving = (unrest > _AT_REST) | self._tallies[:, None]
             rests = ~(moving & self._influential).any(axis=0)
             found.state[:, runs[rests]] = np.where(moving, declared[:, runs], last)[:, rests]
             found.filling[:, runs[rests]] = moving[:, rests]

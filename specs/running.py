@@ -125,11 +125,19 @@ def after_moves(
     The sizes are those before any move. The moves are made in order, and take at most who is there.
     """
     new: dict[Expr, Expr] = {}
+    unclaimed: dict[Expr, tuple[Expr, Expr]] = {}  # by source: the share, and the people
     moved = []
     for move in moves:
         source, target = (name(end) if end else None for end in (move.source, move.target))
         size = apply("max", move.size, ZERO)
-        amount = people(Amount(apply("min", size, ONE), source) if move.is_share else Amount(size))
+        if source and move.is_share:
+            # As a share of those whom the earlier shares left, so that nobody is drawn twice.
+            part, left = unclaimed.get(source, (ONE, source))
+            own = size if part is ONE else apply("share", size, apply("max", part, ZERO))
+            amount = people(Amount(apply("min", own, ONE), left))
+            unclaimed[source] = (part - size, left - amount)
+        else:
+            amount = people(Amount(size))
         if source:
             amount = apply("max", apply("min", amount, new.get(source, source)), ZERO)
             new[source] = new.get(source, source) - amount

@@ -3,6 +3,7 @@
 The compartment's own name becomes the definition of their total.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -25,7 +26,8 @@ def with_stages(spec: Spec, problems: Problems) -> Spec:
     if not stages:
         return spec
     wholes = {key: spec.compartments[key] for key in stages}
-    flows = tuple(_flows(spec, stages))
+    stems = spec.strata.stems() if spec.strata else {}
+    flows = tuple(_flows(spec, stages, stems))
     sizes = {
         key: replace(
             entry,
@@ -53,7 +55,7 @@ def with_stages(spec: Spec, problems: Problems) -> Spec:
             **sizes,
         },
         flows=flows,
-        events={key: _event(event, stages) for key, event in spec.events.items()},
+        events={key: _event(event, stages, stems) for key, event in spec.events.items()},
         stages=stages,
         unstaged=spec,
     )
@@ -79,7 +81,7 @@ def _parts(
     whole: Compartment, stages: tuple[str, ...], resumed: Mapping[str, float]
 ) -> Iterator[Compartment]:
     """Those who are there at the start begin their stay then, unless the run is a restart."""
-    is_resumed = all(stage in resumed for stage in stages)
+    is_resumed = math.isclose(sum(resumed.get(stage, math.nan) for stage in stages), 1)
     for index, stage in enumerate(stages):
         share = resumed[stage] if is_resumed else float(index == 0)
         yield Compartment(
@@ -104,8 +106,19 @@ def _total(whole: Compartment, stages: tuple[str, ...]) -> Quantity:
     )
 
 
-def _flows(spec: Spec, stages: Stages) -> Iterator[Flow]:
-    stems = spec.strata.stems() if spec.strata else {}
+def _routes(
+    route: Flow | Move, stages: Stages, stems: Mapping[str, str]
+) -> Iterator[tuple[str, str | None]]:
+    """From each stage to the target's first. Those who only change their group keep their stage."""
+    source, target = route.source or "", route.target or ""
+    own, entries = stages[source], stages.get(target, (route.target,))
+    is_regrouped = stems.get(source, source) == stems.get(target, target) and len(entries) == len(
+        own
+    )
+    return zip(own, entries if is_regrouped else entries[:1] * len(own), strict=True)
+
+
+def _flows(spec: Spec, stages: Stages, stems: Mapping[str, str]) -> Iterator[Flow]:
     for flow in spec.flows:
         entries = stages.get(flow.target or "", (flow.target,))
         if not flow.source or flow.source not in stages:
@@ -115,12 +128,7 @@ def _flows(spec: Spec, stages: Stages) -> Iterator[Flow]:
         if flow.stages:
             yield from _chain(flow, own, entries[0])
             continue
-        # Those who only change their group, as by ageing, keep their place in the stay.
-        is_regrouped = stems.get(flow.source, flow.source) == stems.get(
-            flow.target or "", flow.target
-        )
-        targets = entries if is_regrouped and len(entries) == len(own) else entries[:1] * len(own)
-        for stage, target in zip(own, targets, strict=True):
+        for stage, target in _routes(flow, stages, stems):
             size = _part_of(flow.formula, name(flow.source), name(stage))
             yield replace(flow, source=stage, target=target, formula=size)
 
@@ -154,15 +162,16 @@ def _share(stage: Expr, whole: Expr) -> Expr:
     return apply("share", stage, whole)
 
 
-def _event(event: Event, stages: Stages) -> Event:
-    """People leave each stage in proportion, and enter the first."""
+def _event(event: Event, stages: Stages, stems: Mapping[str, str]) -> Event:
+    """People leave each stage in proportion."""
     moves: list[Move] = []
     for move in event.moves:
-        target = stages.get(move.target or "", (move.target,))[0]
-        for source in stages.get(move.source or "", (move.source,)):
-            is_whole = move.is_share or source == move.source
-            part = ONE if is_whole else _share(name(str(source)), name(str(move.source)))
-            moves.append(move._replace(source=source, target=target, size=move.size * part))
+        if not move.source or move.source not in stages:
+            moves.append(move._replace(target=stages.get(move.target or "", (move.target,))[0]))
+            continue
+        for stage, target in _routes(move, stages, stems):
+            part = ONE if move.is_share else _share(name(stage), name(move.source))
+            moves.append(move._replace(source=stage, target=target, size=move.size * part))
     settings = {key: value for key, value in event.set.items() if key not in stages}
     for key in [key for key in event.set if key in stages]:
         whole, new = name(key), event.set[key]

@@ -38,7 +38,13 @@ def without_cycles(spec: Spec, problems: Problems) -> Spec:
         if len(group) > 1 or graph.has_edge(first, first):
             cycle = [edge[0] for edge in nx.find_cycle(graph.subgraph(group).reverse(), first)]
             cause = f"these formulas form a cycle: {' -> '.join([*cycle, cycle[0]])}"
-            problems.add(entries[cycle[0]].place, cause, "Give one of them a value of its own.")
+            remedy = "Give one of them a value of its own."
+            if any(n.op == "smooth" for n in postorder(entries[key].formula for key in cycle)):
+                remedy = (
+                    "A smooth(f, time) that f depends on has no start. Declare it as a compartment "
+                    "Z, with a flow {to: Z, total: (f - Z) / time}."
+                )
+            problems.add(entries[cycle[0]].place, cause, remedy)
             cut |= group
 
     def mended(section: Mapping[str, Entry]) -> dict[str, Entry]:

@@ -12,7 +12,7 @@ from ...specs.dating import names_a_date
 from ...specs.document import Text
 from ...specs.errors import ModelError, Place, Problems
 from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.tree import ORDERINGS, Expr, name, names_in
+from ...specs.formulas.tree import ORDERINGS, Expr, name, names_in, substitute
 from ...specs.scope import Scope
 from ...specs.spec import Range
 from ...specs.strata.formulas import Expander
@@ -102,7 +102,11 @@ def _margins(text: str, system: System) -> list[Expr]:
         if part.op not in ORDERINGS:
             raise ModelError(f"The constraint '{text}' must be an inequality, such as 'a > 2 * b'.")
         larger, smaller = part.args if ">" in part.op else part.args[::-1]
-        margins.append(system.resolve(larger - smaller))
+        margin = system.resolve(larger - smaller)
+        # A dated scenario does not make a constraint on the declared values one on time.
+        margins.append(
+            substitute(larger - smaller, system.unchanged) if "t" in names_in(margin) else margin
+        )
         if moving := [word for word in names_in(margins[-1]) if name(word) not in system.values]:
             raise ModelError(
                 f"The constraint '{text}' depends on {moving[0]}. Use parameters only."

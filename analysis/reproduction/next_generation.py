@@ -55,11 +55,18 @@ class NextGeneration:
         self._soundness = Soundness(self.finder, self.linear)
 
     def over_time(
-        self, values: Values, count: int, times: Array, states: Array | None, held: Values
+        self,
+        values: Values,
+        count: int,
+        times: Array,
+        states: Array | None,
+        held: Values,
+        flowing: Array | None,
     ) -> tuple[Array, Array, str | None]:
         """R0 and, given `states`, the effective number, as (time, run); and why any is NaN.
 
-        `held` gives what events have set, as (time, run).
+        `held` gives what events have set, as (time, run). `flowing` gives the flows' sizes as
+        (flow, time, run), where the state alone may not, as on a threshold.
         """
         is_timeless = states is None and not held and "t" not in names_in(*self.system.flows)
         frozen = times[:1] if is_timeless else times
@@ -72,15 +79,20 @@ class NextGeneration:
         found = self.solve(tiled, count * len(frozen))
         effective = found.value
         if states is not None:
-            effective = self._effective(found, tiled, states.reshape(len(states), -1).T)
+            effective = self._effective(found, tiled, states.reshape(len(states), -1).T, flowing)
         return found.value.reshape(-1, count), effective.reshape(-1, count), found.fault
 
     @np.errstate(all="ignore")
-    def _effective(self, found: Thresholds, values: Values, state: Array) -> Array:
+    def _effective(
+        self, found: Thresholds, values: Values, state: Array, flowing: Array | None
+    ) -> Array:
         """Each flow of new cases is scaled by its present size over what F predicts for it."""
         infected = self.linear.infected
         state = self.linear.with_a_hair(state)
         sizes, numbers = self.linear.sizes(values, state), []
+        if flowing is not None:
+            own = flowing.reshape(len(flowing), -1).T
+            sizes = np.where(own > 0, own, sizes)
         for generation in found.introductions.values():
             predicted = np.einsum("rfi,ri->rf", generation.slopes, state[:, infected])
             scaled = generation.slopes * np.where(predicted != 0, sizes / predicted, 0)[:, :, None]

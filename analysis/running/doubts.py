@@ -33,8 +33,8 @@ class Doubts:
         if not filling:
             return {}
         return {
-            QUIET: f"At equilibrium people still arrive in {listing(filling)}, on which no flow "
-            "depends, so the run begins with the declared number there."
+            QUIET: f"No flow depends on {listing(filling)}, so it is not settled, and begins with "
+            "the declared number."
         }
 
     def of_runs(

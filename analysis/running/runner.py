@@ -21,7 +21,7 @@ from ...specs.observations import WINDOW_NODES, resolve_outputs
 from ...specs.running import RunningSystem, running_system_of
 from ...specs.spec import Spec
 from ...specs.strata.totals import by_member
-from ..frozen import events_left_out
+from ..frozen import left_out
 from ..reproduction.next_generation import next_generation
 from ..results import counted
 from .doubts import QUIET, Doubts
@@ -117,6 +117,11 @@ class Runner:
         self._numbers = [node for node in (_R0, _R_EFF) if node in nodes]
         self._next_generation = (
             next_generation(running_system_of(running.spec)) if self._numbers else None
+        )
+        sizes = running_system_of(running.spec).flows
+        is_switched = _R_EFF in nodes and len(self.engine.variables) > len(running.states)
+        self._flows = (
+            Evaluator([self.engine.reading(size) for size in sizes]) if is_switched else None
         )
         self._timetable = self._timetable_for(self._lags.stacked(running.values, ()))
         self._doubts = Doubts(self.engine)
@@ -235,10 +240,11 @@ class Runner:
         if self._next_generation:
             held = {node: known[node] for node in engine.system.before_events}
             reached = states if _R_EFF in self._numbers else None
+            flowing = self._flows.stacked(known, states.shape[1:]) if self._flows else None
             known[_R0], known[_R_EFF], fault = self._next_generation.over_time(
-                values, count, timetable.times, reached, held
+                values, count, timetable.times, reached, held, flowing
             )
-            if note := events_left_out(engine.system.spec, "at each time"):
+            if note := " ".join(left_out(self.system, "at each time")):
                 notes[f"{QUIET}: r0"] = f"In {self._numbers[0].op}(): {note}"
             if fault:
                 notes["r0"] = f"{self._numbers[0].op}() is missing where R0 is undefined. {fault}"

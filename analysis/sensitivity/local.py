@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...specs.arrays import Array
-from ...specs.errors import ModelError, SolverError
+from ...specs.errors import ModelError, SolverError, listing
 from .. import arguments
 from ..arguments import Names
 from ..results import figure
@@ -16,6 +16,7 @@ from .result import Sensitivity, long_table
 from .study import Study
 
 _STEP = 1e-5
+_JUMP = 1e-3  # of an output's size
 _STEPS_FROM_ZERO = np.logspace(-7, -25, 10)
 
 
@@ -75,6 +76,14 @@ def elasticities(study: Study, parameters: Names | None) -> Elasticities:
     shifted = np.outer(own[own != 0], [1 + _STEP, 1 - _STEP])
     base, moved = _one_by_one(study, others, shifted, paired=True)
     slopes[own != 0] = (moved[:, 0] - moved[:, 1]) / -np.diff(shifted)[:, :, None]
+    # Over so small a step, a smooth output changes by as much downwards as upwards.
+    up, down = np.abs(moved - base).swapaxes(0, 1)
+    jumps = np.maximum(up, down) > _JUMP * np.abs(moved).max(axis=1)
+    jumps &= np.minimum(up, down) < 0.1 * np.maximum(up, down)
+    if jumps.any():
+        slopes[own != 0] = np.where(jumps, np.nan, slopes[own != 0])
+        keys = [key for key, flags in zip(others, jumps, strict=True) if flags.any()]
+        study.notes.append(f"Some outputs jump with {listing(keys)} just here, and give NaN.")
     for row, key in enumerate(values):
         if key not in others:
             slopes[row] = _slope_from_zero(study, key)

@@ -29,24 +29,23 @@ class ChainEvents:
         self._system, self._person = firing.motion.system, person
         self.variables = [*self._system.states, *firing.initial]
         self._amounts: dict[Expr, Amount] = {}
-        self.expected = firing.round(ONE, _same, _same).values
+        self.expected = firing.round(ONE, ONE, _same, _same).values
         self.is_due = firing.is_due
         arrival = {
             row: new for row, new in firing.arrival(_same).items() if row not in firing.held_tests
         }
-        drawn = firing.round(ONE, _same, _same, self._drawn)
-        sizes = [
-            part
-            for amount in self._amounts.values()
-            for part in (amount.size, amount.source or ZERO)
-        ]
+        drawn = firing.round(ONE, ONE, _same, _same, self._drawn)
+        sizes = {
+            node: [amount.size, amount.source or ZERO] for node, amount in self._amounts.items()
+        }
         roots = [*drawn.values.values(), any_of(*drawn.fires), drawn.is_faulty]
         # As in the kernel, a test on time alone has the value that it keeps until the next switch.
-        every = [*roots, *sizes]
+        every = [*roots, *(part for pair in sizes.values() for part in pair)]
         stepwise = held_still(every, paces(every, {*self.variables, *self._amounts}), Pace.STEPWISE)
         self._stepwise = Evaluator(stepwise)
         self._arrival, self._arrived = Evaluator(list(arrival.values())), list(arrival)
-        self._sizes, self._round = Evaluator(sizes, stepwise), Evaluator(roots, stepwise)
+        self._sizes = {node: Evaluator(pair, stepwise) for node, pair in sizes.items()}
+        self._round = Evaluator(roots, stepwise)
         self._changed = list(drawn.values)
 
     def _drawn(self, amount: Amount) -> Expr:
@@ -63,7 +62,7 @@ class ChainEvents:
         )
         self._assign(known, self._arrived, self._arrival(known), lanes)
         for _ in range(_MOST_ROUNDS):
-            known |= self._draws(known, rng)
+            self._draw(known, rng)
             *new, fires, is_faulty = self._round(known)
             if (stuck := lanes & (is_faulty != 0)).any():
                 break
@@ -78,21 +77,16 @@ class ChainEvents:
             {node: float(np.broadcast_to(v, lanes.shape)[lane]) for node, v in known.items()}
         )
 
-    def _draws(
-        self, known: dict[Expr, Array | float], rng: np.random.Generator
-    ) -> dict[Expr, Array]:
+    def _draw(self, known: dict[Expr, Array | float], rng: np.random.Generator) -> None:
         """Each person takes a share's chance. A total is rounded up or down, keeping its mean."""
-        sizes, draws = self._sizes.stacked(known, np.shape(known[TIME])), {}
-        for (node, amount), size, source in zip(
-            self._amounts.items(), sizes[::2], sizes[1::2], strict=True
-        ):
+        for node, amount in self._amounts.items():
+            size, source = self._sizes[node].stacked(known, np.shape(known[TIME]))
             if amount.source:
-                there = np.maximum(np.round(source / self._person), 0).astype(np.int64)
+                there = np.fmax(np.round(source / self._person), 0).astype(np.int64)
                 count = rng.binomial(there, np.nan_to_num(size)) + 0 * size
             else:
                 count = np.floor(np.round(size / self._person, 9) + rng.random(len(size)))
-            draws[node] = count * self._person
-        return draws
+            known[node] = count * self._person
 
     @staticmethod
     def _assign(

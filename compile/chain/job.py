@@ -80,6 +80,7 @@ class Batch(NamedTuple):
     step: Array
     scratch: Array
     first_rates: Array
+    finest: Array  # the shortest leap that a threshold may ask for
     is_critical: Flags  # (reaction)
     chosen: Indices
 

@@ -27,8 +27,6 @@ _REMAINING, _UNCLAIMED, _BEFORE = _GAIN, _LOSS, _MIDDLE
 def leap_step(
     network: Network, batch: Batch, rng: np.random.Generator, cell: int, watched: bool
 ) -> int:
-    for lane in range(LANES):
-        batch.step[lane] = batch.limit[lane] - batch.time[lane]
     _find_critical(network, batch)
     if not _choose_leap(network, batch):
         return BAD_RATE
@@ -74,7 +72,12 @@ def _choose_leap(network: Network, batch: Batch) -> bool:
     if not _turnover(network, batch, batch.people, 0.0):
         return False
     _copy(batch.rates, batch.first_rates)
-    _shorten(network, batch, batch.people, _CHANGE)
+    for lane in range(LANES):
+        batch.step[lane] = np.inf
+    _shorten(batch, batch.people, _CHANGE)
+    for lane in range(LANES):
+        batch.finest[lane] = _FINEST * batch.step[lane]
+        batch.step[lane] = min(batch.step[lane], batch.limit[lane] - batch.time[lane])
     for row in range(len(batch.people)):
         for lane in range(LANES):
             drift[row, lane] = batch.scratch[_GAIN, row, lane] - batch.scratch[_LOSS, row, lane]
@@ -89,7 +92,7 @@ def _choose_leap(network: Network, batch: Batch) -> bool:
             return False
         shortened = is_first and _stop_short_of_thresholds(network, batch)
         is_first = False
-        if not (_shorten(network, batch, middle, 2 * _CHANGE) or shortened):
+        if not (_shorten(batch, middle, 2 * _CHANGE) or shortened):
             return True
 
 
@@ -103,9 +106,10 @@ def _stop_short_of_thresholds(network: Network, batch: Batch) -> bool:
             gap = batch.first_rates[row, lane]
             closing = 2 * (gap - batch.rates[row, lane])
             if closing != 0 and gap / closing >= 0:
-                share = min(share, max(0.5 * gap / closing, _FINEST))
-        batch.step[lane] *= share
-        shortened |= share < 1
+                share = min(share, 0.5 * gap / closing)
+        shorter = max(share * batch.step[lane], batch.finest[lane])
+        if shorter < batch.step[lane]:
+            batch.step[lane], shortened = shorter, True
     return shortened
 
 
@@ -137,7 +141,7 @@ def _turnover(network: Network, batch: Batch, people: Array, share: float) -> bo
 
 
 @jitted
-def _shorten(network: Network, batch: Batch, people: Array, most_change: float) -> bool:
+def _shorten(batch: Batch, people: Array, most_change: float) -> bool:
     """Shorten the leaps that would change a compartment by more than that. Were there any?"""
     shortened = False
     for row in range(len(batch.people)):

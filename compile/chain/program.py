@@ -257,6 +257,7 @@ class Chain(Engine):
             step=rows(),
             scratch=rows(4, max(states, 2)),
             first_rates=rows(len(self._rates)),
+            finest=rows(),
             is_critical=np.zeros((len(self.reactions), LANES), dtype=np.bool_),
             chosen=np.zeros(LANES, dtype=np.intp),
         )

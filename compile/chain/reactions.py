@@ -109,6 +109,10 @@ class Reactions(list[Reaction]):
         if any(self._flows[index].reversible for index in multiples):
             forward, backward = _signed_parts(rate, set(self._system.states))
             if backward is not ZERO and not self._is_backward(backward, changes):
+                # A factor such as A - 1 belongs to the forward part.
+                forward = substitute(rate, {name(k): ZERO for k, n in changes.items() if n > 0})
+                backward = apply("max", forward - rate, ZERO)
+            if backward is not ZERO and not self._is_backward(backward, changes):
                 forward, backward = apply("max", rate, ZERO), apply("max", -rate, ZERO)
                 self._undivided.append(self._flows[first].name)
         for sign, part in ((1, forward), (-1, backward)):
@@ -159,7 +163,7 @@ class Reactions(list[Reaction]):
         made, used = (
             [key for key, change in changes.items() if sign * change > 0] for sign in (1, -1)
         )
-        return (not made or without(made) == 0) and (not used or without(used) != 0)
+        return (not made or without(made) == 0) and (not used or without(used) > 0)
 
 
 def _is_factor(factor: Expr, formula: Expr) -> bool:

@@ -1,4 +1,7 @@
-"""A formula as the weighted mean of its values on the two sides of a surface, for sliding."""
+"""A formula as the weighted mean of its values on the two sides of a surface, for sliding.
+
+An "averaged" part is a number of its own: what is done to it is done to its mean.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -26,7 +29,7 @@ class Blender:
         self._known: dict[Expr, _Blend] = {}
 
     def blended(self, root: Expr) -> Expr:
-        """Of a marked formula. The result is linear in each weight."""
+        """Of a marked formula. The result is linear in each weight, but for its averaged parts."""
         return self._blend(root).formula
 
     def _blend(self, root: Expr) -> _Blend:
@@ -44,6 +47,8 @@ class Blender:
     def _combined(self, node: Expr, parts: list[_Blend]) -> _Blend:
         if node.op == "located":
             return self._weighted(node.value)
+        if node.op == "averaged":
+            return parts[0] if parts[0].is_truth else _Blend(parts[0].formula, frozenset())
         args = [part.formula for part in parts]
         inside = frozenset().union(*(part.surfaces for part in parts))
         if node.op == "if" and parts[0].surfaces and parts[0].is_truth:
@@ -77,6 +82,8 @@ class Blender:
         held = self._surfaces[index].side
 
         def fixed(node: Expr, args: list[Expr]) -> Expr:
+            if node.op == "averaged":
+                return node
             if node.op != "located":
                 return Expr(node.op, args, node.value)
             test: Test = node.value
@@ -94,7 +101,7 @@ class Blender:
 def _not_linear_in(node: Expr, parts: list[_Blend]) -> frozenset[int]:
     """The weights in which `node` would not be linear, if it were applied to its blended parts."""
     sets = [part.surfaces for part in parts]
-    if not any(sets) or node.op in ("+", "-", "neg"):
+    if not any(sets) or node.op in ("+", "-", "neg", "averaged"):
         return frozenset()
     if node.op == "*":
         return sets[0] & sets[1]

@@ -1,6 +1,6 @@
 """All that the solver needs of a model, as formulas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,10 +16,11 @@ from ...specs.formulas.tree import (
     number,
     postorder,
 )
+from ...specs.observations import WINDOW_NODES
 from ..solver.job import FAULTY
 from .firing import Firing
 from .logic import all_of, any_of, choose, equal, no
-from .modes import Modes
+from .modes import Mode, Modes
 from .motion import Motion
 from .sliding import Sliding
 from .surfaces import Surfaces
@@ -67,10 +68,17 @@ class Dynamics:
 
     def __init__(self, motion: Motion, drivers: Values | None = None) -> None:
         self.motion, self.firing, drivers = motion, Firing(motion), drivers or {}
-        self._surfaces = surfaces = Surfaces({*motion.rates, *drivers}, self.firing.initial)
-        rates = {state: surfaces.marked(rate) for state, rate in motion.rates.items()}
+        nodes = postorder([*motion.rates.values(), *motion.integrands])
+        has_tests = any(shape_of(node) in ("test", "stairs") for node in nodes)
+        self._named = {flag: motion.named(flag) if has_tests else set() for flag in (False, True)}
+        floors = motion.shared_out() if has_tests else {}
+        self._surfaces = surfaces = Surfaces({*motion.rates, *drivers}, self.firing.initial, floors)
+        observers = {*motion.totals, *motion.lags.values()}
+        rates = {
+            state: self._marked(rate, state in observers) for state, rate in motion.rates.items()
+        }
         for formula in (*motion.integrands, *self.firing.triggers.values()):
-            surfaces.marked(formula)
+            self._marked(formula)
         surfaces.is_closed = True
         in_events = [formula for event in motion.events for formula in event.formulas]
         self.equations = Equations(
@@ -89,17 +97,28 @@ class Dynamics:
         if surfaces or motion.events:
             self._sliding = Sliding(surfaces, rates, {TIME: ONE, **drivers})
             self.modes = Modes(surfaces, self._sliding, rates)
-            self.equations = self._hybrid(self.equations)
+            self.equations = self._hybrid(self.equations, list(rates.values()))
 
     def reading(self, formula: Expr) -> Expr:
         """A formula that was `observed`, or a part of one, in terms of the variables."""
         return self._as_run([self.motion.plain(formula)])[0]
 
-    def _as_run(self, formulas: Sequence[Expr]) -> list[Expr]:
+    def _marked(self, formula: Expr, is_observed: bool = True) -> Expr:
+        named = self._named[is_observed]
+
+        def averaged(node: Expr, args: list[Expr]) -> Expr:
+            if node.op in WINDOW_NODES:
+                return node
+            rebuilt = Expr(node.op, args, node.value)
+            return Expr("averaged", [rebuilt]) if node in named else rebuilt
+
+        return self._surfaces.marked(fold([formula], averaged)[formula] if named else formula)
+
+    def _as_run(self, formulas: Sequence[Expr], marked: Sequence[Expr] = ()) -> list[Expr]:
         """With each test as the run holds it. A branch may be undefined just beyond its surface."""
         if not self._surfaces:
             return list(formulas)
-        held = self._sliding.blended([self._surfaces.marked(formula) for formula in formulas])
+        held = self._sliding.blended(marked or [self._marked(formula) for formula in formulas])
         partial = depending_on(formulas, set(filter(self._may_be_undefined, postorder(formulas))))
         return [
             choose(equal(own, own), own, plain) if plain in partial else own
@@ -114,9 +133,9 @@ class Dynamics:
         )
         return not is_whole_power and self._surfaces.moves(node.args[0])
 
-    def _hybrid(self, plain: Equations) -> Equations:
+    def _hybrid(self, plain: Equations, marked: list[Expr]) -> Equations:
         rates = self.modes.pinned(
-            dict(zip(plain.rates, self._as_run([*plain.rates.values()]), strict=True))
+            dict(zip(plain.rates, self._as_run([*plain.rates.values()], marked), strict=True))
         )
         waves = self._waves()
         initial = {**plain.initial, **dict.fromkeys(waves, ONE), **self.firing.initial}
@@ -138,22 +157,24 @@ class Dynamics:
         return {name(f"wave {index}"): number(2) + wave for index, wave in enumerate(waves)}
 
     def _rules(self) -> Rules:
-        modes, surfaces = self.modes, self._surfaces
-        is_busy, sides = modes.update()
+        modes = self.modes
+        is_placing, (is_busy, sides) = modes.update()
         fired, fires, is_faulty = self.firing.round(
-            no(is_busy), self._truth_at_a_stop, lambda formula: self._as_run([formula])[0]
+            no(is_placing),
+            no(is_busy),
+            self._truth_at_a_stop,
+            lambda formula: self._as_run([formula])[0],
         )
         is_unsettled = any_of(is_busy, *fires)
         is_unbalanced = all_of(no(is_unsettled), any_of(*(mode.is_unbalanced for mode in modes)))
-        in_triggers = postorder(map(surfaces.marked, self.firing.triggers.values()))
+        in_triggers = postorder(map(self._marked, self.firing.triggers.values()))
         jumping = {node.value.surface for node in in_triggers if node.op == "located"}
         tested = set(
             names_in(*(m.gap for m in modes if m.surface.can_jump or m.surface.index in jumping))
         )
         return Rules(
             margins=tuple(margin for mode in modes for margin in mode.margins),
-            arrival=modes.arrival()
-            | self.firing.arrival(lambda test: surfaces.locked(surfaces.marked(test))),
+            arrival=modes.arrival() | self.firing.arrival(self._truth_until_now),
             update=sides | fired,
             verdict=choose(any_of(is_faulty, is_unbalanced), number(FAULTY), is_unsettled),
             next_date=self.firing.next_date,
@@ -166,14 +187,22 @@ class Dynamics:
 
     def _truth_at_a_stop(self, test: Expr) -> Expr:
         """Two sides that cross are equal at that instant."""
+        return self._truth(test, lambda mode: mode.surface.near)
 
-        def at_stop(node: Expr, args: list[Expr]) -> Expr:
+    def _truth_until_now(self, test: Expr) -> Expr:
+        """Two sides that an event has halted where they met are equal still."""
+        return self._truth(
+            test, lambda mode: any_of(mode.is_tie, all_of(mode.surface.near, no(mode.has_hit)))
+        )
+
+    def _truth(self, test: Expr, is_equal: Callable[[Mode], Expr]) -> Expr:
+        def with_equality(node: Expr, args: list[Expr]) -> Expr:
             if node.op == "located" and node.value.op == "==":
-                return self._surfaces[node.value.surface].near
+                return is_equal(self.modes[node.value.surface])
             return Expr(node.op, args, node.value)
 
-        marked = self._surfaces.marked(test)
-        return self._surfaces.locked(fold([marked], at_stop)[marked])
+        marked = self._marked(test)
+        return self._surfaces.locked(fold([marked], with_equality)[marked])
 
 
 def _denominators(motion: Motion) -> tuple[Expr, ...]:

@@ -134,12 +134,16 @@ class Firing:
 
     def round(
         self,
+        is_placed: Expr,
         is_calm: Expr,
         truth_of: Callable[[Expr], Expr],
         value_of: Callable[[Expr], Expr],
         people: Callable[[Amount], Expr] = Amount.expected,
     ) -> Round:
-        """Nothing happens unless the tests are settled, which `is_calm` says."""
+        """Nothing fires unless the tests are settled, which `is_calm` says.
+
+        Once the run `is_placed`, a test that is false in a tie can fire again as the run leaves it.
+        """
         values: Values = {}
         due = []
         for event in self.events:
@@ -151,7 +155,8 @@ class Firing:
             due.append(
                 any_of(_pending(event.name), all_of(holds, no(_held(event.name)), is_allowed))
             )
-            values[_held(event.name)] = choose(is_calm, holds, _held(event.name))
+            still_holds = all_of(_held(event.name), any_of(holds, no(is_placed)))
+            values[_held(event.name)] = choose(is_calm, holds, still_holds)
             values[_pending(event.name)] = choose(is_calm, due[-1], _pending(event.name))
         fires, faults, first_move = [all_of(is_calm, first) for first in first_of(due)], [], 0
         for event, flag in zip(self.events, fires, strict=True):

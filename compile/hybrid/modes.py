@@ -47,12 +47,10 @@ class Change(NamedTuple):
 class Mode:
     """The rules for one surface."""
 
-    def __init__(
-        self, surface: Surface, surfaces: Surfaces, sliding: Sliding, sizes: Magnitudes
-    ) -> None:
+    def __init__(self, surface: Surface, sliding: Sliding, sizes: Magnitudes) -> None:
         self.surface, self._sliding, self._sizes = surface, sliding, sizes
         self.order = sliding.order.get(surface.index, 0)
-        self.gap = surfaces.gap(surface)
+        self.gap = sliding.gap[surface.index]
         self.noise = sizes.noise(self.gap)
         # The zero keeps a test of it from being taken for one on time alone.
         self.speed = sliding.speed[surface.index] + ZERO * surface.side
@@ -61,7 +59,7 @@ class Mode:
         self.is_closing = equal(surface.phase, CLOSING) if self.order == 2 else ZERO
         self.is_free = no(any_of(self.is_sliding, self.is_closing))
         self.is_tie = all_of(self.is_free, equal(surface.side, ZERO))
-        self.is_coupled = any(surface.index in each for each in sliding.clusters if len(each) > 1)
+        self.is_coupled = surface.index in sliding.coupled
 
     @property
     def initial(self) -> Values:
@@ -237,7 +235,7 @@ class Mode:
 class Modes(list[Mode]):
     def __init__(self, surfaces: Surfaces, sliding: Sliding, states: Mapping[Expr, Expr]) -> None:
         sizes = Magnitudes()
-        super().__init__(Mode(surface, surfaces, sliding, sizes) for surface in surfaces)
+        super().__init__(Mode(surface, sliding, sizes) for surface in surfaces)
         self._clusters = sliding.clusters
         # Where a test compares one state with a level, the state can be put exactly on it.
         self._levels = {
@@ -267,8 +265,8 @@ class Modes(list[Mode]):
             values |= mode.arrival(gap)
         return values
 
-    def update(self) -> Change:
-        """One round of placing, or else of steering."""
+    def update(self) -> tuple[Expr, Change]:
+        """Whether any is being placed, and one round of placing or else of steering."""
         placings, steerings = [mode.placing for mode in self], [mode.steering for mode in self]
         is_placing = any_of(*(change.is_wanted for change in placings))
         turns = [change.is_wanted for change in steerings]
@@ -285,4 +283,4 @@ class Modes(list[Mode]):
             for row, placed in placing.values.items():
                 steered = choose(all_of(turn, no(is_placing)), steering.values.get(row, row), row)
                 values[row] = choose(placing.is_wanted, placed, steered)
-        return Change(any_of(is_placing, *turns), values)
+        return is_placing, Change(any_of(is_placing, *turns), values)

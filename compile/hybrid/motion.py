@@ -5,19 +5,24 @@ from dataclasses import replace
 
 from ...specs.formulas.functions import FUNCTIONS
 from ...specs.formulas.tree import (
+    ONE,
     TIME,
     ZERO,
     Expr,
+    apply,
     name,
+    names_in,
     number,
     postorder,
     substitute,
+    total,
 )
 from ...specs.observations import WINDOW_NODES, Tally
 from ...specs.running import RunningSystem, just_before
 from ...specs.spec import Event, unused_name
 
 _SHORTHANDS = ("smooth", "mod")
+_NEARLY_NONE = 1e-11  # of the people at the start
 
 
 class Motion:
@@ -35,7 +40,8 @@ class Motion:
         totals: Mapping[Expr, Expr] | None = None,
         is_frozen: bool = False,
     ) -> None:
-        self.system, totals = system, totals or {}
+        self.system = system
+        self.totals = totals = totals or {}
         self.lags: dict[Expr, Expr] = {}  # the state of each smooth()
         self._written: dict[Expr, Expr] = {}
         self.rates = dict(zip(system.states, system.derivatives, strict=True)) | dict(totals)
@@ -60,6 +66,28 @@ class Motion:
             if node not in self._written:
                 self._written[node] = self._write_out(node, [self._written[a] for a in node.args])
         return self._written.get(formula, formula)
+
+    def named(self, is_observed: bool) -> set[Expr]:
+        """What has one value while a run slides: each flow(), and to an observer any name."""
+        system = self.system
+        keys = [key for key in system.spec.definitions if is_observed or key.startswith("flow(")]
+        nodes = [
+            *(system.meanings[name(key)] for key in keys),
+            *(system.flows if is_observed else ()),
+        ]
+        return {self._written.get(node, node) for node in nodes if node.args}
+
+    def shared_out(self) -> dict[Expr, Expr]:
+        """The sums among whose members an outflow is shared, each with a size that counts as empty.
+
+        At zero itself the shares would be 0/0, and a slide along it could not be followed.
+        """
+        system, sums = self.system, []
+        for flow, size in zip(system.spec.flows, system.flows, strict=True):
+            bottoms = (node.args[1] for node in postorder([size]) if node.op in ("/", "share"))
+            sums += [b for b in bottoms if b.op == "+" and flow.source in names_in(b)]
+        nearly_none = number(_NEARLY_NONE) * apply("max", total(system.initial), ONE)
+        return dict.fromkeys(sums, nearly_none)
 
     def at_start(self, formula: Expr) -> Expr:
         """Before anything has happened."""

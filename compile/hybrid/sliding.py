@@ -5,7 +5,7 @@ changes only the gap's acceleration, as a lockdown does through the exposed, the
 gap's speed constant instead: that is sliding of the second order.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import networkx as nx
 
@@ -16,6 +16,7 @@ from ...specs.formulas.tree import (
     name,
     names_in,
     number,
+    postorder,
     substitute_all,
     total,
 )
@@ -39,12 +40,19 @@ class Sliding:
     ) -> None:
         self._surfaces = surfaces
         self.order = _orders(surfaces, rates)
+        # A test of a sliding flow follows that flow's mean, and holds nothing itself.
+        followers = [
+            surface for surface in surfaces if _has_mean([surface.left, surface.right], self.order)
+        ]
+        for surface in followers:
+            self.order.pop(surface.index, None)
         unknowns = {index: name(f"weight at surface {index}") for index in self.order}
         self._blender = Blender(surfaces, unknowns)
         motion = {state: self._blender.blended(rate) for state, rate in rates.items()} | dict(
             drivers
         )
-        speeds = along([surfaces.gap(surface) for surface in surfaces], motion)
+        self.gap = [surfaces.gap(surface) for surface in surfaces]
+        speeds = along(self.gap, motion)
         twice = [index for index, order in self.order.items() if order == 2]
         imbalances = {index: speeds[index] for index in self.order}
         imbalances |= zip(twice, along([speeds[index] for index in twice], motion), strict=True)
@@ -58,6 +66,15 @@ class Sliding:
             self._solve(cluster, imbalances, unknowns)
         self.weight = {index: self._solved[unknown] for index, unknown in unknowns.items()}
         self.speed = self._with_weights(speeds)
+        for surface in followers:
+            solved = dict(zip(motion, self._with_weights(list(motion.values())), strict=True))
+            (self.gap[surface.index],) = self.blended([surface.left - surface.right])
+            (self.speed[surface.index],) = along([self.gap[surface.index]], solved)
+        # The weights of these may not balance, since an imbalance need not be linear in them.
+        is_bent = _has_mean(list(rates.values()), self.order)
+        self.coupled = {
+            index for each in self.clusters if is_bent or len(each) > 1 for index in each
+        }
         self.imbalance = dict(
             zip(imbalances, self._with_weights([*imbalances.values()]), strict=True)
         )
@@ -124,6 +141,12 @@ def _orders(surfaces: Surfaces, rates: Mapping[Expr, Expr]) -> dict[int, int]:
                 break
             states = states_in(*(surfaces.locked(rates[state]) for state in states))
     return orders
+
+
+def _has_mean(formulas: Sequence[Expr], sliding: Container[int]) -> bool:
+    """Whether an averaged part holds a test that can slide."""
+    inside = postorder(node for node in postorder(formulas) if node.op == "averaged")
+    return any(node.op == "located" and node.value.surface in sliding for node in inside)
 
 
 def _clusters(imbalances: Mapping[int, Expr], unknowns: Mapping[int, Expr]) -> list[list[int]]:

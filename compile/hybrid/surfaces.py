@@ -4,7 +4,7 @@ Each such test becomes a "located" node. The solver holds its value in a discret
 of the surface that the run is on, and changes that only where it has found a crossing.
 """
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from ...specs.formulas.functions import FUNCTIONS, shape_of
@@ -43,16 +43,26 @@ class Test(NamedTuple):
     can_jump: bool
 
 
+def _can_jump(node: Expr) -> bool:
+    return node.op == "located" and node.value.can_jump
+
+
 class _Kind(NamedTuple):
     moves: bool  # within a step
     is_of_the_run: bool  # so that it cannot be worked out beforehand
 
 
 class Surfaces(list[Surface]):
-    """`moving` holds the names that change within a step, and `discrete` those that jump."""
+    """`moving` holds the names that change within a step, and `discrete` those that jump.
 
-    def __init__(self, moving: Container[Expr], discrete: Container[Expr]) -> None:
+    A sum in `floors` is tested against that, in place of zero.
+    """
+
+    def __init__(
+        self, moving: Container[Expr], discrete: Container[Expr], floors: Mapping[Expr, Expr]
+    ) -> None:
         super().__init__()
+        self._floors = floors
         self._moving, self._discrete = moving, discrete
         self.is_closed = False  # once it is, a test on no known surface is left as it is
         self._by_sides: dict[tuple[Expr, Expr | None], Surface] = {}
@@ -74,9 +84,13 @@ class Surfaces(list[Surface]):
     def locked(self, root: Expr) -> Expr:
         """A marked formula in terms of the sides. A run that slides is in a tie."""
         for node in postorder([root], self._locked):
+            if node in self._locked:
+                continue
             if node.op == "located":
                 self._locked[node] = self.truth(node.value)
-            elif node not in self._locked:
+            elif node.op == "averaged":
+                self._locked[node] = self._locked[node.args[0]]
+            else:
                 self._locked[node] = Expr(node.op, [self._locked[a] for a in node.args], node.value)
         return self._locked[root]
 
@@ -92,6 +106,8 @@ class Surfaces(list[Surface]):
 
     def _mark(self, node: Expr) -> Expr:
         shape = shape_of(node)
+        if node.op == "averaged" and not any(_can_jump(part) for part in postorder(node.args)):
+            return node.args[0]
         if shape in (None, "logic", "wave") or (shape == "smooth" and node.op != "exp"):
             return node
         kinds = list(map(self._kind, node.args))
@@ -114,6 +130,8 @@ class Surfaces(list[Surface]):
         (left, right), op = test.args, test.op
         if left is ZERO:
             left, right, op = right, left, _MIRRORED[op]
+        if right is ZERO and op in ORDERINGS:
+            right = self._floors.get(left, ZERO)
         if right is ZERO and left.op == "-":
             left, right = left.args
         if (right, left) in self._by_sides:
@@ -168,6 +186,7 @@ class Surfaces(list[Surface]):
             kinds[node] = _Kind(
                 node is TIME
                 or node in self._moving
+                or node.op == "averaged"
                 or (any(p.moves for p in parts) and not is_stepwise),
                 is_variable or any(part.is_of_the_run for part in parts),
             )

@@ -29,6 +29,7 @@ _SAMPLES = len(_FRACTIONS)
 _BASE, _LOW, _HIGH, _TRIED = range(_SAMPLES, _SAMPLES + 4)
 # A step is taken again to end this share past the crossing, so that next to nothing is cut off.
 _OVERSHOOT = 1e-5
+_AT_ONCE = 1e-6
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _NARROWINGS = 30
 # A margin that comes within this share of its range is looked at again from the end of a step.
@@ -174,8 +175,8 @@ def find_crossings(
 ) -> tuple[Mask, Lanes, Lanes]:
     """Where the step is taken, the fraction of it that is kept, and when that ends.
 
-    A step that crosses a surface at its very end is cut there, and the lane stops. One that
-    crosses earlier is taken again, so that the state at the crossing has the method's full order.
+    A step that crosses a surface at its very start or end is cut there, and the lane stops. Any
+    other is taken again, so that the state at the crossing has the method's full order.
     """
     now = work.lane[NOW]
     step = end - now
@@ -185,12 +186,14 @@ def find_crossings(
         at = where(crossed, _first_crossing(work, switching, step, shortest / step, beyond), at)
         _note_troughs(work, switching, crossed)
     aim = now + larger(smaller(at * (1 + _OVERSHOOT), near_miss) * step, shortest)
-    is_early = smaller(at, near_miss) < 1 - _NEAR_END
+    # So short a step again might be lost in the rounding of the state, time after time.
+    is_at_once = at < _AT_ONCE
+    is_early = (smaller(at, near_miss) < 1 - _NEAR_END) & ~is_at_once
     again = accepted & is_early & (aim < end) & (step > 1.5 * shortest)
     work.lane[AIM] = where(again, aim, where(accepted, np.inf, work.lane[AIM]))
     stops = crossed & ~again
     reach = where(stops & ~is_early, at, 1.0)
-    end = where(reach < 1.0, smaller(now + reach * step, end), end)
+    end = where(reach < 1.0, smaller(now + larger(reach * step, shortest), end), end)
     work.lane[STOP] = where(stops, end, work.lane[STOP])
     return accepted & ~again, reach, end
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -49,8 +50,12 @@ def sbml_of(spec: Spec) -> str:
     writer.add_species()
     writer.add_parameters()
     for flow in spec.flows:
-        if flow.moves_people:
-            writer.add_reaction(flow)
+        if flow.moves_people and not any(
+            flow is part for parts in writer.joint.values() for part in parts
+        ):
+            writer.add_flow(flow)
+    for key, parts in writer.joint.items():
+        writer.add_joint_flows(key, parts)
     writer.add_events()
     return str(libsbml().writeSBMLToString(document))
 
@@ -62,6 +67,21 @@ def _plain_observations(system: System) -> dict[str, Expr]:
         for key, formula in observations_of(system).items()
         if not any(node.op in OF_THE_RUN for node in postorder([formula]))
     }
+
+
+def _multiple(flow: Flow, key: str) -> float | None:
+    """Of a flow that is a number times the definition `key`."""
+    formula = flow.formula
+    if formula.op == "*" and formula.args[1] is name(key) and formula.args[0].op == "number":
+        return formula.args[0].value
+    return 1.0 if formula is name(key) else None
+
+
+def _joint_flows(spec: Spec) -> dict[str, list[Flow]]:
+    """Those that were imported as one reaction, by the definition that holds its rate."""
+    keys = [flow.name for flow in spec.flows if flow.name in spec.definitions]
+    found = {key: [flow for flow in spec.flows if _multiple(flow, key)] for key in keys}
+    return {key: parts for key, parts in found.items() if parts}
 
 
 class _Writer:
@@ -80,6 +100,7 @@ class _Writer:
         # A scenario makes a constant change, so with one in force formulas are written in full.
         # So they are if an event sets what would otherwise have a rule.
         self.is_direct = not spec.applied and set_keys <= spec.parameters.keys() - self.following
+        self.joint = _joint_flows(spec) if self.is_direct else {}
         self.lags: dict[Expr, Expr] = {}
         model.setId(self.new_id(spec.name))
         model.setName(_as_name(spec.title or spec.name))
@@ -107,7 +128,9 @@ class _Writer:
 
     def add_parameters(self) -> None:
         spec, model = self.spec, self.model
-        ruled = {**spec.definitions, **spec.series}
+        ruled = {
+            k: e for k, e in {**spec.definitions, **spec.series}.items() if k not in self.joint
+        }
         for key, entry in spec.parameters.items():
             if self.is_direct and key in self.following:
                 ruled[key] = entry
@@ -170,21 +193,31 @@ class _Writer:
             self.assign(self.model.createRateRule(), key, (subject - name(key)) / time)
         return self.lags[node]
 
-    def add_reaction(self, flow: Flow) -> None:
-        reaction, ends = self.model.createReaction(), (flow.source, flow.target)
+    def add_flow(self, flow: Flow) -> None:
         has_branches = sum(other.name == flow.name for other in self.spec.flows) > 1
-        reaction.setId(self.new_id("_".join(filter(None, (flow.name, *ends * has_branches)))))
-        reaction.setReversible(flow.reversible)
-        for end, create in zip(
-            ends, (reaction.createReactant, reaction.createProduct), strict=True
-        ):
-            if end:
-                reference = create()
+        ends = (flow.source, flow.target) if has_branches else ()
+        title = self.new_id("_".join(filter(None, (flow.name, *ends))))
+        self.add_reaction(title, [(flow, 1.0)], flow.formula)
+
+    def add_joint_flows(self, key: str, flows: list[Flow]) -> None:
+        parts = [(flow, _multiple(flow, key) or 0) for flow in flows]
+        self.add_reaction(self.ids[key], parts, self.spec.definitions[key].formula)
+
+    def add_reaction(self, title: str, parts: list[tuple[Flow, float]], rate: Expr) -> None:
+        reaction, changes = self.model.createReaction(), defaultdict[str | None, float](float)
+        reaction.setId(title)
+        reaction.setReversible(any(flow.reversible for flow, _ in parts))
+        for flow, multiple in parts:
+            changes[flow.source] -= multiple
+            changes[flow.target] += multiple
+        for end, change in changes.items():
+            if end and change:
+                reference = reaction.createReactant() if change < 0 else reaction.createProduct()
                 reference.setSpecies(self.ids[end])
-                reference.setStoichiometry(1)
+                reference.setStoichiometry(abs(change))
                 reference.setConstant(True)
-        for key in names_in(size := self.meaning(flow.formula)):
-            if key in self.spec.compartments and key not in ends:
+        for key in names_in(size := self.meaning(rate)):
+            if key in self.spec.compartments and not changes.get(key):
                 reaction.createModifier().setSpecies(self.ids[key])
         reaction.createKineticLaw().setMath(self.math(size))
 

@@ -386,3 +386,34 @@ def test_random_thresholds_and_events_agree_with_scipy(is_stiff):
     runs = model.simulate_many(samples, [120], outputs=model.compartments[:5], rtol=1e-10)
     expected = [by_scipy(row) for row in samples.itertuples()]
     np.testing.assert_allclose(runs.values[:, 0], expected, rtol=1e-6, atol=1e-7)
+
+
+def test_a_test_that_an_event_makes_a_tie_can_turn_true_again():
+    events = {
+        "empty": {"at": 2, "every": 2, "set": {"Y": 0}},
+        "first": {"when": "Y > 0", "set": {"n": "n + 1"}},
+    }
+    assert outputs_at(decay(parameters={"n": 0}, events=events), 9, "n") == [5]
+
+
+def test_an_output_has_no_elasticity_where_it_jumps():
+    model = pool(parameters={"day": 5}, events={"shot": moving({"share": 0.5}, at="day")})
+    with pytest.warns(cm.ModelWarning, match="jump with day"):
+        table = model.elasticities(outputs="S", at=[5, 6]).table
+    np.testing.assert_array_equal(table["elasticity"], [np.nan, 0])
+
+
+def test_an_equality_at_which_an_event_halts_the_run_fires_once():
+    model = decay(
+        parameters={"n": 0}, events={"halt": {"when": "Y == 30", "set": {"k": 0, "n": "n + 1"}}}
+    )
+    assert column(model, [0.5, 1, 9], "n") == [0, 1, 1]
+
+
+def test_a_birthday_keeps_people_in_their_stage():
+    ageing = {"birthday": {"at": 1, "move": {"from": "X", "along": "age", "share": 1}}}
+    plain = decay(flows={"drain": {"stages": 4}})
+    aged = plain.variant(
+        {"axes": {"age": 2}, "compartments": {"X": {"by": "age", "initial": 50}}, "events": ageing}
+    )
+    assert outputs_at(aged, 3, "Y") == pytest.approx(outputs_at(plain, 3, "Y"))

@@ -25,7 +25,8 @@ scenarios:
 def test_a_run_from_equilibrium_follows_the_parameters_and_not_a_dated_scenario():
     model = cm.loads(SIS)
     assert outputs_at(model, 0, "I", "I(0)", "D") == pytest.approx([600, 600, 3])
-    assert "still arrive in D" in model.simulate().notes[0]
+    assert "No flow depends on D" in model.simulate().notes[0]
+    assert outputs_at(model.with_values({"beta": 0.19}), 0, "I", "D") == [0, 3]
     assert outputs_at(model.with_scenario("later"), 5, "I / I(0)") == pytest.approx([np.exp(-1)])
     assert outputs_at(model.with_scenario("always"), 0, "I") == pytest.approx([800])
     betas = np.array([0.1, 0.19, 0.21, 0.4, 5])
@@ -241,3 +242,12 @@ def test_a_default_plot_shows_a_season_that_round_times_hide():
     drawn = model.simulate().plot().axes[0].lines[0].get_ydata()[-500:]
     swing = 900 / np.hypot(10, 2 * np.pi)
     assert (drawn.min(), drawn.max()) == pytest.approx((100 - swing, 100 + swing), abs=0.5)
+
+
+def test_a_restart_keeps_an_unused_lag_and_its_people_if_the_stages_change():
+    model = decay(define={"felt": "smooth(X, 4)"}, flows={"drain": {"stages": 3}})
+    later = model.restarted(2)
+    assert outputs_at(later, 5, "felt") == pytest.approx(outputs_at(model, 5, "felt"))
+    assert outputs_at(
+        later.variant({"flows": {"drain": {"stages": 2}}}), 2, "X + Y"
+    ) == pytest.approx([100])

@@ -88,3 +88,18 @@ def test_events_without_end_stop_a_stochastic_run_too():
     }
     with pytest.raises(cm.SolverError, match="a and b trigger each other"):
         decay(events=events).stochastic(2)
+
+
+def test_shares_of_one_source_draw_nobody_twice():
+    halves = [{"from": "X", "to": "Y", "share": 0.5}, {"from": "X", "share": 0.5}]
+    x, y = decay(events={"split": {"at": 0, "move": halves}}).stochastic(500, [0]).values[:, 0].T
+    assert (x == 0).all()
+    assert y.mean() == pytest.approx(50, abs=1)
+
+
+def test_leaps_go_on_at_a_capacity():
+    """Y is full within a few days, and then 2,500 a day pass through it."""
+    flows = {"drain": {"rate": "k * (Y < 5000)"}, "out": {"from": "Y", "rate": 0.5}}
+    model = decay(compartments={"X": 60_000}, flows=flows)
+    means = model.stochastic(32, [10], method="leap").values.mean(axis=0)
+    np.testing.assert_allclose(means, model.simulate([10]).table, rtol=0.01)

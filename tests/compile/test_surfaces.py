@@ -246,3 +246,58 @@ def test_the_gradient_of_a_controls_cost_holds_across_switches(changes):
     levels, step = rng.uniform(0.1, 0.3, (1, 8)), 1e-5 * rng.normal(size=(1, 8))
     expected = (costs(levels + step).totals - costs(levels - step).totals)[0] / 2
     assert (costs(levels).gradients[0] * step).sum() == pytest.approx(expected, rel=2e-5)
+
+
+def test_a_sliding_flow_is_one_number_to_whatever_uses_it():
+    """From t = 4 it is 50, and from t = 10 it rises by 30 a year, to 80 at t = 11."""
+    model = waiting_list(
+        define={"served": "200 * (U > 0)"},
+        compartments={"M": 0},
+        parameters={"when_busy": 0},
+        flows={
+            "treat": {"total": "served"},
+            "capped": {"to": "M", "total": "min(flow(treat), 80)"},
+        },
+        events={
+            "busy": {"when": "flow(treat) > 110", "set": {"when_busy": "t"}, "at_start": False}
+        },
+        observe={"squares": {"formula": "integral(served^2)", "window": "since_start"}},
+    )
+    outputs = ("M", "squares", "T / served", "log(flow(treat))", "flow(treat) > 100")
+    assert outputs_at(model, 10, *outputs) == pytest.approx([620, 175_000, 22, np.log(50), 0])
+    assert outputs_at(model, 13, "M", "when_busy") == pytest.approx([620 + 65 + 160, 12])
+
+
+@pytest.mark.parametrize(
+    "rule", ["200 * share(U, all) * (all > 0)", "if(all > 0, 200 * U / all, 0)"]
+)
+def test_places_that_groups_share_serve_their_arrivals_once_the_list_is_empty(rule):
+    model = waiting_list(
+        flows={"treat": {"total": rule}, "arrive": {"total": "arriving"}},
+        axes={"sex": ["f", "m"]},
+        compartments={"U": {"by": "sex", "initial": {"f": 300, "m": 600}}, "T": {"by": "sex"}},
+        parameters={"arriving": {"by": "sex", "value": {"f": 50, "m": 30}}},
+        define={"all": "sum(sex, U)"},
+    )
+    table = model.simulate([10], outputs=["U", "T_f", "T_m", "flow(treat_f)"]).table
+    np.testing.assert_allclose(table.iloc[0], [0, 800, 900, 50], rtol=1e-5, atol=1e-7)
+
+
+def test_the_effective_number_is_one_while_an_epidemic_is_held():
+    model = cm.load("sir").variant({"flows": {"infection": {"rate": "if(I > 50, 0.05, beta)"}}})
+    assert outputs_at(model, 70, "r_eff()") == pytest.approx([1])
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 1e-6, 1e-7])
+def test_no_run_sticks_at_a_threshold_that_it_swings_about(rtol):
+    rule = {
+        "parameters": {"cap": 50},
+        "flows": {"infection": {"rate": "beta * (1 - 0.8 * (I > cap))"}},
+    }
+    model = cm.load("seir").variant(rule).with_values({"S(0)": 9990})
+    rng = np.random.default_rng(0)
+    samples = {"cap": rng.uniform(50, 900, 48), "sigma": rng.uniform(0.2, 1, 48)}
+    rough, fine = (
+        model.simulate_many(samples, [400], outputs="R", rtol=each).values for each in (rtol, 1e-9)
+    )
+    np.testing.assert_allclose(rough, fine, rtol=1e-3)

@@ -149,7 +149,8 @@ def test_level_1_has_its_own_names_for_functions():
 @pytest.mark.parametrize("method", ["exact", "leap"])
 def test_a_reaction_is_one_jump_however_many_it_moves(method):
     model = load(reaction("k * A^2", [("A", 2)], [("B", 3)])).with_values({"A(0)": 601})
-    a, b = model.stochastic(200, [0.002, 1e4], method=method).values.T
+    model.save("again.xml")
+    a, b = cm.load("again.xml").stochastic(200, [0.002, 1e4], method=method).values.T
     assert (3 * a + 2 * b == 3 * 601 + 12).all()
     assert a[0].std() > 5
     assert (a[1] == 1).all()
@@ -340,3 +341,10 @@ def test_a_named_stoichiometry_is_no_idle_parameter():
 def test_a_title_stays_text(title):
     filling("1", title=title).save("m.xml")
     assert cm.load("m.xml").to_dict()["title"] == title
+
+
+def test_a_forward_part_may_hold_a_difference_of_its_own():
+    """With two of A at most, B is 0 or 1, and is 1 for half of the time."""
+    model = load(reaction("2 * A * (2 * A - 1) - 4 * B", [("A", 2)], [("B", 1)]))
+    values = model.with_values({"A(0)": 2, "B(0)": 0}).stochastic(2000, [5], outputs="B").values
+    assert values.mean() == pytest.approx(0.5, abs=0.045)
