@@ -14,6 +14,7 @@ from .job import (
     as_events,
     evaluate,
     happen,
+    move,
     place,
     watch,
 )
@@ -79,5 +80,9 @@ def _fire(
     for candidate in range(network.reactions):
         reached += batch.rates[candidate, lane]
         reaction += reached <= level
-    if reaction < network.reactions:
+    if reaction == network.reactions:
+        return
+    if network.is_plain:
+        move(network, batch, cell, reaction, lane, 1.0)
+    else:
         happen(network, batch, rng, cell, reaction, lane, 1.0)

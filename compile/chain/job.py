@@ -37,6 +37,7 @@ class Network(NamedTuple):
     first_gap: int
     gaps: int
     due_row: int  # -1 in a model without events
+    is_plain: bool  # whether each reaction is the flow of its number, and moves one person
     person: float  # one person, in the model's units
     timed: bool  # whether anything changes between jumps
     most_steps: int
@@ -136,6 +137,16 @@ def _note_fault(batch: Batch, reaction: int) -> None:
 
 
 @jitted
+def move(network: Network, batch: Batch, cell: int, flow: int, lane: int, count: float) -> None:
+    """A negative count goes against the flow."""
+    batch.events[cell, flow, lane] += count
+    if network.sources[flow] != OUTSIDE:
+        batch.people[network.sources[flow], lane] -= count
+    if network.targets[flow] != OUTSIDE:
+        batch.people[network.targets[flow], lane] += count
+
+
+@jitted
 def happen(
     network: Network,
     batch: Batch,
@@ -149,17 +160,11 @@ def happen(
     multiples = network.multiples
     for entry in range(multiples.first[reaction], multiples.first[reaction + 1]):
         flow, multiple = multiples.row[entry], multiples.amount[entry]
-        source, target, count = network.sources[flow], network.targets[flow], times
-        if multiple != 1:
-            count = _multiplied(rng, times, abs(multiple))
-        if multiple < 0:
-            source, target = target, source
+        count = times if multiple == 1 else _multiplied(rng, times, abs(multiple))
+        source = network.sources[flow] if multiple > 0 else network.targets[flow]
         if source != OUTSIDE:
             count = min(count, batch.people[source, lane])
-            batch.people[source, lane] -= count
-        if target != OUTSIDE:
-            batch.people[target, lane] += count
-        batch.events[cell, flow, lane] += count if multiple > 0 else -count
+        move(network, batch, cell, flow, lane, count if multiple > 0 else -count)
 
 
 @njit(_nrt=False)

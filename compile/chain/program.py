@@ -185,6 +185,7 @@ class Chain(Engine):
             first_gap=len(self.reactions) + len(self._watched),
             gaps=len(self._gaps),
             due_row=len(self._rates) - 1 if spec.events else -1,
+            is_plain=all(each.multiples == {flow: 1} for flow, each in enumerate(self.reactions)),
             person=float(chance.person),
             timed=self._timed,
             most_steps=_MOST_LEAPS if chance.leaping else _MOST_EVENTS,

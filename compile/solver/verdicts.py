@@ -67,6 +67,15 @@ def hand_over_stiff(
 
 
 @jitted
+def has_negative(work: Work, rtol: float) -> Mask:
+    """Whether a compartment is further below zero than the solver's error could put it."""
+    lowest = everywhere(0.0)
+    for row in range(work.compartments):
+        lowest = smaller(lowest, work.y[row])
+    return rtol * lowest < -work.lane[AUXILIARY_FLOOR]
+
+
+@jitted
 def crosses_pole(work: Work, last_stage: int, rtol: float) -> Mask:
     """Whether a negative compartment has taken a denominator through zero.
 
@@ -76,10 +85,7 @@ def crosses_pole(work: Work, last_stage: int, rtol: float) -> Mask:
     for row in range(work.size, work.stride):
         flipped |= work.slopes[row] * work.slopes[last_stage * work.stride + row] < 0.0
     if lane_bits(flipped):
-        lowest = everywhere(0.0)
-        for row in range(work.compartments):
-            lowest = smaller(lowest, work.y[row])
-        flipped &= rtol * lowest < -work.lane[AUXILIARY_FLOOR]
+        flipped &= has_negative(work, rtol)
     return flipped
 
 
@@ -89,7 +95,12 @@ def review_progress(
 ) -> None:
     now, steps = work.lane[NOW], work.lane[STEPS_TAKEN]
     elapsed, span = now - schedule.edges[0], schedule.edges[-1] - schedule.edges[0]
-    stalled = due & (now - work.lane[REVIEWED_TIME] <= _STANDSTILL * elapsed)
+    gained = now - work.lane[REVIEWED_TIME]
+    # A run that has left the possible states is not given the benefit of the doubt.
+    crawls = steps_a_review(settings) * (span - elapsed) > settings.most_steps * gained
+    stalled = due & (
+        (gained <= _STANDSTILL * elapsed) | (crawls & has_negative(work, settings.rtol))
+    )
     slow = steps * span > (_HOPELESS * settings.most_steps) * elapsed
     hopeless = due & slow & (steps >= settings.review_after)
     abandon(work, stalled | hopeless, where(stalled, STALLED, TOO_MANY_STEPS), rows)
