@@ -4,7 +4,6 @@ Only ruamel.yaml's parser is used, never its constructor, so no tag can build an
 """
 
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +12,7 @@ from ruamel.yaml.error import YAMLError
 
 from .document import MOST_DEPTH, MOST_ENTRIES, Document, Text
 from .errors import Place, Problems
+from .quiet import quietly
 
 MOST_BYTES = 1_000_000
 MOST_ALIASES = 200
@@ -27,7 +27,7 @@ def read_yaml(text: str, file: str, problems: Problems) -> Any:
     # Web pages and word processors turn indentation into no-break spaces.
     builder = _Builder(text.replace("\u00a0", " "), file, problems)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             return builder.document()
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:
         # The scanner raises the built-in ones on unknown versions and impossible escapes.

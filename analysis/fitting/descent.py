@@ -4,7 +4,6 @@ SciPy's optimisers take one start at a time, which leaves the lanes empty and th
 waiting on Python. SLSQP still finishes any start that a constraint held up.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 from ...compile.box_steps import box_steps
 from ...compile.threads import Progress, run_tasks
 from ...specs.arrays import Array, Flags, Indices
+from ...specs.quiet import quietly
 from .problem import Problem
 
 _MOST_ROUNDS = 300
@@ -154,7 +154,7 @@ class _Search:
             return problem.quadratic(point[None], problem.predict(point[None]), data)[0][0]
 
         scale = max(1.0, float(np.abs(gradient(self.points[row])).max()))
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             found = minimize(  # type: ignore[call-overload]
                 lambda point: min(problem.cost(point[None], data)[0] / scale, 1e30),
                 self.points[row],

@@ -4,7 +4,6 @@ Saltelli 2002, Comput Phys Commun 145:280; Saltelli et al. 2010, Comput Phys Com
 The tests hold both equal to SALib's own, whose Python loops take far longer than the runs.
 """
 
-import warnings
 from collections.abc import Callable
 from statistics import NormalDist
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...specs.arrays import Array
+from ...specs.quiet import quietly
 
 _RESAMPLES = 200
 _NUMBERS_A_BLOCK = 2_000_000
@@ -34,8 +34,7 @@ class Design:
         from scipy.stats import qmc
 
         self.inputs = inputs
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")  # n need not be 2^k
+        with quietly(UserWarning):  # n need not be 2^k
             # As in SALib. SciPy's newer `rng` gives other points for the same number.
             unit = qmc.Sobol(2 * inputs, seed=seed).random(n)
         self._base = np.ascontiguousarray(values_at(unit.reshape(n, 2, inputs)).reshape(n, -1).T)

@@ -1,6 +1,5 @@
 """Elementary effects (Morris 1991) and extended FAST (Saltelli et al. 1999), through SALib."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from ...specs.arrays import Array
 from ...specs.errors import ModelError, SolverError
 from ...specs.priors import Prior
+from ...specs.quiet import quietly
 from .. import arguments
 from .inputs import ends_of, values_at
 from .result import Sensitivity, long_table
@@ -91,7 +91,7 @@ def efast(study: Study, inputs: Mapping[str, Prior], n: int, seed: int) -> Efast
     from SALib.sample.fast_sampler import sample
 
     n = arguments.whole_number(n, "n", 4 * _HARMONICS**2 + 1)
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         shares = sample(
             _unit_cube(inputs), n, M=_HARMONICS, seed=arguments.whole_number(seed, "seed", 0)
         )

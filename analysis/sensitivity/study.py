@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from warnings import catch_warnings
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...compile.threads import Progress
 from ...compile.tolerances import Tolerances, of_study, stricter
 from ...specs.arrays import Array, Flags
 from ...specs.errors import SolverError, listing, warn
+from ...specs.quiet import quietly
 from ...specs.spec import Spec
 from ...specs.strata.totals import members_of
 from .. import arguments
@@ -26,7 +26,7 @@ _CHECKED_RUNS = 32
 
 
 class Study:
-    """Collects `notes` as it goes; `finish` warns of them."""
+    """Collects `notes` and `asides` as it goes; `finish` gives both, and warns of the notes."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class Study:
         self.tolerances = of_study(arguments.relative_tolerance(rtol))
         self.threads = arguments.thread_count(threads)
         self.notes = list(caveats(spec, self.times.max()))
-        self._asides: list[str] = []
+        self.asides: list[str] = []
         self.runs = 0
         self._error: Callable[[], Array]
         self._unusable: dict[str, dict[str, None]] = {}
@@ -65,7 +65,7 @@ class Study:
     ) -> Batch:
         """For a variance, small values matter only if the output is small throughout."""
         batch = self._solve(names, count, samples_of, self.tolerances)
-        with catch_warnings(action="ignore"):
+        with quietly():
             top, bottom = np.nanmax(batch.values, axis=0), np.nanmin(batch.values, axis=0)
         varies = top - bottom > 10 * self.tolerances.rtol * np.maximum(top, -bottom)
         if (varies & (self._error() > 1e-3 * (top - bottom))).any():
@@ -116,7 +116,7 @@ class Study:
             *cut_loose(self.spec, members_of(self.spec, names)),
             *(f"In some runs: {n}" for n in batch.warnings),
         ]
-        self._asides += batch.asides
+        self.asides += batch.asides
         if batch.over_budget:
             self.notes.append(budget_note(batch, self.tolerances))
         return batch
@@ -162,4 +162,4 @@ class Study:
         notes = tuple(dict.fromkeys(self.notes))
         for note in notes:
             warn(note)
-        return (*notes, *dict.fromkeys(self._asides))
+        return (*notes, *dict.fromkeys(self.asides))

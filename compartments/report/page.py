@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from ..data.for_fit import data_for
 from ..model import Model
 from ..specs.errors import ModelError, ModelWarning
 from ..specs.formulas.printer import TEXT
+from ..specs.quiet import quietly
 from ..typeset.equations import remarks, value_rows
 from ..typeset.markup import INLINE, MATHML
 from ..typeset.terms import printed_terms, scenario_in_words, terms_of
@@ -77,8 +77,7 @@ def render_page(request: Request) -> tuple[str, dict[str, str]]:
         del work["comparison"]
     for section, (activity, compute) in work.items():
         # Each result's warnings are among its notes, which the page shows.
-        with request.progress_of(activity) as progress, warnings.catch_warnings():
-            warnings.simplefilter("ignore", ModelWarning)
+        with request.progress_of(activity) as progress, quietly(ModelWarning):
             try:
                 results[section] = compute(progress)
             except ModelError as error:

@@ -3,7 +3,6 @@
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
@@ -13,6 +12,7 @@ import numpy as np
 
 from ..errors import DataError, ModelError, listing, suggest
 from ..files import UnreadableError
+from ..quiet import quietly
 from .grid import MOST_BYTES, Grid, GridBuilder
 from .numbers import Kind, read_cell
 from .words import BLANK
@@ -30,7 +30,7 @@ def read_workbook(file: str, content: bytes, sheet: str | None) -> Grid:
             raise UnreadableError(
                 f"the workbook unpacks to over {MOST_BYTES:,} bytes", "Save as CSV."
             )
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             return _read(file, content, archive, sheet)
     except (UnreadableError, ModelError):
         raise
