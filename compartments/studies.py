@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .analysis.sensitivity.study import Study
     from .analysis.sensitivity.sweep import Sweep
     from .compile.threads import Progress
+    from .specs.priors import Prior
 
 
 class Options(TypedDict, total=False):
@@ -52,12 +53,9 @@ class Studies:
         **options: Unpack[Options],
     ) -> Sobol:
         """Sobol indices, from `n` base points."""
-        from .analysis.sensitivity.inputs import inputs_of
         from .analysis.sensitivity.sobol import sobol
 
-        return sobol(
-            self._study(options), inputs_of(self._spec, ranges, spread), n, second_order, seed
-        )
+        return sobol(*self._global_study(options, ranges, spread), n, second_order, seed)
 
     def prcc(
         self,
@@ -69,10 +67,9 @@ class Studies:
         **options: Unpack[Options],
     ) -> Prcc:
         """Partial rank correlations over a Latin hypercube of `n` runs."""
-        from .analysis.sensitivity.inputs import inputs_of
         from .analysis.sensitivity.prcc import prcc
 
-        return prcc(self._study(options), inputs_of(self._spec, ranges, spread), n, seed)
+        return prcc(*self._global_study(options, ranges, spread), n, seed)
 
     def morris(
         self,
@@ -85,10 +82,9 @@ class Studies:
         **options: Unpack[Options],
     ) -> Morris:
         """Morris's elementary effects, from `n` trajectories."""
-        from .analysis.sensitivity.inputs import inputs_of
         from .analysis.sensitivity.screening import morris
 
-        return morris(self._study(options), inputs_of(self._spec, ranges, spread), n, levels, seed)
+        return morris(*self._global_study(options, ranges, spread), n, levels, seed)
 
     def efast(
         self,
@@ -100,10 +96,9 @@ class Studies:
         **options: Unpack[Options],
     ) -> Efast:
         """The extended Fourier amplitude test, with `n` runs for each input."""
-        from .analysis.sensitivity.inputs import inputs_of
         from .analysis.sensitivity.screening import efast
 
-        return efast(self._study(options), inputs_of(self._spec, ranges, spread), n, seed)
+        return efast(*self._global_study(options, ranges, spread), n, seed)
 
     def one_at_a_time(
         self, factor: float = 2, *, parameters: Names | None = None, **options: Unpack[Options]
@@ -128,6 +123,16 @@ class Studies:
         from .analysis.sensitivity.sweep import sweep
 
         return sweep(self._study(options), grid, n)
+
+    def _global_study(
+        self, options: Options, ranges: Inputs | None, spread: float | None
+    ) -> tuple[Study, dict[str, Prior]]:
+        from .analysis.sensitivity.inputs import hidden_by_scenarios, inputs_of
+
+        study = self._study(options)
+        if ranges is None:
+            study.asides += hidden_by_scenarios(self._spec, only_uncertain=spread is None)
+        return study, inputs_of(self._spec, ranges, spread)
 
     def _study(self, options: Options, rtol: float = 1e-7) -> Study:
         from .analysis.sensitivity.study import Study

@@ -105,6 +105,20 @@ def cut_loose(spec: Spec, varied: Sequence[str]) -> Iterator[str]:
             )
 
 
+def hidden_by_scenarios(spec: Spec, only_uncertain: bool) -> Iterator[str]:
+    """For a study that picks its own inputs: all of them, or those with a range or a prior."""
+    hidden: dict[str, list[str]] = {}
+    for key, scenario in spec.overridden.items():
+        entry = spec.inputs.get(key)
+        if entry and (entry.range or entry.prior or not only_uncertain):
+            hidden.setdefault(scenario, []).append(key)
+    for scenario, keys in hidden.items():
+        yield (
+            f"The study leaves out {listing(keys)}, which the scenario {scenario} sets. To vary "
+            "what it sets, let it set a parameter of its own, or use 'scale'."
+        )
+
+
 def _distribution(spec: Spec, key: str, given: object) -> Prior:
     check_variable(spec, key)
     if isinstance(given, str):

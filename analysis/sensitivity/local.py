@@ -11,7 +11,7 @@ from ...specs.errors import ModelError, SolverError, listing
 from .. import arguments
 from ..arguments import Names
 from ..results import figure
-from .inputs import plain_numbers, present_values
+from .inputs import hidden_by_scenarios, plain_numbers, present_values
 from .result import Sensitivity, long_table
 from .study import Study
 
@@ -54,6 +54,8 @@ def one_at_a_time(study: Study, parameters: Names | None, factor: float) -> OneA
     if arguments.positive_number(factor, "factor") == 1:
         raise ModelError("A 'factor' of 1 changes nothing. Use 2 to double each value, say.")
     values = present_values(spec, parameters, list(spec.ranges) or _plain_parameters(study))
+    if parameters is None:
+        study.asides += hidden_by_scenarios(spec, only_uncertain=bool(spec.ranges))
     own = np.array(list(values.values()))
     base, moved = _one_by_one(study, values, np.outer(own, [factor, 1 / factor]))
     if zeros := [key for key, value in values.items() if value == 0]:
@@ -70,6 +72,8 @@ def one_at_a_time(study: Study, parameters: Names | None, factor: float) -> OneA
 def elasticities(study: Study, parameters: Names | None) -> Elasticities:
     """By central differences between runs that take the same steps."""
     values = present_values(study.spec, parameters, _plain_parameters(study))
+    if parameters is None:
+        study.asides += hidden_by_scenarios(study.spec, only_uncertain=False)
     own = np.array(list(values.values()))
     slopes = np.empty((len(own), len(study.times), len(study.outputs)))
     others = {key: value for key, value in values.items() if value}

@@ -181,3 +181,12 @@ def test_a_range_that_cuts_nothing_off_changes_no_morris_effect():
 def test_a_misspelt_option_gets_a_suggestion():
     with pytest.raises(cm.ModelError, match="Did you mean 'outputs'"):
         inputs().sobol(16, output="a")
+
+
+@pytest.mark.parametrize("method", ["sobol", "prcc", "morris", "one_at_a_time", "elasticities"])
+def test_a_study_names_what_a_scenario_keeps_from_it(method):
+    scenarios = {"city": {"set": {"beta": 0.5}}, "masks": {"scale": {"beta": 0.8}}}
+    model = cm.load("sir").variant({"scenarios": scenarios})
+    found = getattr(model.with_scenario("city"), method)(outputs="R")
+    assert "leaves out beta, which the scenario city sets" in found.notes[0]
+    assert not getattr(model.with_scenario("masks"), method)(outputs="R").notes
