@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 M = TypeVar("M")
 _MOST_LEVELS = 1200
+_SAME_PRICE = 1e-4
 _NOT_FINITE = (
     "The cost, or its derivative, is not finite under the policies tried. "
     "Look for a division by zero, a log or a root in it or in the flows."
@@ -56,6 +57,7 @@ class OptimalControl(Result, Generic[M]):
             self._best.levels.T, pd.Index(knots, name="time"), problem.names
         )
         self.trajectory = plain_run(self._spec, knots, None, PRECISE).table
+        self._check_prices()
         self.notes = (*self._notes(), *warned_caveats(problem.spec, problem.end))
         if not self.converged:
             warn(self.notes[0])
@@ -97,6 +99,25 @@ class OptimalControl(Result, Generic[M]):
         outputs = [*problem.names, *problem.spec.declared_compartments]
         runs = {key: plain_run(spec, knots, outputs, PRECISE).table for key, spec in cases.items()}
         return plot_runs(problem.spec, runs)
+
+    def _check_prices(self) -> None:
+        """Each policy's totals must be those that a plain run gives."""
+        problem, ends = self._problem, np.array([self._problem.start, self._problem.end])
+        constant = problem.following(ends, self._constant.levels[:, :2])
+        for policy, spec, totals in (
+            ("the schedule", self._spec, self._best.costs.totals),
+            ("the best constant", constant, self._constant.costs.totals),
+            ("doing nothing", problem.spec, self._idle),
+        ):
+            plain = problem.price(spec)
+            size = np.fmax(np.abs(plain), np.abs(self._constant.costs.totals))
+            if (wrong := np.abs(totals - plain) > _SAME_PRICE * size + 1e-12).any():
+                found, right = (figure(each[wrong][0]) for each in (totals, plain))
+                raise SolverError(
+                    f"The search put a total of {policy} at {found}, but a plain run gives "
+                    f"{right}, so its result is withheld. The run may pass very near a threshold "
+                    "or zero."
+                )
 
     def _notes(self) -> Iterator[str]:
         if self._problem.has_jumps:

@@ -1,11 +1,13 @@
 """The model with its controls set free, and the variant that a schedule gives."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ...compile.tolerances import PRECISE
 from ...specs.arrays import Array
 from ...specs.errors import ModelError, Place, Problems
 from ...specs.formulas.evaluate import evaluate
@@ -13,9 +15,10 @@ from ...specs.formulas.functions import shape_of
 from ...specs.formulas.tree import ZERO, Expr, depending_on, name, postorder
 from ...specs.observations import WINDOW_NODES, resolve_formula
 from ...specs.reader import read_variant
-from ...specs.spec import Spec, initial_name, unused_name
+from ...specs.spec import Observation, Spec, initial_name, unused_name
 from ...specs.system import System, system_of
 from ..restart import from_settled_start
+from ..running.runner import Runner
 
 
 class Problem:
@@ -75,6 +78,18 @@ class Problem:
         moving = depending_on(totals, {*system.states, *self.controls, *results})
         final = [node for node in postorder(totals, results) if node in moving]
         return any(shape_of(node) in ("test", "stairs") for node in final)
+
+    def price(self, spec: Spec) -> Array:
+        """What is minimised and what is spent, by a plain run of `spec`. NaN if that fails."""
+        cost, spending = self.settings.cost, self.settings.spending or ZERO
+        totals = {"the cost": -cost if self.settings.maximize else cost, "the spending": spending}
+        place = Place("control")
+        added = {
+            key: Observation(name=key, formula=total, place=place) for key, total in totals.items()
+        }
+        priced = replace(spec, observations={**spec.observations, **added})
+        runner = Runner(priced, list(map(name, added)), np.array([self.end]), PRECISE)
+        return runner.run(np.empty((0, 1))).values[0, 0]
 
     def following(self, knots: Array, levels: Array) -> Spec:
         """The spec with these schedules in force."""

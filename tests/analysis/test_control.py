@@ -199,3 +199,13 @@ def test_the_command(command):
     assert "extends: ./m.yaml" in Path("best.yaml").read_text()
     code, _, err = command("control", "sir")
     assert (code, "no 'control' section" in err) == (2, True)
+
+
+def test_a_policy_that_a_plain_run_prices_otherwise_is_withheld(monkeypatch):
+    model = growth(1, 1, vary={"u": [-10, 10]}, minimize="(3 * x^2 + u^2) / 2")
+    found = model.optimal_control()
+    price = Problem.price
+    assert price(found._problem, model._spec)[0] == pytest.approx(0.75 * (np.e**2 - 1))
+    monkeypatch.setattr(Problem, "price", lambda *args: 1.01 * price(*args))
+    with pytest.raises(cm.SolverError, match="but a plain run gives"):
+        model.optimal_control()
