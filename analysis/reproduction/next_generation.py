@@ -11,7 +11,6 @@ import numpy as np
 from ...specs.arrays import Array, Flags
 from ...specs.errors import ModelError
 from ...specs.formulas.evaluate import Values
-from ...specs.formulas.tree import TIME, names_in
 from ...specs.system import System
 from ..numerics import reach, solve_each
 from .free_state import FreeStateFinder
@@ -54,53 +53,6 @@ class NextGeneration:
         self.finder, self.linear = FreeStateFinder(system), Linearisation(system)
         self._soundness = Soundness(self.finder, self.linear)
 
-    def over_time(
-        self,
-        values: Values,
-        count: int,
-        times: Array,
-        states: Array | None,
-        held: Values,
-        flowing: Array | None,
-    ) -> tuple[Array, Array, str | None]:
-        """R0 and, given `states`, the effective number, as (time, run); and why any is NaN.
-
-        `held` gives what events have set, as (time, run). `flowing` gives the flows' sizes as
-        (flow, time, run), where the state alone may not, as on a threshold.
-        """
-        is_timeless = states is None and not held and "t" not in names_in(*self.system.flows)
-        frozen = times[:1] if is_timeless else times
-        tiled = {
-            n: np.tile(v, len(frozen)) if isinstance(v, np.ndarray) else v
-            for n, v in values.items()
-        }
-        tiled |= {node: np.ravel(value) for node, value in held.items()}
-        tiled[TIME] = np.repeat(frozen, count)
-        found = self.solve(tiled, count * len(frozen))
-        effective = found.value
-        if states is not None:
-            effective = self._effective(found, tiled, states.reshape(len(states), -1).T, flowing)
-        return found.value.reshape(-1, count), effective.reshape(-1, count), found.fault
-
-    @np.errstate(all="ignore")
-    def _effective(
-        self, found: Thresholds, values: Values, state: Array, flowing: Array | None
-    ) -> Array:
-        """Each flow of new cases is scaled by its present size over what F predicts for it."""
-        infected = self.linear.infected
-        state = self.linear.with_a_hair(state)
-        sizes, numbers = self.linear.sizes(values, state), []
-        if flowing is not None:
-            own = flowing.reshape(len(flowing), -1).T
-            sizes = np.where(own > 0, own, sizes)
-        for generation in found.introductions.values():
-            predicted = np.einsum("rfi,ri->rf", generation.slopes, state[:, infected])
-            scaled = generation.slopes * np.where(predicted != 0, sizes / predicted, 0)[:, :, None]
-            new = self.linear.new_cases[infected] @ scaled
-            numbers.append(_dominant(new, generation.transfers, generation.reached)[0])
-        defined = np.isfinite(found.value) & np.isfinite(state).all(axis=1)
-        return np.where(defined, np.max(numbers, axis=0), np.nan)
-
     @np.errstate(all="ignore")
     def solve(self, values: Values, count: int) -> Thresholds:
         """`values` includes the frozen time."""
@@ -108,15 +60,26 @@ class NextGeneration:
         state, at_rest, guessed, removed = self.finder.find(values, count)
         self._soundness.check_state(values, state, at_rest, faults)
         self._soundness.check_slopes(values, state, faults)
-        introductions: dict[str | None, Generation] = {}
+        value, introductions = self._introductions(values, state, faults)
+        return Thresholds(value, state, at_rest, guessed, removed, introductions, faults.first)
+
+    @np.errstate(all="ignore")
+    def of_introduction(self, values: Values, state: Array) -> Array:
+        """The number at any state with nobody infected, at rest or not. NaN if it has none."""
+        faults = Faults(np.zeros(len(state), dtype=np.bool_))
+        self._soundness.check_slopes(values, state, faults)
+        return self._introductions(values, state, faults)[0]
+
+    def _introductions(
+        self, values: Values, state: Array, faults: Faults
+    ) -> tuple[Array, dict[str | None, Generation]]:
+        seeds: list[str | None] = [None]
         if self.linear.singular(values, state).any():
-            for seed in self.spec.infected:
-                introductions[seed] = self._introduce(seed, values, state, faults)
-        else:
-            introductions[None] = self._introduce(None, values, state, faults)
+            seeds = [*self.spec.infected]
+        introductions = {seed: self._introduce(seed, values, state, faults) for seed in seeds}
         value = np.max([generation.value for generation in introductions.values()], axis=0)
         value[faults.runs] = np.nan
-        return Thresholds(value, state, at_rest, guessed, removed, introductions, faults.first)
+        return value, introductions
 
     def _introduce(
         self, seed: str | None, values: Values, state: Array, faults: Faults
@@ -161,17 +124,16 @@ class NextGeneration:
                 "There is no R0: a flow of new cases is negative. Check the sign of its rate."
             ),
         )
-        leaving = _within(transfers, reached)
         faults.add(
-            np.linalg.eigvals(leaving).real.min(axis=1) <= 1e-14 * np.abs(leaving).max(axis=(1, 2)),
+            stay_for_ever(transfers, reached),
             lambda _: (
                 "R0 is infinite or undefined: some of the infected never leave the infected "
                 "compartments, or multiply there without being new cases. Add a recovery or death "
                 "flow, unmark a compartment that only collects people, or set 'new_case' on a flow."
             ),
         )
-        value, dominant = _dominant(new, transfers, reached)
-        offspring = np.where(value[:, None] > 0, dominant, mix)
+        value, vector = dominant(new, transfers, reached)
+        offspring = np.where(value[:, None] > 0, vector, mix)
         offspring /= offspring.sum(axis=1, keepdims=True)
         return Generation(value, new, transfers, slopes, shares, reached, offspring)
 
@@ -188,7 +150,14 @@ def _within(transfers: Array, reached: Flags) -> Array:
     return np.where(reached[:, :, None] & reached[:, None, :], transfers, harmless)
 
 
-def _dominant(new: Array, transfers: Array, reached: Flags) -> tuple[Array, Array]:
+def stay_for_ever(transfers: Array, reached: Flags) -> Flags:
+    leaving = _within(transfers, reached)
+    # A compartment that is emptied as fast as it fills must not set the scale.
+    scale = np.abs(leaving).max(axis=1, keepdims=True)
+    return np.linalg.eigvals(leaving / np.where(scale > 0, scale, 1)).real.min(axis=1) <= 1e-14
+
+
+def dominant(new: Array, transfers: Array, reached: Flags) -> tuple[Array, Array]:
     """The spectral radius of V^-1 F, which is that of F V^-1, and its eigenvector."""
     inside = reached[:, :, None] & reached[:, None, :]
     matrix = np.nan_to_num(solve_each(_within(transfers, reached), new * inside))

@@ -21,16 +21,14 @@ from ...specs.observations import WINDOW_NODES, resolve_outputs
 from ...specs.running import RunningSystem, running_system_of
 from ...specs.spec import Spec
 from ...specs.strata.totals import by_member
-from ..frozen import left_out
-from ..reproduction.next_generation import next_generation
 from ..results import counted
 from .doubts import QUIET, Doubts
 from .failures import explain_failure, explain_unsettled
 from .lags import Outputs
 from .remote import Executor, run_remotely
+from .thresholds import R0, R_EFF, Thresholds
 from .windows import Windows
 
-_R0, _R_EFF = Expr("r0"), Expr("r_eff")
 _MOST_RUNS_A_CHUNK = 16_384
 _ASSUMED_WORKERS = 32
 _NUMBERS_A_CHUNK = 2_000_000
@@ -107,22 +105,14 @@ class Runner:
             raise ModelError(f"'{min(widths)}' sets the length of a window, so it cannot vary.")
         self._outputs = Outputs(
             [self.engine.reading(formula) for formula in formulas],
-            [*self._window_nodes, _R0, _R_EFF],
+            [*self._window_nodes, R0, R_EFF],
         )
         self._lags = Evaluator(self._outputs.lags)
         if not running.values.keys() >= {*self._lags.needs}:
             raise ModelError(
                 "A scenario or an event changes a lag during the run, which it cannot."
             )
-        self._numbers = [node for node in (_R0, _R_EFF) if node in nodes]
-        self._next_generation = (
-            next_generation(running_system_of(running.spec)) if self._numbers else None
-        )
-        sizes = running_system_of(running.spec).flows
-        is_switched = _R_EFF in nodes and len(self.engine.variables) > len(running.states)
-        self._flows = (
-            Evaluator([self.engine.reading(size) for size in sizes]) if is_switched else None
-        )
+        self._thresholds = Thresholds(self.engine, nodes)
         self._timetable = self._timetable_for(self._lags.stacked(running.values, ()))
         self._doubts = Doubts(self.engine)
         self._chunk = self._chunk_size()
@@ -237,17 +227,8 @@ class Runner:
         states = states[: len(self.system.states)]
         notes |= self._doubts.of_runs(values, results, states, timetable.times, self.tolerances)
         known |= timetable.windows.values(results, known)
-        if self._next_generation:
-            held = {node: known[node] for node in engine.system.before_events}
-            reached = states if _R_EFF in self._numbers else None
-            flowing = self._flows.stacked(known, states.shape[1:]) if self._flows else None
-            known[_R0], known[_R_EFF], fault = self._next_generation.over_time(
-                values, count, timetable.times, reached, held, flowing
-            )
-            if note := " ".join(left_out(self.system, "at each time")):
-                notes[f"{QUIET}: r0"] = f"In {self._numbers[0].op}(): {note}"
-            if fault:
-                notes["r0"] = f"{self._numbers[0].op}() is missing where R0 is undefined. {fault}"
+        numbers, remarks = self._thresholds(values, known, states)
+        known, notes = known | numbers, notes | remarks
         for column, output in zip(outputs.T, self._outputs(known, timetable.missing), strict=True):
             column[:] = output
         if not any_failed:

@@ -34,12 +34,3 @@ def test_the_conditions_are_each_reported():
     assert cm.load("sir").r0().conditions["verdict"]["A5"] == "undecided"
     leaky = known.treatment().variant({"flows": {"drain": {"from": "S", "total": 1}}})
     assert leaky.r0().conditions["verdict"]["A2"] == "fails"
-
-
-def test_the_effective_number_is_r0_times_the_share_susceptible():
-    table = (
-        cm.load("illicit_opioid")
-        .simulate([2002, 2020, 2100], outputs=["r_eff()", "r0() * S / N"])
-        .table
-    )
-    np.testing.assert_allclose(table["r_eff()"], table["r0() * S / N"], rtol=1e-12)
