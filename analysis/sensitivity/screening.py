@@ -1,5 +1,6 @@
-"""Elementary effects (Morris 1991) and extended FAST (Saltelli et al. 1999), through SALib."""
+"""Elementary effects (Morris 1991) through SALib, and extended FAST (Saltelli et al. 1999)."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,19 +10,16 @@ import numpy as np
 from ...specs.arrays import Array
 from ...specs.errors import ModelError, SolverError
 from ...specs.priors import Prior
-from ...specs.quiet import quietly
 from .. import arguments
+from ..results import counted
 from .inputs import ends_of, values_at
 from .result import Sensitivity, long_table
 from .study import Study
 
 _HARMONICS = 4
+_FEW_CURVES = 5
 # Both designs touch the ends of the unit cube, which lie far out in a normal distribution's tails.
 _TAIL = 0.005
-_ONE_CURVE = (
-    "eFAST follows one curve for each input. Where inputs interact, its indices change with the "
-    "seed however large n is: try other seeds, or use Sobol indices, which have intervals."
-)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,10 +32,7 @@ class Morris(Sensitivity):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Efast(Sensitivity):
-    """First-order (S1) and total (ST) indices.
-
-    SALib warns that its intervals for them are unreliable, so there are none.
-    """
+    """First-order (S1) and total (ST) indices, pooled over several curves, without intervals."""
 
     title = "eFAST indices"
     plots = ("bars", "stacked", "over_time")
@@ -87,36 +82,82 @@ def morris(study: Study, inputs: Mapping[str, Prior], n: int, levels: int, seed:
 
 
 def efast(study: Study, inputs: Mapping[str, Prior], n: int, seed: int) -> Efast:
-    from SALib.analyze.fast import compute_orders
-    from SALib.sample.fast_sampler import sample
-
-    n = arguments.whole_number(n, "n", 4 * _HARMONICS**2 + 1)
-    with quietly():
-        shares = sample(
-            _unit_cube(inputs), n, M=_HARMONICS, seed=arguments.whole_number(seed, "seed", 0)
-        )
-    batch = study.run(list(inputs), _values(inputs, shares))
+    n = arguments.whole_number(n, "n", _shortest_curve(2))
+    enough = _shortest_curve(len(inputs))
+    lengths = _curve_lengths(n, enough)
+    rng = np.random.default_rng(arguments.whole_number(seed, "seed", 0))
+    curves = [_curves(len(inputs), length, rng) for length in lengths]
+    batch = study.run(list(inputs), _values(inputs, np.vstack(curves)))
     if batch.first_failure:
         raise SolverError(
             f"{batch.failed.sum():,} runs failed, and eFAST needs every one. The first: "
             f"{batch.first_failure}"
         )
-    frequency, blocks = (n - 1) // (2 * _HARMONICS), []
+    blocks = []
     for output, time, own in study.each(batch.values):
-        found = np.full((len(inputs), 2), np.nan)
+        first = total = np.full(len(inputs), np.nan)
         if own is not None:
-            found = np.array(
-                [compute_orders(curve, n, _HARMONICS, frequency) for curve in own.reshape(-1, n)]
-            )
-        blocks.append((output, time, {"S1": found[:, 0], "ST": found[:, 1]}))
-    notes = (*study.finish(), _ONE_CURVE)
-    if frequency // (2 * _HARMONICS) < len(inputs) - 1:
-        enough = 4 * _HARMONICS**2 * (len(inputs) - 1) + 1
+            pieces = np.split(own.ravel(), len(inputs) * np.cumsum(lengths[:-1], dtype=int))
+            first, total = _pooled_indices([piece.reshape(len(inputs), -1) for piece in pieces])
+        blocks.append((output, time, {"S1": first, "ST": total}))
+    notes = study.finish()
+    if n < enough:
         notes += (
             f"n = {n:,} is too small: inputs share frequencies, which biases the indices. Use "
             f"{enough:,} or more.",
         )
-    return Efast(study.spec, long_table(blocks, list(inputs)), ends_of(inputs), len(shares), notes)
+    if len(lengths) < _FEW_CURVES:
+        notes += (
+            f"The indices rest on {counted(len(lengths), 'curve')} for each input. Where inputs "
+            f"interact, they change with the seed. Use n = {_FEW_CURVES * enough:,} or more.",
+        )
+    return Efast(
+        study.spec, long_table(blocks, list(inputs)), ends_of(inputs), n * len(inputs), notes
+    )
+
+
+def _shortest_curve(inputs: int) -> int:
+    """The fewest runs that give each input a frequency of its own."""
+    return 4 * _HARMONICS**2 * max(inputs - 1, 1) + 1
+
+
+def _curve_lengths(n: int, shortest: int) -> list[int]:
+    """One curve never fills the cube, however long, so their number grows with n too."""
+    count = max(1, min(n // shortest, max(_FEW_CURVES, int(n ** (1 / 3)) // 2)))
+    return [(n + curve) // count for curve in range(count)]
+
+
+def _curves(inputs: int, length: int, rng: np.random.Generator) -> Array:
+    """A curve through the unit cube for each input in turn, on which that one swings fastest.
+
+    Each input has its own phase. SALib gives them one, a bias that no averaging removes.
+    """
+    fastest = _frequency(length)
+    # The others fall ever further behind, so that their harmonics stay out of its band.
+    highest = min(fastest // (2 * _HARMONICS), max(inputs - 1, math.isqrt(fastest)))
+    others = np.resize(np.linspace(1, highest, min(highest, inputs - 1)).astype(int), inputs - 1)
+    frequencies = np.array([np.insert(others, i, fastest) for i in range(inputs)])
+    turns = frequencies[:, None] * np.arange(length)[:, None] / length
+    turns += rng.random((inputs, 1, inputs))
+    return np.asarray(np.abs(2 * (turns % 1) - 1)).reshape(-1, inputs)
+
+
+def _frequency(length: int) -> int:
+    return (length - 1) // (2 * _HARMONICS)
+
+
+def _pooled_indices(curves: list[Array]) -> tuple[Array, Array]:
+    """Each is (input, run). Variances are summed over the curves before they are divided."""
+    first = total = np.zeros(len(curves[0]))
+    for curve in curves:
+        length = curve.shape[1]
+        frequency = _frequency(length)
+        power = 2 * np.abs(np.fft.rfft(curve)[:, : (length + 1) // 2]) ** 2 / length
+        first = first + power[:, frequency::frequency][:, :_HARMONICS].sum(axis=1)
+        total = total + power[:, frequency // 2 + 1 :].sum(axis=1)
+    values = np.hstack(curves)
+    squares = values.var(axis=1) * values.shape[1]
+    return first / squares, total / squares
 
 
 def _unit_cube(inputs: Mapping[str, Prior]) -> dict[str, Any]:

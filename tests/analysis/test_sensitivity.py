@@ -72,6 +72,20 @@ def test_efast_gives_the_shares_of_a_plane_and_says_when_n_is_too_small():
     assert "too small" in repr(inputs().efast(70, outputs="a"))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_efast_converges_where_inputs_interact(seed):
+    """For a product of three uniforms, each variance follows from E[x^2] / E[x]^2 = 4/3."""
+    exact = np.array([[1 / 3, 16 / 27]] * 3) / (64 / 27 - 1)
+    ranges = dict.fromkeys("abc", (0, 1))
+    found = inputs().efast(32769, outputs="a * b * c", ranges=ranges, seed=seed).table
+    np.testing.assert_allclose(found[["S1", "ST"]], exact, atol=0.003)
+
+
+def test_efast_of_one_input_gives_it_all_the_variance():
+    found = inputs().efast(outputs="a", ranges={"a": (0, 1)}).table
+    np.testing.assert_allclose(found[["S1", "ST"]], 1, atol=0.003)
+
+
 @pytest.mark.parametrize("method", ["sobol", "prcc", "morris", "efast"])
 def test_zero_is_a_seed(method):
     first, again, other = (
