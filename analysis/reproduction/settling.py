@@ -17,6 +17,7 @@ _MOST_ITERATIONS = 120
 _LONGEST_STEP = 1e12  # in units of the fastest time scale
 _ROUNDING = 16 * np.finfo(float).eps
 _NEGLIGIBLE = 1e-13
+_SLOWEST_GROWTH = 1e-7  # of the fastest rate; below it, an eigenvalue may be rounding
 
 
 class Dynamics(NamedTuple):
@@ -41,6 +42,7 @@ def settle(
         moving = ~_at_rest(state, here)[:, watched].all(axis=1)
         if not moving.any():
             break
+        step = _short_of_reversal(step, here.jacobian[:, watched][:, :, watched])
         matrix = np.eye(state.shape[1]) / step[:, None, None] - here.jacobian
         proposed = state + solve_each(matrix, here.rates[:, :, None])[:, :, 0]
         tiny = _NEGLIGIBLE * np.maximum(start, state * watched).max(axis=1, keepdims=True)
@@ -54,6 +56,18 @@ def settle(
         step = np.where(accepted, np.minimum(3 * step, _LONGEST_STEP * unit), step / 5)
         here = dynamics(state)
     return state, _at_rest(state, here)
+
+
+def _short_of_reversal(step: Array, jacobian: Array) -> Array:
+    """An implicit step over 1 / growth turns growth into decay, and ends at an unstable state."""
+    sizes, diagonal = np.abs(jacobian), np.diagonal(jacobian, axis1=1, axis2=2)
+    # Gershgorin's bound spares most models their eigenvalues.
+    bound = (sizes.sum(axis=1) + 2 * np.minimum(diagonal, 0)).max(axis=1, initial=0)
+    growth = np.zeros(len(step))
+    if (doubtful := np.isfinite(bound) & (bound * step > 0.5)).any():
+        growth[doubtful] = np.linalg.eigvals(jacobian[doubtful]).real.max(axis=1)
+    is_growing = growth > _SLOWEST_GROWTH * sizes.max(axis=(1, 2), initial=0)
+    return np.where(is_growing, np.minimum(step, 0.5 / _or_one(growth)), step)
 
 
 def _at_rest(state: Array, here: Dynamics) -> Flags:
