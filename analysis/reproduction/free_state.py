@@ -8,12 +8,14 @@ import numpy as np
 from ...specs.arrays import Array, Flags
 from ...specs.formulas.evaluate import Evaluator, Values, of_runs
 from ...specs.formulas.tree import ZERO
+from ...specs.quiet import quietly
 from ...specs.spec import Flow
 from ...specs.system import System
 from ..numerics import Jacobian
 from .settling import Dynamics, settle
 
 _OUTSIDE = ""
+_MOST_EVALUATIONS = 3000
 
 
 class FreeStates(NamedTuple):
@@ -74,7 +76,7 @@ class FreeStateFinder:
             return Dynamics(rates.T, turnover.T, slopes)
 
         closed = self.closed_groups(active)
-        start = np.einsum("rij,rj->ri", self.returns(initial, active), initial)
+        start = self.returned(initial, active)
         shares = initial / np.maximum(initial.sum(axis=1, keepdims=True), 1e-300)
         choices = {
             c: sum(group[h].any() for group in closed) for c, h in self.homes(active).items()
@@ -83,6 +85,25 @@ class FreeStateFinder:
         removed = shares[:, [c for c, count in choices.items() if count and not self.infected[c]]]
         state, at_rest = settle(dynamics, start, self.watched, [g for g in closed if g.sum() > 1])
         return FreeStates(state, at_rest, guessed.sum(axis=1), removed.sum(axis=1))
+
+    def returned(self, initial: Array, active: Flags) -> Array:
+        """The start, with the infected and the removed sent home."""
+        return np.asarray(np.einsum("rij,rj->ri", self.returns(initial, active), initial))
+
+    @np.errstate(all="ignore")
+    def after(self, values: Values, start: Array, duration: float) -> Array:
+        """Where one run gets to with nobody infected, roughly. NaN if it is hard to follow."""
+        from scipy.integrate import LSODA
+
+        def rates(_: float, state: Array) -> Array:
+            here = self.system.with_state(values, state[None])
+            return self._rates.stacked(here, (1,))[:, 0]
+
+        solver = LSODA(rates, 0, start, duration, rtol=1e-3, atol=1e-9 * (start.max() or 1))
+        with quietly():
+            while solver.status == "running" and solver.nfev < _MOST_EVALUATIONS:
+                solver.step()
+        return np.where(solver.status == "finished", np.maximum(solver.y, 0), np.nan)
 
     def homes(self, active: Flags) -> dict[int, list[int]]:
         """For the infected and the removed, by column, where new cases come from.

@@ -21,6 +21,7 @@ from ..results import Result, figure
 from ..times import frozen_time
 from .conditions import conditions
 from .elasticities import elasticities
+from .nearness import distance_notes
 from .next_generation import NextGeneration, Thresholds, next_generation
 from .zero_sets import zero_sets
 
@@ -154,6 +155,7 @@ class Reproduction(Result):
         method, spec = self._method, self._method.spec
         yield from caveats(spec, self.at)
         yield from frozen_notes(method.system, self.at)
+        yield from distance_notes(method, self.value, self.at)
         if None not in self._found.introductions:
             yield (
                 "Proportional relapse has no derivative at the addiction-free state, so each "
