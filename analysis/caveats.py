@@ -82,16 +82,12 @@ def idle_series(spec: Spec, end: float | None) -> Iterator[str]:
 
 def idle_events(spec: Spec, end: float | None) -> Iterator[str]:
     """Of the dated events that lie outside the run. A restart has had those before it."""
-    time, system = spec.time, system_of(spec)
+    time = spec.time
     for event in spec.events.values():
         if not event.at:
             continue
-        at = evaluate(system.at_start(system.resolve(event.at)), system.values)
-        until = (
-            evaluate(system.at_start(system.resolve(event.until)), system.values)
-            if event.until
-            else math.inf
-        )
+        at = _event_date(spec, event.at)
+        until = _event_date(spec, event.until) if event.until else math.inf
         is_over = (until if event.every else at) < time.start and not spec.is_resumed
         if is_over or (end is not None and time.start < end < at < NEVER):
             limit = (
@@ -123,6 +119,11 @@ def idle_tests(spec: Spec) -> tuple[str, ...]:
         for test in tests
         if system.resolve(test) in in_flows
     )[:1]
+
+
+def _event_date(spec: Spec, date: Expr) -> float:
+    system = system_of(spec)
+    return evaluate(system.at_start(system.resolve(date)), system.values)
 
 
 def _declared(spec: Spec, time: Expr) -> float:

@@ -61,9 +61,9 @@ def times_in_a_spec(moments: Sequence[datetime], time: Time) -> list[float]:
     So a short stretch is as long as it should be, and a far-off date changes nothing.
     """
     days = sorted(moment for moment in moments if not begins_month(moment))
-    if not days:
-        return times_of(moments, time)
     times = times_of(moments, time)
+    if not days:
+        return times
     for index, moment in enumerate(moments):
         if bisect_left(days, moment - _NEAR) == bisect_left(days, moment + _NEAR):
             times[index] = times_of([moment], time)[0]

@@ -26,13 +26,14 @@ def distance_notes(method: NextGeneration, r0: float, at: float) -> Iterator[str
         return
     end = method.finder.after(values, start[0], clock.end - clock.start)
     last = float(method.of_introduction(values, end[None])[0]) if np.isfinite(end).all() else r0
-    present = float(effective_number(system)(values, initial, None)[0])
-    beside = f"At the start, r_eff() is {figure(present)}."
     if _is_far(last, r0):
-        never = "R0 is that of a free state which the run would not near, even with nobody infected"
-        yield f"{never}. {beside}"
+        note = "R0 is that of a free state which the run would not near, even with nobody infected."
     elif (first > 1) != (r0 > 1):
-        yield f"The run starts far from the free state of R0. {beside}"
+        note = "The run starts far from the free state of R0."
+    else:
+        return
+    present = float(effective_number(system)(values, initial, None)[0])
+    yield f"{note} At the start, r_eff() is {figure(present)}."
 
 
 def _is_far(number: float, r0: float) -> bool:

@@ -26,7 +26,6 @@ class Generation(NamedTuple):
     value: Array
     new: Array  # F
     transfers: Array  # V
-    slopes: Array  # (run, flow, infected)
     shares: Array
     reached: Flags
     mix: Array  # of the infected that it gives rise to
@@ -135,7 +134,7 @@ class NextGeneration:
         value, vector = dominant(new, transfers, reached)
         offspring = np.where(value[:, None] > 0, vector, mix)
         offspring /= offspring.sum(axis=1, keepdims=True)
-        return Generation(value, new, transfers, slopes, shares, reached, offspring)
+        return Generation(value, new, transfers, shares, reached, offspring)
 
 
 @lru_cache(maxsize=32)

@@ -26,7 +26,7 @@ from .doubts import QUIET, Doubts
 from .failures import explain_failure, explain_unsettled
 from .lags import Outputs
 from .remote import Executor, run_remotely
-from .thresholds import R0, R_EFF, Thresholds
+from .thresholds import R0, R_EFF, ThresholdOutputs
 from .windows import Windows
 
 _MOST_RUNS_A_CHUNK = 16_384
@@ -112,7 +112,7 @@ class Runner:
             raise ModelError(
                 "A scenario or an event changes a lag during the run, which it cannot."
             )
-        self._thresholds = Thresholds(self.engine, nodes)
+        self._thresholds = ThresholdOutputs(self.engine, nodes)
         self._timetable = self._timetable_for(self._lags.stacked(running.values, ()))
         self._doubts = Doubts(self.engine)
         self._chunk = self._chunk_size()

@@ -17,7 +17,7 @@ from .doubts import QUIET
 R0, R_EFF = Expr("r0"), Expr("r_eff")
 
 
-class Thresholds:
+class ThresholdOutputs:
     """Of the two, those that are among `nodes`."""
 
     def __init__(self, engine: Engine, nodes: Collection[Expr]) -> None:

@@ -101,7 +101,9 @@ def _by_wording(slots: Slots, column: int) -> Doubt | None:
             message = "may include other rows"
         if message:
             row = int(np.argmax(places == place))
-            return Doubt(row, f"{_named(slots, row, column)} {message}", "may" not in message[:3])
+            return Doubt(
+                row, f"{_named(slots, row, column)} {message}", not message.startswith("may")
+            )
     return None
 
 
