@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ..specs.clock import shown_time
 from ..specs.errors import listing
+from ..specs.formulas.timing import has_smooth
 from ..specs.formulas.tree import Expr, depending_on, names_in, postorder
 from ..specs.spec import Spec
 from ..specs.system import System
@@ -20,7 +21,7 @@ def left_out(system: System, by_when: str) -> Iterator[str]:
     spec = system.spec
     if note := _events_left_out(spec, by_when):
         yield note
-    if any(node.op == "smooth" for node in postorder(system.flows)):
+    if has_smooth(*system.flows):
         yield "Each smooth() is taken to have caught up with what it follows."
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..specs.arrays import Array
 from ..specs.errors import ModelError, warn
 from ..specs.formulas.evaluate import Evaluator
+from ..specs.formulas.timing import has_smooth
 from ..specs.formulas.tree import TIME, postorder
 from ..specs.system import System
 from .jit import njit
@@ -18,7 +19,7 @@ from .source import INTRINSICS, function_source, statements
 
 def scalar_rhs(system: System) -> Callable[[float, Array], Array]:
     rates, size = system.derivatives, len(system.states)
-    if any(node.op == "smooth" for node in postorder(rates)):
+    if has_smooth(*rates):
         raise ModelError("rhs() has no state for smooth(). Write the lag as a compartment.")
     if system.spec.events:
         warn("rhs() holds the flows alone, with the declared values. Events are left out.")

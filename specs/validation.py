@@ -12,6 +12,7 @@ from .errors import Place, Problems
 from .flows import warn_of_doubled_source
 from .formulas.evaluate import evaluate
 from .formulas.functions import FUNCTIONS
+from .formulas.timing import has_smooth
 from .formulas.tree import Expr, name, names_in, postorder, substitute
 from .running import RunningSystem
 from .scope import FAULTY, Scope
@@ -39,7 +40,7 @@ def without_cycles(spec: Spec, problems: Problems) -> Spec:
             cycle = [edge[0] for edge in nx.find_cycle(graph.subgraph(group).reverse(), first)]
             cause = f"these formulas form a cycle: {' -> '.join([*cycle, cycle[0]])}"
             remedy = "Give one of them a value of its own."
-            if any(n.op == "smooth" for n in postorder(entries[key].formula for key in cycle)):
+            if has_smooth(*(entries[key].formula for key in cycle)):
                 remedy = (
                     "A smooth(f, time) that f depends on has no start. Declare it as a compartment "
                     "Z, with a flow {to: Z, total: (f - Z) / time}."

@@ -10,6 +10,7 @@ from ...specs.arrays import Array, Flags
 from ...specs.clock import tidy_times
 from ...specs.errors import ModelError, Problems, SolverError
 from ...specs.formulas.evaluate import Evaluator, Values, evaluate
+from ...specs.formulas.timing import has_smooth
 from ...specs.formulas.tree import TIME, ZERO, Expr, name, names_in, postorder
 from ...specs.graph import stoichiometry
 from ...specs.observations import resolve_observations, window_subjects
@@ -80,7 +81,7 @@ class Chain(Engine):
             *system.flows,
             *(formula for event in system.events for formula in event.formulas),
         ]
-        if _has_lag(*needed):
+        if has_smooth(*needed):
             raise ModelError(NO_LAGS)
         self.firing, self.reactions = Firing(motion), Reactions(system)
         self.events = ChainEvents(self.firing, chance.person)
@@ -92,7 +93,7 @@ class Chain(Engine):
             else []
         )
         watched = [
-            ZERO if _has_lag(self.subjects[row]) else plain
+            ZERO if has_smooth(self.subjects[row]) else plain
             for row, plain in zip(self._watched, motion.integrands, strict=True)
         ]
         self._rates = [
@@ -111,7 +112,7 @@ class Chain(Engine):
         )
 
     def reading(self, formula: Expr) -> Expr:
-        if _has_lag(formula):
+        if has_smooth(formula):
             raise ModelError(NO_LAGS)
         return self._motion.plain(formula)
 
@@ -145,15 +146,14 @@ class Chain(Engine):
         padded, cells = -(-count // LANES) * LANES, len(schedule.in_window)
         recorded = np.empty((len(self.variables), len(schedule.times) - 1, padded))
         statistics = np.zeros((STATISTICS, len(self.subjects), cells, padded))
+        middles = _middles(pieces.edges)
         for first in range(0, count, LANES):
             lanes, batch = slice(first, first + LANES), self._new_batch(schedule)
             rng = np.random.default_rng([chance.seed, int(np.asarray(values[RUN_NUMBER])[first])])
             while (
                 outcome := simulate_batch(chance.leaping, network, pieces, batch, rng, cancelled)
             ) == PAUSED:
-                self.events.fire(
-                    batch, batch.is_paused, _middles(pieces.edges)[batch.progress[0]], rng
-                )
+                self.events.fire(batch, batch.is_paused, middles[batch.progress[0]], rng)
             self._check(outcome, batch)
             batch.recorded[: len(chance.people)] *= chance.person
             recorded[..., lanes] = batch.recorded
@@ -287,10 +287,6 @@ class Chain(Engine):
             raise UnresolvedError(
                 f"A rate changes too fast near {when} to be simulated by chance. Shorten the run."
             )
-
-
-def _has_lag(*formulas: Expr) -> bool:
-    return any(node.op == "smooth" for node in postorder(formulas))
 
 
 def _middles(edges: Array) -> Array:

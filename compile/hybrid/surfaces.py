@@ -8,14 +8,23 @@ from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from ...specs.formulas.functions import FUNCTIONS, shape_of
-from ...specs.formulas.tree import ORDERINGS, TIME, ZERO, Expr, apply, name, number, postorder
+from ...specs.formulas.tree import (
+    MIRRORED,
+    ORDERINGS,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    name,
+    number,
+    postorder,
+)
 from ...specs.observations import WINDOW_NODES
 from .logic import choose, equal, less, size
 
 FREE, SLIDING, CLOSING = map(number, range(3))
 # Beyond this, stairs are too many to stop at and too small to matter, and error control has them.
 HIGHEST_STAIR = number(10_000)
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
 class Surface:
@@ -129,13 +138,13 @@ class Surfaces(list[Surface]):
     def _located(self, test: Expr, can_jump: bool) -> Expr | None:
         (left, right), op = test.args, test.op
         if left is ZERO:
-            left, right, op = right, left, _MIRRORED[op]
+            left, right, op = right, left, MIRRORED[op]
         if right is ZERO and op in ORDERINGS:
             right = self._floors.get(left, ZERO)
         if right is ZERO and left.op == "-":
             left, right = left.args
         if (right, left) in self._by_sides:
-            left, right, op = right, left, _MIRRORED[op]
+            left, right, op = right, left, MIRRORED[op]
         # A side may change its sign at a pole, which no sample need come near.
         for node in [] if (left, right) in self._by_sides else postorder([left, right]):
             for centre in self._centres(node.args[1]) if node.op == "/" else []:

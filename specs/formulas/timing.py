@@ -1,8 +1,8 @@
-"""Tests that hold at single instants of time."""
+"""How a formula treats time: tests that hold at single instants, and lags."""
 
 from collections.abc import Iterable
 
-from .tree import TIME, Expr, fold
+from .tree import TIME, Expr, fold, postorder
 
 
 def instant_tests(roots: Iterable[Expr]) -> list[Expr]:
@@ -13,3 +13,7 @@ def instant_tests(roots: Iterable[Expr]) -> list[Expr]:
 
     clocks = fold(roots, is_clock)
     return [node for node in clocks if node.op == "==" and any(clocks[arg] for arg in node.args)]
+
+
+def has_smooth(*roots: Expr) -> bool:
+    return any(node.op == "smooth" for node in postorder(roots))

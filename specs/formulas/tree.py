@@ -15,6 +15,8 @@ from weakref import WeakValueDictionary
 T = TypeVar("T")
 
 ORDERINGS = ("<", "<=", ">", ">=")
+# The same comparison, with its two sides swapped.
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 COMPARISONS = (*ORDERINGS, "==", "!=")
 
 _interned: WeakValueDictionary[Hashable, Expr] = WeakValueDictionary()

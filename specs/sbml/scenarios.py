@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from ..formulas.evaluate import evaluate
-from ..formulas.tree import TIME, ZERO, Expr, apply, name, names_in, number, substitute
+from ..formulas.tree import MIRRORED, TIME, ZERO, Expr, apply, name, names_in, number, substitute
 from ..spec import NEVER
 from ..system import dependency_graph
 from .mathml import UNDEFINED
 from .quantities import Quantities
 from .screening import UnsupportedError
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
 _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _NEVER = number(NEVER)
 
@@ -85,9 +84,9 @@ def _firing_time(event: Any, quantities: Quantities) -> Expr | None:
     test = quantities.formula(event.getTrigger()) if event.isSetTrigger() else TIME
     if test.op == "not" and test.args[0].op in _NEGATED:
         test = Expr(_NEGATED[test.args[0].op], test.args[0].args)
-    if test.op not in _MIRRORED or TIME not in test.args:
+    if test.op not in MIRRORED or TIME not in test.args:
         return None
-    op, at = (test.op, test.args[1]) if test.args[0] is TIME else (_MIRRORED[test.op], test.args[0])
+    op, at = (test.op, test.args[1]) if test.args[0] is TIME else (MIRRORED[test.op], test.args[0])
     if op not in (">", ">=", "=="):
         return None
     starts_true = event.getTrigger().getInitialValue()
