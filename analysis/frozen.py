@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..specs.clock import shown_time
-from ..specs.errors import listing
+from ..specs.errors import listing, short_listing
 from ..specs.formulas.timing import has_smooth
 from ..specs.formulas.tree import Expr, depending_on, names_in, postorder
 from ..specs.spec import Spec
@@ -28,9 +28,7 @@ def left_out(system: System, by_when: str) -> Iterator[str]:
 def _events_left_out(spec: Spec, by_when: str) -> str | None:
     if not spec.events:
         return None
-    keys = list(spec.events)
-    named = listing(keys if len(keys) < 6 else [*keys[:4], f"{len(keys) - 4} more"])
-    note = f"Events are left out ({named}), so this is of the flows alone."
+    note = f"Events are left out ({short_listing(spec.events)}), so this is of the flows alone."
     settings = {
         key: None for e in spec.events.values() for key in e.set if key not in spec.compartments
     }

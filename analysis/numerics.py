@@ -1,12 +1,12 @@
 """Numerical tools that R0 and equilibria share. Runs are the first axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import networkx as nx
 import numpy as np
 
 from ..compile.derivatives import jacobian
-from ..specs.arrays import Array, Flags
+from ..specs.arrays import Array, Flags, Indices
 from ..specs.formulas.evaluate import Evaluator, Values
 from ..specs.formulas.tree import Expr
 
@@ -41,6 +41,16 @@ def solve_each(matrices: Array, right: Array) -> Array:
     solutions = np.full(right.shape, np.nan)
     solutions[usable] = np.linalg.solve(matrices[usable], right[usable])
     return solutions
+
+
+def runs_alike(flags: Flags) -> Iterator[tuple[Indices, Flags]]:
+    """Each distinct row of (run, flag), after the runs that have it."""
+    if (flags == flags[:1]).all():
+        yield np.arange(len(flags)), flags[0]
+        return
+    patterns, pattern_of_run = np.unique(flags, axis=0, return_inverse=True)
+    for index, pattern in enumerate(patterns):
+        yield np.flatnonzero(pattern_of_run == index), pattern
 
 
 def reach(seeds: Flags, links: Flags) -> Flags:

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .analysis.fitting.fit import Fit
     from .analysis.fitting.observed import BySeries
     from .analysis.fitting.selection import Ranking
+    from .analysis.periodic.r0 import PeriodicReproduction
     from .analysis.reproduction.r0 import Reproduction
     from .analysis.running.remote import Executor
     from .analysis.simulate import Runs, Samples, Simulation
@@ -256,8 +257,26 @@ class Model(Studies):
         cases = [self.with_scenario(case) if isinstance(case, str) else case for case in listed]
         return compare([self, *cases], outputs=outputs, at=at)
 
-    def r0(self, at: Moment | None = None, *, time_limit: float = 10) -> Reproduction:
-        """R0, with the rates frozen at `at`. Its formula may take `time_limit` seconds."""
+    @overload
+    def r0(
+        self, at: Moment | None = None, *, time_limit: float = 10, period: None = None
+    ) -> Reproduction: ...
+    @overload
+    def r0(
+        self, at: Moment | None = None, *, time_limit: float = 10, period: float
+    ) -> PeriodicReproduction: ...
+    def r0(
+        self, at: Moment | None = None, *, time_limit: float = 10, period: float | None = None
+    ) -> Reproduction | PeriodicReproduction:
+        """R0, with the rates frozen at `at`. Its formula may take `time_limit` seconds.
+
+        With `period`, the threshold number if the rates and events of the period that begins at
+        `at` repeat for ever.
+        """
+        if period is not None:
+            from .analysis.periodic.r0 import periodic_reproduction
+
+            return periodic_reproduction(self._spec, at, period)
         from .analysis.reproduction.r0 import reproduction
 
         return reproduction(self._spec, at, time_limit)

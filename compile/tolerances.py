@@ -36,6 +36,8 @@ RESTART = Tolerances(1e-11, resolve_small=True)
 FIT = Tolerances(1e-9, most_steps=50_000, review_after=10_000, negative_starts=True)
 CONTROL = Tolerances(1e-10, most_steps=100_000)
 SETTLING = Tolerances(1e-11, most_steps=200_000)
+# Relative throughout, for the infected are followed from far less than one case.
+PERIODIC = Tolerances(1e-12, atol=1e-280)
 BY_CHANCE = Tolerances(0)
 
 

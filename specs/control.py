@@ -5,14 +5,14 @@ import re
 
 from .document import Document, Text, key_of
 from .errors import Problems, suggest
-from .formulas.tree import ZERO, Expr, postorder
+from .formulas.tree import ZERO, Expr, postorder, rewrite
 from .observations import OF_THE_RUN, resolve_formula, window_node
 from .scope import Scope
 from .spec import ControlSettings, Range, Window
 from .system import System
 
 _UNBOUNDED = re.compile(r"([-+]?)\.?inf(inity)?", re.IGNORECASE)
-_TOTALS = ("integral", "opening", "moved", "moved later")
+_TOTALS = ("integral", "opening", "moved", "moved later", "peak")
 _WHOLE_RUN = Window("since_start", ZERO)
 
 
@@ -61,21 +61,35 @@ def _total(key: Text, entry: Document, system: System, scope: Scope) -> Expr:
     """The running part integrated over the run, plus the final part, as an observation would be."""
     if not (parts := {part: entry[part] for part in ("running", "final") if part in entry}):
         scope.problems.add(key.place, f"'{key}' has no formula", "Give 'running', 'final' or both.")
-    formulas = {part: scope.formula(text, observing=True) for part, text in parts.items()}
-    for formula in formulas.values():
-        _check_differentiable(
-            key, resolve_formula(system, formula, key.place, scope.problems), scope.problems
-        )
+    formulas = {
+        part: rewrite(scope.formula(text, observing=True), _over_the_run)
+        for part, text in parts.items()
+    }
+    resolved = {
+        part: resolve_formula(system, formula, key.place, scope.problems)
+        for part, formula in formulas.items()
+    }
+    _check_differentiable(key, list(resolved.values()), scope.problems)
     running, final = formulas.get("running"), formulas.get("final", ZERO)
+    if running and resolved["running"].op == "peak":
+        return running + final  # `minimize: peak(I)` can mean nothing else
+    if running and any(node.op == "peak" for node in postorder([resolved["running"]])):
+        remedy = "Write it as {running: u^2, final: peak(I)}."
+        scope.problems.add(key.place, f"'{key}' has peak() in its running part", remedy)
     return window_node("integral", running, _WHOLE_RUN) + final if running else final
 
 
-def _check_differentiable(key: Text, resolved: Expr, problems: Problems) -> None:
-    for node in postorder([resolved]):
+def _over_the_run(node: Expr) -> Expr:
+    return window_node("peak", node.args[0], _WHOLE_RUN) if node.op == "peak" else node
+
+
+def _check_differentiable(key: Text, resolved: list[Expr], problems: Problems) -> None:
+    for node in postorder(resolved):
         is_total = node.op in _TOTALS and node.value == "since_start"
         if node.op in OF_THE_RUN and not is_total:
             cause = (
-                f"'{key}' cannot use r0(), peak(), variance(), a lag or a window of fixed length"
+                f"'{key}' cannot use r0(), time_of_peak(), variance(), a lag or a window of "
+                "fixed length"
             )
             problems.add(key.place, cause, "Use compartments, or a count with window: since_start.")
             return

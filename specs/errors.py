@@ -148,6 +148,12 @@ def listing(words: Iterable[str], joiner: str = "and") -> str:
     return f"{', '.join(rest)} {joiner} {last}" if rest else last
 
 
+def short_listing(words: Iterable[str]) -> str:
+    """As `listing`, but a long list ends `d and 12 more`."""
+    words = list(words)
+    return listing(words if len(words) < 6 else [*words[:4], f"{len(words) - 4} more"])
+
+
 def printable(text: str) -> str:
     """`text` without control characters, which a terminal would obey."""
     return "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)

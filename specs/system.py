@@ -8,8 +8,10 @@ plain numbers.
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -28,7 +30,7 @@ from .formulas.tree import (
     total,
 )
 from .scope import PI
-from .spec import Scenario, Spec, initial_name
+from .spec import Flow, Scenario, Spec, initial_name
 
 # The scenarios in force, each with what the names stood for before it.
 Changes: TypeAlias = list[tuple[Scenario, dict[Expr, Expr]]]
@@ -103,6 +105,21 @@ class System:
         """By compartment: whether any flow depends on it. The others only accumulate."""
         used = set(names_in(*self.flows))
         return np.array([key in used for key in self.spec.compartments])
+
+    def with_flows(self, flows: Sequence[Flow]) -> Self:
+        """The same system with other flows, whose formulas are already written out."""
+        other = copy(self)
+        other.spec = replace(self.spec, flows=tuple(flows))
+        vars(other)["flows"] = tuple(flow.formula for flow in flows)
+        for outdated in ("derivatives", "influential"):
+            vars(other).pop(outdated, None)
+        return other
+
+    @property
+    def written_flows(self) -> list[Flow]:
+        """The spec's flows, each with its formula written out."""
+        pairs = zip(self.spec.flows, self.flows, strict=True)
+        return [replace(flow, formula=size) for flow, size in pairs]
 
     def with_state(self, values: Values, state: Array) -> dict[Expr, Array | float]:
         """`values`, and the compartments from the last axis of `state`."""

@@ -1,7 +1,9 @@
 """Between our expressions and sympy's."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -56,8 +58,14 @@ def to_sympy(
 
 
 def exact(value: float) -> Symbolic:
-    """The decimal that was written, as a fraction."""
-    return sympy.Rational(f"{value:.15g}") if abs(value) < float("inf") else sympy.nan
+    """The decimal that was written, as a fraction; or the multiple of pi that it came from."""
+    if not math.isfinite(value):
+        return sympy.nan
+    if float(f"{value:.12g}") != value:
+        multiple = Fraction(value / math.pi).limit_denominator(10_000)
+        if abs(multiple) < 100 and math.isclose(multiple * math.pi, value, rel_tol=1e-15):
+            return sympy.Rational(multiple) * sympy.pi
+    return sympy.Rational(f"{value:.15g}")
 
 
 def from_sympy(formula: Symbolic) -> Expr:

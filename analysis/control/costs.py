@@ -4,6 +4,7 @@ Each lane carries the model with its sensitivity equations for one knot of one c
 adaptive solver, stiff or not, gives every derivative in a single batch.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from ...compile.solver.job import FINISHED, Results, Schedule
 from ...compile.threads import cancel_flag, run_tasks
 from ...compile.tolerances import CONTROL
 from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Evaluator
+from ...specs.errors import ModelError
+from ...specs.formulas.evaluate import Evaluator, Values
 from ...specs.formulas.tree import (
     ONE,
     TIME,
@@ -29,9 +31,9 @@ from ...specs.formulas.tree import (
     steps,
     substitute_all,
 )
-from ...specs.running import running_system_of
+from ...specs.running import RunningSystem, running_system_of
 from ...specs.series import series_formula
-from ...specs.spec import Spec
+from .peaks import PeakModel, Peaks
 from .problem import Problem
 
 # No spec can declare these names.
@@ -43,6 +45,10 @@ class Costs(NamedTuple):
 
     totals: Array  # (total)
     gradients: Array  # (total, control, knot)
+    peaks: Peaks
+    # With ceilings in place of the peaks: the totals, their gradients, and their (total, peak)
+    # slopes by the ceilings.
+    under: Callable[[Array], tuple[Array, Array, Array]]
 
 
 class CostModel:
@@ -53,49 +59,93 @@ class CostModel:
         self.knots = np.linspace(problem.start, problem.end, intervals + 1)
         self.shape = (len(problem.controls), len(self.knots))
         self._levels = [name(f"level {index}") for index in np.ndindex(self.shape)]
-        spec = problem.spec if idle else problem.freed
-        equations, totals = _with_sensitivities(spec, problem, self.knots, self._levels)
-        self._program, self._totals = Program(equations), Evaluator(totals)
+        system = running_system_of(problem.spec if idle else problem.freed)
+        totals = problem.totals_in(system)
+        peaks = [node for node in postorder(totals) if node.op == "peak"]
+        self._ceilings = [name(f"ceiling {index}") for index in range(len(peaks))]
+        totals = substitute_all(totals, dict(zip(peaks, self._ceilings, strict=True)))
+        schedules = _schedules(problem, self.knots, self._levels)
+        equations, totals = _with_sensitivities(system, problem, totals, self.knots, schedules)
+        by_ceiling = [slope for each in self._ceilings for slope in differentiate(totals[:2], each)]
+        self._program, self._totals = Program(equations), Evaluator([*totals, *by_ceiling])
         self._program.load()
         self._schedule = Schedule.of_times(problem.start, self.knots[-1:])
-        lanes = np.indices(self.shape, dtype=float).reshape(2, -1)
-        self._values = {
-            **running_system_of(spec).values,
-            _CONTROL: lanes[0],
-            _KNOT: lanes[1],
-            TIME: problem.start,
-        }
+        self._values = {**system.values, TIME: problem.start}
+        self._peaks = None
+        if peaks:
+            motion = Motion(system, [node.args[0] for node in peaks])
+            following = substituted(Dynamics(motion, _slopes(problem)).equations, schedules)
+            self._peaks = PeakModel(problem, following, len(peaks), self.knots, self._levels)
 
     def __call__(self, levels: Array) -> Costs:
-        values = self._values | dict(zip(self._levels, map(float, levels.ravel()), strict=True))
+        lanes = np.indices(self.shape, dtype=float).reshape(2, -1)
+        values: Values = {
+            **self._values,
+            **dict(zip(self._levels, map(float, levels.ravel()), strict=True)),
+            _CONTROL: lanes[0],
+            _KNOT: lanes[1],
+        }
 
         def solve(count: int) -> Results:
             return self._program.solve(values, count, self._schedule, CONTROL, cancel_flag())
 
         (results,) = run_tasks(solve, [levels.size], threads=1)
         finals = np.where(results.outcome == FINISHED, results.recorded[:, 0], np.nan)
-        known = values | dict(zip(self._program.equations.variables, finals, strict=True))
-        found = self._totals.stacked(known | {TIME: self.knots[-1]}, (levels.size,))
-        if not np.isfinite(found).all():
-            found[:] = np.nan
-        return Costs(found[:2, 0], found[2:].reshape(2, *self.shape))
+        known = {**values, **dict(zip(self._program.equations.variables, finals, strict=True))}
+        known[TIME] = self.knots[-1]
+        peaks = Peaks(np.empty((0, 1)), np.empty((0, 1, *self.shape)))
+        if self._peaks:
+            peaks = self._peaks(self._values, levels)
+
+        def under(ceilings: Array) -> tuple[Array, Array, Array]:
+            here = known | dict(zip(self._ceilings, ceilings, strict=True))
+            found = self._totals.stacked(here, (levels.size,))
+            if not (np.isfinite(found).all() and np.isfinite(peaks.gradients).all()):
+                found[:] = np.nan
+            return found[:2, 0], found[2:4].reshape(2, *self.shape), found[4:, 0].reshape(-1, 2).T
+
+        totals, gradients, by_ceiling = under(peaks.heights.max(axis=1))
+        if (by_ceiling < 0).any():
+            raise ModelError(
+                "A schedule can hold a peak down, but here a higher one would be better. To hold "
+                "a trough up, minimise the peak of its negative, as in peak(-S)."
+            )
+        highest = peaks.gradients[np.arange(len(peaks.heights)), peaks.heights.argmax(axis=1)]
+        return Costs(totals, gradients + np.tensordot(by_ceiling, highest, 1), peaks, under)
+
+
+def _slopes(problem: Problem) -> dict[Expr, Expr]:
+    return {control: name(f"slope of {control.value}") for control in problem.controls}
+
+
+def _schedules(problem: Problem, knots: Array, levels: list[Expr]) -> dict[Expr, Expr]:
+    """Each control, and its slope, as a formula of time."""
+    times, count = [number(knot) for knot in knots], len(knots)
+    schedules = {}
+    for index, (control, slope) in enumerate(_slopes(problem).items()):
+        own = levels[index * count : (index + 1) * count]
+        schedules[control] = series_formula(times, own, "linear")
+        (schedules[slope],) = differentiate([schedules[control]], TIME)
+    return schedules
 
 
 def _with_sensitivities(
-    spec: Spec, problem: Problem, knots: Array, levels: list[Expr]
+    system: RunningSystem,
+    problem: Problem,
+    totals: list[Expr],
+    knots: Array,
+    schedules: dict[Expr, Expr],
 ) -> tuple[Equations, list[Expr]]:
     """The run with its running totals and their derivatives by the lane's knot.
 
     Then the cost and the spending, and their derivatives.
     """
-    system = running_system_of(spec)
-    totals = problem.totals_in(system)
     integrals = [node for node in postorder(totals) if node.op == "integral"]
     running = {node: name(f"total {index}") for index, node in enumerate(integrals)}
     motion = Motion(
         system, observed=totals, totals={running[node]: node.args[0] for node in integrals}
     )
-    slopes = {control: name(f"slope of {control.value}") for control in problem.controls}
+    slopes = _slopes(problem)
     dynamics = Dynamics(motion, slopes)
     counts, starts = dynamics.firing.counts, dict(zip(system.states, problem.initial, strict=True))
     results = dict(running)
@@ -106,16 +156,10 @@ def _with_sensitivities(
             results[node] = counts[node.args[0].value].now
     totals = substitute_all([dynamics.reading(total) for total in totals], results)
 
-    times, count = [number(knot) for knot in knots], len(knots)
-    schedules, direction = {}, {}
+    direction = {}
     for index, control in enumerate(problem.controls):
-        schedules[control] = series_formula(
-            times, levels[index * count : (index + 1) * count], "linear"
-        )
         direction[control] = _when(_CONTROL, number(index), _hat(knots))
-        schedules[slopes[control]], direction[slopes[control]] = differentiate(
-            [schedules[control], direction[control]], TIME
-        )
+        (direction[slopes[control]],) = differentiate([direction[control]], TIME)
     carried = [*system.before_events, *(count.now for count in counts.values())]
     equations = with_tangents(dynamics.equations, carried, direction, slopes)
     changes = {variable: tangent(variable) for variable in (*dynamics.equations.rates, *carried)}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog, minimize
@@ -51,8 +52,18 @@ def improve(
     return policy
 
 
+class _Linear(NamedTuple):
+    """The cost, then what must not exceed zero: overspending, and each stretch over its ceiling."""
+
+    values: Array
+    slopes: Array
+
+
 class _Descent:
-    """Works on steps from `start` in `unit`s, and on each total as a share of its slope."""
+    """Works on steps from `start` in `unit`s, and on each total as a share of its slope.
+
+    A point is those steps, and then a ceiling for each peak.
+    """
 
     def __init__(
         self, problem: Problem, model: CostModel, start: Array, reference: Costs | None, unit: Array
@@ -61,21 +72,23 @@ class _Descent:
         self.low, self.high = problem.low[:, None], problem.high[:, None]
         self.knots = start.shape[1] if reference else 1
         self.first = self.costs(start)
-        totals, gradients = reference or self.first
-        reach = np.abs(gradients * unit).sum(axis=(1, 2))
-        self.slopes = np.fmax(np.fmax(reach, 1e-4 * np.abs(totals)), 1e-300)
+        totals, gradients, peaks, _ = reference or self.first
+        self.slopes = _scales(totals, gradients * unit)
+        self.peak_units = _scales(peaks.heights, peaks.gradients * unit).max(axis=1)
         self.room = np.array(
             [((b - start) / unit)[:, : self.knots].ravel() for b in (self.low, self.high)]
         )
+        self.steps = self.room.shape[1]
+        self.room = np.hstack([self.room, np.tile([[-np.inf], [np.inf]], len(self.peak_units))])
         self._remembered = lru_cache(maxsize=2)(self._scaled)
 
     def run(self) -> Policy:
         if np.isnan(self.first.totals[0]):
             return Policy(self.start, self.unit, self.first, affordable=False, converged=False)
-        point, gap = np.zeros(self.room.shape[1]), np.inf
+        point, gap = self.tightened(np.zeros(self.room.shape[1])), np.inf
         # A second descent forgets the curvature, which is what usually stops the first.
         for _ in range(3):
-            point = self.descend(point)
+            point = self.tightened(self.descend(point))
             gap, earlier_gap = self.gap(point), gap
             if gap <= _SMALL_GAP or gap > earlier_gap / 2:
                 break
@@ -87,7 +100,7 @@ class _Descent:
         return Policy(levels, self.unit, costs, affordable, affordable and gap <= _SMALL_GAP)
 
     def levels(self, point: Array) -> Array:
-        steps = point.reshape(-1, self.knots) * self.unit
+        steps = point[: self.steps].reshape(-1, self.knots) * self.unit
         return np.asarray(np.clip(self.start + steps, self.low, self.high))
 
     def costs(self, levels: Array) -> Costs:
@@ -98,46 +111,72 @@ class _Descent:
             self.model(inside) if np.isnan(found.totals[0]) and (inside != levels).any() else found
         )
 
-    def at(self, point: Array) -> Costs:
+    def tightened(self, point: Array) -> Array:
+        """With each ceiling on its peak."""
+        if not len(self.peak_units):
+            return point
+        heights = self.costs(self.levels(point)).peaks.heights.max(axis=1)
+        return np.r_[point[: self.steps], np.nan_to_num(heights / self.peak_units)]
+
+    def at(self, point: Array) -> _Linear:
         return self._remembered(point.tobytes())
 
     def descend(self, point: Array) -> Array:
-        budget = {
+        limits = {
             "type": "ineq",
-            "fun": lambda x: -self.at(x).totals[1],
-            "jac": lambda x: -self.at(x).gradients[1],
+            "fun": lambda x: -self.at(x).values[1:],
+            "jac": lambda x: -self.at(x).slopes[1:],
         }
         found = minimize(  # type: ignore[call-overload]
-            lambda x: self.at(x).totals[0],
+            lambda x: self.at(x).values[0],
             point,
-            jac=lambda x: self.at(x).gradients[0].copy(),
+            jac=lambda x: self.at(x).slopes[0].copy(),
             method="SLSQP",
             bounds=list(zip(*self.room, strict=True)),
-            constraints=[budget] if np.isfinite(self.budget) else [],
+            constraints=[limits] if len(self.at(point).values) > 1 else [],
             options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-11 * self.knots},
         )
-        return (
-            np.asarray(np.clip(found.x, *self.room))
-            if self.at(found.x).totals[0] < _WALL
-            else point
-        )
+        is_sound = self.at(found.x).values[0] < _WALL
+        return np.asarray(np.clip(found.x, *self.room)) if is_sound else point
 
     def gap(self, point: Array) -> float:
         """The most that a linear model could gain within a unit, or the level's own size."""
-        totals, gradients = self.at(point)
-        reach = np.maximum(np.abs(self.levels(point) / self.unit)[:, : self.knots].ravel(), 1)
+        values, slopes = self.at(point)
+        reach = np.ones(len(point))
+        sizes = np.abs(self.levels(point) / self.unit)[:, : self.knots].ravel()
+        reach[: self.steps] = np.maximum(sizes, 1)
         room = np.clip(self.room - point, -reach, reach) / reach
-        slopes, rows = gradients * reach, slice(1, 2 if np.isfinite(self.budget) else 1)
-        limits = np.maximum(-totals[rows], 0)
         best = linprog(
-            slopes[0], A_ub=slopes[rows], b_ub=limits, bounds=list(zip(*room, strict=True))
+            slopes[0] * reach,
+            A_ub=slopes[1:] * reach,
+            b_ub=np.maximum(-values[1:], 0),
+            bounds=list(zip(*room, strict=True)),
         )
         return -float(best.fun or 0) / self.knots if best.success else np.inf
 
-    def _scaled(self, point: bytes) -> Costs:
-        totals, gradients = self.costs(self.levels(np.frombuffer(point)))
-        by_step = (gradients * self.unit).reshape(2, self.room.shape[1], -1).sum(axis=-1)
+    def _scaled(self, packed: bytes) -> _Linear:
+        point = np.frombuffer(packed)
+        costs, ceilings = self.costs(self.levels(point)), point[self.steps :] * self.peak_units
+        totals, gradients, by_ceiling = costs.under(ceilings)
         # With this weight the curvature is near one, as SLSQP assumes at first.
         weights, offsets = self.knots / self.slopes, [self.first.totals[0], self.budget]
-        scaled = np.nan_to_num((totals - offsets) * weights, nan=_WALL)
-        return Costs(scaled, np.nan_to_num(by_step * weights[:, None]))
+        rows = slice(2 if np.isfinite(self.budget) else 1)
+        values = [((totals - offsets) * weights)[rows]]
+        by_point = np.hstack([self._by_step(gradients), by_ceiling * self.peak_units])
+        slopes = [(by_point * weights[:, None])[rows]]
+        for index, (heights, rises) in enumerate(zip(*costs.peaks, strict=True)):
+            values.append((heights - ceilings[index]) / self.peak_units[index])
+            own = np.tile(-np.eye(len(ceilings))[index], (len(heights), 1))
+            slopes.append(np.hstack([self._by_step(rises) / self.peak_units[index], own]))
+        return _Linear(
+            np.nan_to_num(np.concatenate(values), nan=_WALL), np.nan_to_num(np.vstack(slopes))
+        )
+
+    def _by_step(self, gradients: Array) -> Array:
+        return np.asarray((gradients * self.unit).reshape(len(gradients), self.steps, -1).sum(-1))
+
+
+def _scales(values: Array, gradients: Array) -> Array:
+    """How much each value changes if every level moves by a unit, or else a little of itself."""
+    reach = np.abs(gradients).sum(axis=(-2, -1))
+    return np.asarray(np.fmax(np.fmax(reach, 1e-4 * np.abs(values)), 1e-300))

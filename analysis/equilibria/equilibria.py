@@ -120,7 +120,7 @@ def reduction_notes(field: Field) -> Iterator[str]:
         )
     if field.conserved_when_free is not None:
         yield (
-            "The addiction-free states form a continuum. The one that R0 is taken at stands for "
+            "The infection-free states form a continuum. The one that R0 is taken at stands for "
             "them, and is called stable if an introduction dies out."
         )
     for weights in field.conserved:

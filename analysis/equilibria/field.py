@@ -16,6 +16,7 @@ from ...specs.graph import stoichiometry
 from ...specs.system import System
 from ..frozen import lags_of_state
 from ..numerics import HAIR, Jacobian, flushed, reach
+from ..reproduction.homes import Homes
 from ..reproduction.next_generation import next_generation
 from .invariants import invariants
 from .supports import Occupiable, occupiable
@@ -83,8 +84,7 @@ class Field:
         results = _evaluated(self._starts, self.at(np.zeros(len(self.states)), parameters), shape)
         starts = results.reshape(*shape, 1 + len(self.varied), len(self.kept))
         if returned:
-            finder, initial = next_generation(self.system).finder, starts[..., 0, :]
-            matrix = finder.returns(initial.reshape(-1, len(self.kept)), self._active)
+            matrix = self._homes.matrix(starts[..., 0, :].reshape(-1, len(self.kept)))
             starts = starts @ matrix.reshape(*shape, *matrix.shape[1:]).swapaxes(-1, -2)
         return starts[..., self.kept]
 
@@ -156,7 +156,7 @@ class Field:
     def conserved_when_free(self) -> Array | None:
         """The sums that never change while nobody is infected, if there are more of those.
 
-        The addiction-free states then form a continuum, as in closed SIR, and the one that R0
+        The infection-free states then form a continuum, as in closed SIR, and the one that R0
         is taken at stands for them all.
         """
         healthy = ~self.infected
@@ -197,8 +197,8 @@ class Field:
         return mix
 
     @cached_property
-    def _active(self) -> Flags:
-        return next_generation(self.system).finder.active(self.values_with(self.typical), 1)[0]
+    def _homes(self) -> Homes:
+        return next_generation(self.system).finder.homes.of_one_run(self.values_with(self.typical))
 
     def _invariants(self, occupied: Flags) -> Array:
         def sizes(states: Array, jitter: Array) -> Array:

@@ -17,8 +17,13 @@ from .next_generation import NextGeneration, Thresholds
 def conditions(method: NextGeneration, found: Thresholds, time: float) -> Iterator[Finding]:
     region, spec = Region(method.spec, at=time), method.spec
     sized = [(f, s) for f, s in zip(spec.flows, region.system.flows, strict=True) if f.moves_people]
-    yield _finding("A1", "No flow is negative", region, [(f, s, None) for f, s in sized])
+    of_cases = [(f, s) for f, s in sized if not {f.source, f.target}.isdisjoint(spec.infected)]
+    yield _finding(
+        "A1", "No flow of the infected is negative", region, [(f, s, None) for f, s in of_cases]
+    )
+    # Among the uninfected a negative flow, such as logistic growth, is one that runs the other way.
     outflows = [(f, -s, name(f.source)) for f, s in sized if f.source]
+    outflows += [(f, s, name(f.target)) for f, s in sized if f.target and (f, s) not in of_cases]
     yield _finding("A2", "Nobody leaves an empty compartment", region, outflows)
     yield Finding("A3", "holds", "New cases enter only infected compartments.")
     nobody = dict.fromkeys(map(name, spec.infected), ZERO)
@@ -42,6 +47,9 @@ def _finding(
 
 def _stability(method: NextGeneration, found: Thresholds, time: float) -> Finding:
     """V has been checked already; this is the part among the uninfected."""
+    claim = "Without new cases, the infection-free state is stable"
+    if found.free.growth.any():
+        return Finding("A5", "undecided", f"{claim}: only its make-up is steady, not its size.")
     field = Field(method.system, time)
     state = found.state[0, field.kept]
     healthy = np.flatnonzero(~field.infected)
@@ -51,7 +59,6 @@ def _stability(method: NextGeneration, found: Thresholds, time: float) -> Findin
     verdict: Verdict = (
         "holds" if growth < -rounding else "fails" if growth > rounding else "undecided"
     )
-    claim = "Without new cases, the addiction-free state is stable"
     ending = {
         "holds": ".",
         "fails": ": not so, for the uninfected move away from it.",

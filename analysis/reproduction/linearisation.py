@@ -1,4 +1,4 @@
-"""The flows to first order, just beside the addiction-free state.
+"""The flows to first order, just beside the infection-free state.
 
 Derivatives are taken a hair's breadth into the infected region, not at zero itself, so that
 `max(I, 0)` and `if(I > 0, ...)` give the slope that an introduction meets.

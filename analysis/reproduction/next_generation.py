@@ -13,7 +13,7 @@ from ...specs.errors import ModelError
 from ...specs.formulas.evaluate import Values
 from ...specs.system import System
 from ..numerics import reach, solve_each
-from .free_state import FreeStateFinder
+from .free_state import FreeStateFinder, FreeStates
 from .linearisation import Linearisation
 from .soundness import Faults, Soundness
 
@@ -33,12 +33,13 @@ class Generation(NamedTuple):
 
 class Thresholds(NamedTuple):
     value: Array
-    state: Array
-    at_rest: Flags
-    guessed: Array
-    removed: Array
+    free: FreeStates
     introductions: dict[str | None, Generation]  # None: everything at once, the usual case
     fault: str | None
+
+    @property
+    def state(self) -> Array:
+        return self.free.state
 
 
 class NextGeneration:
@@ -50,38 +51,51 @@ class NextGeneration:
             )
         self.system, self.spec = system, system.spec
         self.finder, self.linear = FreeStateFinder(system), Linearisation(system)
-        self._soundness = Soundness(self.finder, self.linear)
+        self.soundness = Soundness(self.finder, self.linear)
 
     @np.errstate(all="ignore")
     def solve(self, values: Values, count: int) -> Thresholds:
         """`values` includes the frozen time."""
-        faults = Faults(np.zeros(count, dtype=np.bool_))
-        state, at_rest, guessed, removed = self.finder.find(values, count)
-        self._soundness.check_state(values, state, at_rest, faults)
-        self._soundness.check_slopes(values, state, faults)
-        value, introductions = self._introductions(values, state, faults)
-        return Thresholds(value, state, at_rest, guessed, removed, introductions, faults.first)
+        found = self._at(values, self.finder.find(values, count))
+        if (undefined := np.isnan(found.value)).any():
+            free = self.finder.find(values, count, may_drift=undefined)
+            if free.growth.any():
+                return self._at(values, free)
+        return found
+
+    def _at(self, values: Values, free: FreeStates) -> Thresholds:
+        faults = Faults(np.zeros(len(free.state), dtype=np.bool_))
+        self.soundness.check_state(values, free.state, free.at_rest, faults)
+        self.soundness.check_slopes(values, free.state, faults)
+        value, introductions = self._introductions(values, free.state, faults)
+        return Thresholds(value, free, introductions, faults.first)
 
     @np.errstate(all="ignore")
-    def of_introduction(self, values: Values, state: Array) -> Array:
-        """The number at any state with nobody infected, at rest or not. NaN if it has none."""
+    def of_introduction(self, values: Values, state: Array, dilution: float = 0) -> Array:
+        """The number at any state with nobody infected, at rest or not. NaN if it has none.
+
+        `dilution` is a further rate at which the infected are lost, as their share of a growing
+        population is.
+        """
         faults = Faults(np.zeros(len(state), dtype=np.bool_))
-        self._soundness.check_slopes(values, state, faults)
-        return self._introductions(values, state, faults)[0]
+        self.soundness.check_slopes(values, state, faults)
+        return self._introductions(values, state, faults, dilution)[0]
 
     def _introductions(
-        self, values: Values, state: Array, faults: Faults
+        self, values: Values, state: Array, faults: Faults, dilution: float = 0
     ) -> tuple[Array, dict[str | None, Generation]]:
         seeds: list[str | None] = [None]
         if self.linear.singular(values, state).any():
             seeds = [*self.spec.infected]
-        introductions = {seed: self._introduce(seed, values, state, faults) for seed in seeds}
+        introductions = {
+            seed: self._introduce(seed, values, state, faults, dilution) for seed in seeds
+        }
         value = np.max([generation.value for generation in introductions.values()], axis=0)
         value[faults.runs] = np.nan
         return value, introductions
 
     def _introduce(
-        self, seed: str | None, values: Values, state: Array, faults: Faults
+        self, seed: str | None, values: Values, state: Array, faults: Faults, dilution: float
     ) -> Generation:
         """The number for an introduction into `seed` alone.
 
@@ -91,7 +105,7 @@ class NextGeneration:
         seeded = np.tile([seed in (None, key) for key in self.spec.infected], (len(state), 1))
         mix, singular = seeded * 1.0, self.linear.singular(values, state)
         for _ in range(_MOST_ROUNDS):
-            generation = self._generation(values, state, mix, seeded, faults)
+            generation = self._generation(values, state, mix, seeded, faults, dilution)
             mix = (mix + generation.mix) / 2
             change = np.abs(self.linear.shares_for(values, state, mix) - generation.shares)
             unsettled = (singular & (change > 1e-14)).any(axis=0) & ~faults.runs
@@ -107,7 +121,13 @@ class NextGeneration:
         return generation
 
     def _generation(
-        self, values: Values, state: Array, mix: Array, seeded: Flags, faults: Faults
+        self,
+        values: Values,
+        state: Array,
+        mix: Array,
+        seeded: Flags,
+        faults: Faults,
+        dilution: float,
     ) -> Generation:
         """The number for one mix of the infected, and the mix that it gives rise to."""
         infected = self.linear.infected
@@ -116,6 +136,7 @@ class NextGeneration:
         slopes[faults.runs] = 0
         new = self.linear.new_cases[infected] @ slopes
         transfers = (self.linear.new_cases - self.linear.stoichiometry)[infected] @ slopes
+        transfers += dilution * np.eye(len(infected))
         reached = reach(seeded, (new != 0) | (transfers != 0))
         faults.add(
             (new < 0).any(axis=(1, 2)),

@@ -21,8 +21,9 @@ from ..results import Result, figure
 from ..times import frozen_time
 from .conditions import conditions
 from .elasticities import elasticities
-from .nearness import distance_notes
 from .next_generation import NextGeneration, Thresholds, next_generation
+from .notes import Note, for_prevalence, notes_on
+from .repeats import repeats_note
 from .zero_sets import zero_sets
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 
 class Reproduction(Result):
-    """R0, the matrices F and V over the infected compartments, and the addiction-free `state`.
+    """R0, the matrices F and V over the infected compartments, and the infection-free `state`.
 
     What takes longer, such as the formula, is worked out when first asked for.
     """
@@ -46,8 +47,10 @@ class Reproduction(Result):
         self.value, self.at = float(found.value[0]), at
         self.F = pd.DataFrame(self._leading.new[0], spec.infected, spec.infected)
         self.V = pd.DataFrame(self._leading.transfers[0] + 0.0, spec.infected, spec.infected)
-        sizes = np.where(found.at_rest[0], found.state[0], np.nan)
+        sizes = np.where(found.free.at_rest[0], found.state[0], np.nan)
         self.state = pd.Series(sizes, list(spec.compartments))
+        self._values = {**method.system.values, TIME: at}
+        self._doubts = [*notes_on(method, self._values, found), *self._failed_conditions()]
         self.notes = tuple(self._notes())
 
     def __float__(self) -> float:
@@ -76,6 +79,11 @@ class Reproduction(Result):
                 eigenvalues = np.linalg.eigvals(np.linalg.solve(transfers[own], new[own]))
                 numbers[" + ".join(self.F.index[block])] = float(np.abs(eigenvalues).max())
         return numbers if len(numbers) > 1 else {}
+
+    @property
+    def for_prevalence(self) -> float | None:
+        """In a population that grows or shrinks steadily, the threshold for the share infected."""
+        return for_prevalence(self._method, self._values, self._found)
 
     @property
     def eigenvector(self) -> "pd.Series[float]":
@@ -119,9 +127,10 @@ class Reproduction(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """R0, each strain's number, and the addiction-free state."""
+        """R0, each strain's number, and the infection-free state."""
         rows = {
             "R0": self.value,
+            **({} if (number := self.for_prevalence) is None else {"R0 for prevalence": number}),
             **{f"R0 of {key} alone": value for key, value in self.by_strain.items()},
             **{f"{key}*": value for key, value in self.state.items()},
         }
@@ -155,38 +164,16 @@ class Reproduction(Result):
         method, spec = self._method, self._method.spec
         yield from caveats(spec, self.at)
         yield from frozen_notes(method.system, self.at)
-        yield from distance_notes(method, self.value, self.at)
-        if None not in self._found.introductions:
-            yield (
-                "Proportional relapse has no derivative at the addiction-free state, so each "
-                "target has its own number, and R0 is the largest. Below 1, every small "
-                "introduction dies out. Above 1, that target invades when introduced alone, but "
-                "a mixed introduction can still die out."
-            )
-        elif method.linear.shares:
-            yield (
-                "With a floor above zero, proportional relapse is of second order and drops out "
-                "of R0. That holds only for prevalence below the floor: set it to 0 to "
-                "include relapse."
-            )
+        if pointer := repeats_note(spec, self.at):
+            yield pointer
+        yield from (note.text for note in self._doubts)
         if len(filling := self.state.index[self.state.isna()]):
-            yield f"{listing(filling)} only accumulates, and has no addiction-free size."
-        if not any(flow.new_case for flow in spec.flows):
-            yield "No flow brings new cases. Mark one with 'new_case: true'."
-        if (self.V.to_numpy() - np.diag(np.diag(self.V)) > 0).any():
-            yield "A flow between the infected runs backwards, so R0 may be no threshold."
-        if self._found.removed[0] > 0:
-            yield (
-                f"Those who start removed ({self._found.removed[0]:.2%}) count as susceptible "
-                "here. For the number with their immunity, simulate r_eff()."
-            )
-        if self._found.guessed[0] > 0:
-            yield (
-                "There are many addiction-free states, and R0 is that of the one shown. The "
-                f"infected and removed ({self._found.guessed[0]:.2%} of the start) were returned "
-                "to the groups at risk in proportion to their sizes. To choose the state, start "
-                "with nobody removed."
-            )
+            yield f"{listing(filling)} only accumulates, and has no infection-free size."
+
+    def _failed_conditions(self) -> Iterator[Note]:
+        for row in self.conditions[self.conditions["verdict"] == "fails"].itertuples():
+            text = f"R0 may be no threshold, for condition {row.Index} fails. {row.message}"
+            yield Note(str(row.Index), text, is_warning=True)
 
 
 def reproduction(spec: Spec, at: Moment | None, seconds: float) -> Reproduction:
@@ -197,8 +184,11 @@ def reproduction(spec: Spec, at: Moment | None, seconds: float) -> Reproduction:
     found = method.solve(values, 1)
     if found.fault is None:
         result = Reproduction(method, found, time, arguments.positive_number(seconds, "time_limit"))
-        if found.guessed[0] > 0.05:
-            warn(result.notes[-1])
+        for note in result._doubts:
+            if note.is_warning:
+                warn(note.text)
+        if at is None and (pointer := repeats_note(method.spec, time)):
+            warn(pointer)
         return result
     if not method.linear.unprompted(values, found.state).any():
         raise ModelError(found.fault)

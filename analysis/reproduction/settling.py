@@ -15,7 +15,7 @@ from ..numerics import solve_each
 
 _MOST_ITERATIONS = 120
 _LONGEST_STEP = 1e12  # in units of the fastest time scale
-_ROUNDING = 16 * np.finfo(float).eps
+ROUNDING = 16 * np.finfo(float).eps
 _NEGLIGIBLE = 1e-13
 _SLOWEST_GROWTH = 1e-7  # of the fastest rate; below it, an eigenvalue may be rounding
 
@@ -72,7 +72,7 @@ def _short_of_reversal(step: Array, jacobian: Array) -> Array:
 
 def _at_rest(state: Array, here: Dynamics) -> Flags:
     noise = here.turnover + np.einsum("rij,rj->ri", np.abs(here.jacobian), state)
-    return np.asarray((np.abs(here.rates) <= _ROUNDING * noise) & np.isfinite(noise))
+    return np.asarray((np.abs(here.rates) <= ROUNDING * noise) & np.isfinite(noise))
 
 
 def _or_one(values: Array) -> Array:

@@ -37,7 +37,7 @@ class Soundness:
         faults.add(
             np.asarray(running.any(axis=1)),
             lambda run: (
-                "There is no addiction-free state, and so no R0: "
+                "There is no infection-free state, and so no R0: "
                 f"{_flows(list(self._flow_names[running[run]]))} even when nobody is infected."
             ),
         )
@@ -45,7 +45,7 @@ class Soundness:
         faults.add(
             np.asarray(restless.any(axis=1)),
             lambda run: (
-                "There is no addiction-free state, and so no R0: with nobody infected, "
+                "There is no infection-free state, and so no R0: with nobody infected, "
                 f"{listing(self._names[restless[run]])} never comes to rest at zero or above. "
                 "Check that entries and exits can balance, and that no flow is undefined there."
             ),
@@ -68,7 +68,10 @@ class Soundness:
             "Add a flow of births or recruitment, or set the exits to zero."
         )
 
-    def check_slopes(self, values: Values, state: Array, faults: Faults) -> None:
+    def check_slopes(
+        self, values: Values, state: Array, faults: Faults, moved: Flags | bool = False
+    ) -> None:
+        """`moved[i, j]` says that an event takes people from compartment j to i."""
         infected = self.linear.infected
         mixes = np.sqrt(np.arange(2, len(infected) + 2))
         shares = self.linear.shares_for(values, state, mixes)
@@ -80,12 +83,12 @@ class Soundness:
             rough.any(axis=1),
             lambda run: (
                 f"There is no R0: {listing(self._flow_names[rough[run]])} has no "
-                "derivative at the addiction-free state. If it divides by a sum of infected "
+                "derivative at the infection-free state. If it divides by a sum of infected "
                 "compartments, declare it as 'kind: proportional_relapse', or use share()."
             ),
         )
         links = self.linear.stoichiometry @ np.nan_to_num(one) != 0
-        touched = reach(np.tile(self.finder.infected, (len(state), 1)), links)
+        touched = reach(np.tile(self.finder.infected, (len(state), 1)), links | moved)
         relays = touched & links[:, infected].any(axis=1) & ~self.finder.infected
         faults.add(
             relays.any(axis=1),

@@ -1,11 +1,13 @@
-"""The addiction-free state as formulas."""
+"""The infection-free state as formulas."""
 
 import math
+from itertools import compress
 
 import networkx as nx
 import numpy as np
 import sympy
 
+from ...specs.arrays import Flags
 from ...specs.graph import flow_graph
 from ..algebra.conversion import Symbolic, exact
 from ..numerics import strong_components
@@ -16,9 +18,10 @@ def free_state(notation: Notation) -> dict[str, Symbolic]:
     """Solved a block of the graph at a time, each in terms of those before it."""
     finder = notation.method.finder
     rates = dict(zip(notation.numeric, map(notation.convert, finder.rates), strict=True))
+    rates |= _held_rates(notation, rates)
     resting = [
         k
-        for k, rests in zip(notation.numeric, notation.found.at_rest[0].tolist(), strict=True)
+        for k, rests in zip(notation.numeric, notation.found.free.at_rest[0].tolist(), strict=True)
         if rests
     ]
     occupied = [key for key in resting if key in notation.stars]
@@ -30,9 +33,24 @@ def free_state(notation: Notation) -> dict[str, Symbolic]:
     for key in resting:
         if key not in notation.spec.infected and sympy.cancel(rates[key].xreplace(solved)) != 0:
             raise NoFormulaError(
-                "the addiction-free state has no formula that holds for all values"
+                "the infection-free state has no formula that holds for all values"
             )
     return {key: solved.get(notation.stars.get(key), sympy.S.Zero) for key in resting}
+
+
+def _drifting(notation: Notation) -> list[Flags]:
+    routes = notation.method.finder.homes.of_one_run(notation.point).routes
+    return [group for group in routes.populations if notation.found.free.growth[0, group].any()]
+
+
+def _held_rates(notation: Notation, rates: dict[str, Symbolic]) -> dict[str, Symbolic]:
+    """In a population with no steady size, those of its make-up."""
+    held: dict[str, Symbolic] = {}
+    for members in _drifting(notation):
+        keys = [key for key in compress(notation.numeric, members) if key in notation.stars]
+        growth = sum(rates[key] for key in keys) / sum(notation.stars[key] for key in keys)
+        held |= {key: sympy.cancel(rates[key] - growth * notation.stars[key]) for key in keys}
+    return held
 
 
 def _solve_block(
@@ -47,7 +65,7 @@ def _solve_block(
                 for key, star in zip(keys, unknowns, strict=True)
             ):
                 return {star: notation.factored(solution[star]) for star in unknowns}
-    raise NoFormulaError("the addiction-free state could not be solved for")
+    raise NoFormulaError("the infection-free state could not be solved for")
 
 
 def _total(notation: Notation, keys: list[str]) -> Symbolic:
@@ -55,14 +73,15 @@ def _total(notation: Notation, keys: list[str]) -> Symbolic:
     finder, names = notation.method.finder, list(notation.numeric)
     numbers = {n: exact(v) for n, v in notation.system.values.items() if n.value.endswith("(0)")}
     starts = [notation.convert(start, numbers) for start in notation.system.initial]
-    sizes, active = list(starts), finder.active(notation.point, 1)[0]
-    for column, homes in finder.homes(active).items():
+    sizes, sent = list(starts), finder.homes.of_one_run(notation.point)
+    for column, homes in sent.by_column.items():
         whole, sizes[column] = sum(starts[home] for home in homes), 0
         for home in homes:
             sizes[home] += starts[column] * (
                 starts[home] / whole if whole else exact(1) / len(homes)
             )
-    groups = [g for g in finder.closed_groups(active) if g[names.index(keys[0])]]
+    groups = [*_drifting(notation), *sent.routes.closed_groups]
+    groups = [group for group in groups if group[names.index(keys[0])]]
     joined = nx.node_connected_component(flow_graph(notation.spec).to_undirected(), keys[0])
     members = groups[0] if groups else [key in joined for key in names]
     return sympy.cancel(sum(size for size, inside in zip(sizes, members, strict=True) if inside))

@@ -1,4 +1,4 @@
-"""The least sets of parameters to zero, for a model to have an addiction-free state."""
+"""The least sets of parameters to zero, for a model to have an infection-free state."""
 
 from collections.abc import Iterable
 from itertools import combinations

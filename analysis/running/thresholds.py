@@ -12,6 +12,8 @@ from ...specs.running import running_system_of
 from ..frozen import left_out
 from ..reproduction.effective import effective_number
 from ..reproduction.next_generation import next_generation
+from ..reproduction.notes import notes_on
+from ..reproduction.repeats import repeats_note
 from .doubts import QUIET
 
 R0, R_EFF = Expr("r0"), Expr("r_eff")
@@ -23,6 +25,7 @@ class ThresholdOutputs:
     def __init__(self, engine: Engine, nodes: Collection[Expr]) -> None:
         self._system = system = running_system_of(engine.system.spec)
         self._basic = next_generation(system) if R0 in nodes else None
+        self._repeats = self._basic and repeats_note(system.spec, system.spec.time.start)
         self._effective = effective_number(system) if R_EFF in nodes else None
         # On a threshold, or with a lag, the compartments alone do not give the flows.
         is_hybrid = self._effective and len(engine.variables) > len(system.states)
@@ -37,7 +40,13 @@ class ThresholdOutputs:
         if self._basic:
             is_timeless = not self._system.held and "t" not in names_in(*self._system.flows)
             times = 1 if is_timeless else shape[0]
-            result = self._basic.solve(self._flat(values, known, shape, times), times * shape[1])
+            flat = self._flat(values, known, shape, times)
+            result = self._basic.solve(flat, times * shape[1])
+            for note in notes_on(self._basic, flat, result):
+                topic = f"r0 {note.topic}" if note.is_warning else f"{QUIET}: r0 {note.topic}"
+                notes[topic] = f"Of r0(): {note.text}"
+            if self._repeats:
+                notes[f"{QUIET}: r0 repeats"] = f"Of r0(): {self._repeats}"
             found[R0] = result.value.reshape(times, -1)
             if result.fault:
                 notes["r0"] = f"r0() is missing where R0 is undefined. {result.fault}"
@@ -53,8 +62,8 @@ class ThresholdOutputs:
                     "r_eff() is missing where some of the infected would never leave the infected "
                     "compartments, or a flow is undefined."
                 )
-        if found and (note := " ".join(left_out(self._system, "at each time"))):
-            notes[f"{QUIET}: r0"] = f"In {next(iter(found)).op}(): {note}"
+        if found and (omitted := " ".join(left_out(self._system, "at each time"))):
+            notes[f"{QUIET}: r0"] = f"In {next(iter(found)).op}(): {omitted}"
         return found, notes
 
     def _flat(self, values: Values, known: Values, shape: tuple[int, ...], times: int) -> Values:

@@ -31,6 +31,9 @@ def r0(
     model: ModelName,
     at: At = None,
     time_limit: Annotated[float, Option(help="Seconds that the formula may take.")] = 10,
+    period: Annotated[
+        float | None, Option(help="Give the threshold under rates and events that repeat so often.")
+    ] = None,
     infected: Annotated[
         list[str] | None,
         Option(metavar="NAMES", help="The infected compartments, in place of the spec's."),
@@ -50,7 +53,14 @@ def r0(
             raise ModelError(f"'{unknown[0]}' is not a compartment. {remedy}")
         marks = {key: {"infected": key in chosen} for key in subject.compartments}
         subject = subject.variant({"compartments": marks})
-    found = subject.r0(moment(at, "--at", subject), time_limit=time_limit)
+    time = moment(at, "--at", subject)
+    if period is not None:
+        check_destination(output, *TABLES, *PLOTS)
+        periodic = subject.r0(time, period=period)
+        keys = ("value", "at", "period", "state", "elasticities")
+        deliver(periodic, output, as_json, {key: getattr(periodic, key) for key in keys})
+        return
+    found = subject.r0(time, time_limit=time_limit)
 
     def write_latex(path: Path) -> None:
         if found.latex is None:

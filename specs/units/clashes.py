@@ -10,7 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from ..dates.units import DAYS_IN, length_in, unit_named
-from ..errors import listing
+from ..errors import short_listing
 from ..formulas.functions import with_units
 from ..formulas.tree import COMPARISONS, TIME, Expr, fold, names_in, postorder
 from ..spec import Quantity, Spec
@@ -67,9 +67,8 @@ def time_clashes(spec: Spec) -> tuple[str, ...]:
     for unit, keys in by_unit.items():
         needs = _needs(entries[keys[0]], own)
         remedy = f"{keys[0]} * {needs:.6g}" if needs > 1 else f"{keys[0]} / {1 / needs:.6g}"
-        named = keys if len(keys) < 6 else [*keys[:4], f"{len(keys) - 4} more"]
         messages.append(
-            f"The unit of {listing(named)} is {unit}, but {clock} {own}, and nothing is "
+            f"The unit of {short_listing(keys)} is {unit}, but {clock} {own}, and nothing is "
             f"rescaled. Write {remedy} where it is used, or correct its value and unit."
         )
     return tuple(messages)

@@ -26,7 +26,7 @@ def test_the_removed_are_returned_even_if_open_to_reinfection():
 def test_a_free_state_that_rests_on_a_guess_says_so():
     second = {"from": "V", "to": "I", "kind": "mass_action", "rate": 0.01, "with": "I", "over": "N"}
     model = cm.loads(SIR).variant({"compartments": {"V": 500, "R": 500}, "flows": {"leak": second}})
-    with pytest.warns(cm.ModelWarning, match="many addiction-free states"):
+    with pytest.warns(cm.ModelWarning, match="many infection-free states"):
         model.r0()
 
 
@@ -163,10 +163,6 @@ def test_awkward_but_sound_models(flows, exact):
         ),
         ({"parameters": {"beta": -1}}, "new cases is negative"),
         (
-            {"compartments": {"V": 0}, "flows": {"jab": {"from": "S", "to": "V", "rate": 1}}},
-            "ends up in V",
-        ),
-        (
             {
                 "compartments": {"E": 5},
                 "flows": {"infection": {"to": "E"}, "onset": {"from": "E", "to": "I", "rate": 1}},
@@ -174,9 +170,7 @@ def test_awkward_but_sound_models(flows, exact):
             "If E holds cases",
         ),
         ({"parameters": {"gamma": 0}}, "never leave"),
-        ({"flows": {"birth": {"to": "S", "total": 1}}}, "S never comes to rest"),
-        ({"flows": {"birth": {"to": "S", "total": "0.1 * S"}}}, "S never comes to rest"),
-        ({"flows": {"death": {"from": ["S", "I", "R"], "rate": 0.1}}}, "dies out"),
+        ({"flows": {"birth": {"to": "S", "total": "log(S - 2000)"}}}, "S never comes to rest"),
         ({"flows": {"infection": {"total": "beta * sqrt(I)"}}}, "no derivative"),
         (
             {

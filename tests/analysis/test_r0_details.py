@@ -33,4 +33,5 @@ def test_the_conditions_are_each_reported():
     assert set(known.treatment().r0().conditions["verdict"]) == {"holds"}
     assert cm.load("sir").r0().conditions["verdict"]["A5"] == "undecided"
     leaky = known.treatment().variant({"flows": {"drain": {"from": "S", "total": 1}}})
-    assert leaky.r0().conditions["verdict"]["A2"] == "fails"
+    with pytest.warns(cm.ModelWarning, match="A2 fails"):
+        assert leaky.r0().conditions["verdict"]["A2"] == "fails"

@@ -115,7 +115,7 @@ def test_pictures(command, arguments):
         (("sensitivity", "sir", "--range", "beta=1:0"), "lower end"),
         (("diagram", "sir", "--labels", "rates"), "Did you mean 'rate'?"),
         (("report", "sir", "--data", "absent.csv"), "no such file"),
-        (("r0", "heroin_treatment"), "no addiction-free state"),
+        (("r0", "heroin_treatment"), "no infection-free state"),
     ],
 )
 def test_a_mistake_exits_2_with_a_message_and_leaves_no_file(command, arguments, said):

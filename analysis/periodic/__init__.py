@@ -1,0 +1,1 @@
+"""The threshold number under rates and events that repeat."""

@@ -1,0 +1,121 @@
+"""One period of a model, to first order in the infected, as a map from state to state.
+
+The uninfected move as if nobody were infected. The infected are kept so few that every test,
+kink and event treats them as it would a first case.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compile.derivatives import along
+from ...compile.engine import Engine
+from ...compile.solver.job import FINISHED, Schedule
+from ...compile.switches import Switches
+from ...compile.threads import cancel_flag, run_tasks
+from ...compile.tolerances import PERIODIC
+from ...specs.arrays import Array
+from ...specs.formulas.evaluate import Values
+from ...specs.formulas.tree import TIME, ZERO, Expr, name, substitute
+from ...specs.running import RunningSystem
+from ...specs.spec import Event, Flow
+
+# The infected at the start of a period, and the most that still count as a first case.
+FEW, _STILL_FEW = 1e-120, 1e-30
+# Multiplies every flow of new cases. The space keeps it apart from any name of the user's.
+_WEIGHT = name("weight of new cases")
+_SAMPLES = 96
+
+
+class Samples(NamedTuple):
+    """One run at times spread over a period, and inside each stretch between switches."""
+
+    values: Values
+    state: Array  # (time, compartment)
+
+
+class PeriodMap:
+    """From just after the events at `start` to just after those at `start + period`."""
+
+    def __init__(self, system: RunningSystem, start: float, period: float) -> None:
+        self.system, self.start, self.period = system, start, period
+        self.infected = np.isin(list(system.spec.compartments), system.spec.infected)
+        self._starts = [name(f"{key} at first") for key in system.spec.compartments]
+        linear = system.with_flows([part for f in system.written_flows for part in self._parts(f)])
+        linear.spec = replace(
+            linear.spec,
+            time=replace(system.spec.time, start=start, end=start + period),
+            resumed={"t": start},
+        )
+        linear.values = {**system.values, **dict.fromkeys([*self._starts, _WEIGHT], 1.0)}
+        vars(linear).update(
+            initial=tuple(self._starts), events=tuple(map(self._weighted, system.events))
+        )
+        self._engine = Engine(linear)
+        self._engine.load()
+        self.times = self._sample_times()
+
+    def __call__(self, states: Array, weight: float) -> Array:
+        """`states` is (run, compartment). NaN for a run that fails, and infinity where the
+        infected outgrow a first case's reach."""
+        recorded = self._solve(states, weight)[: len(self.infected)]
+        ends = recorded[:, -1].T
+        ends[(recorded[self.infected] > _STILL_FEW).any(axis=(0, 1))] = np.inf
+        return ends
+
+    def samples(self, state: Array) -> Samples:
+        """Along a period with nobody infected."""
+        recorded = self._solve(np.where(self.infected, FEW, state)[None], 0.0)[:, :-1, 0]
+        variables = dict(zip(self._engine.variables, recorded, strict=True))
+        held = {node: variables[node] for node in self.system.before_events}
+        state = np.where(self.infected, 0.0, recorded[: len(self.infected)].T)
+        return Samples({**self.system.values, **held, TIME: self.times}, state)
+
+    def _solve(self, states: Array, weight: float) -> Array:
+        values = {**self.system.values, **dict(zip(self._starts, states.T, strict=True))}
+        schedule = Schedule.of_times(self.start, np.append(self.times, self.start + self.period))
+        (results,) = run_tasks(
+            lambda count: self._engine.solve(
+                values | {_WEIGHT: weight}, count, schedule, PERIODIC, cancel_flag()
+            ),
+            [len(states)],
+            threads=1,
+        )
+        return np.where(results.outcome == FINISHED, results.recorded, np.nan)
+
+    def _sample_times(self) -> Array:
+        system, end = self.system.declared, self.start + self.period
+        switches = Switches(system.flows, system.states)
+        inner = switches.edges(system.values, 1, self.start, end)[:, 0]
+        edges = np.unique(np.clip(np.r_[self.start, inner, end], self.start, end))
+        # Off the round fractions of a period, where switches tend to lie.
+        spread = self.start + self.period * (np.arange(_SAMPLES) + 0.382) / _SAMPLES
+        middles = ((edges[1:] + edges[:-1]) / 2)[np.diff(edges) > 1e-9 * self.period]
+        return np.unique(np.r_[spread, middles])
+
+    def _parts(self, flow: Flow) -> list[Flow]:
+        """A flow of the infected is cut in two, so that only its arrival has the weight."""
+        infected = self.system.spec.infected
+        cases = list(map(name, infected))
+        if flow.source not in infected and flow.target not in infected:
+            return [replace(flow, formula=substitute(flow.formula, dict.fromkeys(cases, ZERO)))]
+        # Unlike the flow itself, this keeps its digits: 1 - exp(-b I) is 0 for so few.
+        size: Expr = along([flow.formula], dict(zip(cases, cases, strict=True)))[0]
+        parts = []
+        if flow.source in infected:
+            parts.append(replace(flow, target=None, formula=size))
+        if flow.target in infected:
+            arriving = _WEIGHT * size if flow.new_case else size
+            parts.append(replace(flow, source=None, formula=arriving))
+        return parts
+
+    def _weighted(self, event: Event) -> Event:
+        infected = self.system.spec.infected
+        moves = [
+            move._replace(size=_WEIGHT * move.size)
+            if move.target in infected and move.source not in infected
+            else move
+            for move in event.moves
+        ]
+        return replace(event, moves=tuple(moves))

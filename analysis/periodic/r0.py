@@ -1,0 +1,204 @@
+"""R0 under rates and events that repeat, with what was assumed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...specs.arrays import Array
+from ...specs.changes import with_values
+from ...specs.clock import shown_time
+from ...specs.errors import ModelError, short_listing, warn
+from ...specs.formulas.evaluate import Evaluator
+from ...specs.formulas.timing import has_smooth
+from ...specs.formulas.tree import TIME
+from ...specs.running import running_system_of
+from ...specs.spec import Spec
+from ...specs.system import system_of
+from .. import arguments
+from ..arguments import Moment
+from ..caveats import caveats
+from ..reproduction.next_generation import next_generation
+from ..reproduction.notes import SIZE_MATTERS, Note, drift_described, relapse_notes, start_notes
+from ..reproduction.repeats import Repeat, repeated_events
+from ..restart import as_set_by_events
+from ..results import Result, figure
+from ..times import frozen_time
+from .free_cycle import free_cycle
+from .period_map import PeriodMap
+from .threshold import introductions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHIFT = 1e-3  # in the logarithm of a parameter, for its elasticity
+_REPEATS_WITHIN = 1e-3  # of a flow's largest size
+
+
+class PeriodicReproduction(Result):
+    """The threshold number `value`, if the `period` that begins at `at` repeats for ever.
+
+    `state` is the infection-free cycle, just after any events at `at`.
+    """
+
+    def __init__(self, spec: Spec, at: float, period: float) -> None:
+        self._declared, self.at, self.period = spec, at, period
+        self._repeats = _in_force(spec, at, period)
+        self._map = PeriodMap(running_system_of(self._repeating(1)), at, period)
+        self._method = next_generation(self._map.system)
+        self._cycle = cycle = free_cycle(self._map)
+        self._is_singular = bool(self._method.linear.singular(*cycle.samples).any())
+        self.value = self._threshold(cycle.free.state[0])
+        sizes = np.where(cycle.free.at_rest[0], cycle.free.state[0], np.nan)
+        self.state = pd.Series(sizes, list(spec.compartments))
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return periodic_reproduction, (self._declared, self.at, self.period)
+
+    @cached_property
+    def elasticities(self) -> "pd.Series[float]":
+        """By parameter. NaN for one that the period itself depends on."""
+        spec = self._declared
+        keys = [key for key in (spec.unstaged or spec).parameters if key not in spec.overridden]
+        return pd.Series(map(self._elasticity, keys), keys, float, name="elasticity")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """R0, and the infection-free state at the start of a period."""
+        rows = {"R0": self.value, **{f"{key}*": size for key, size in self.state.items()}}
+        return pd.DataFrame({"value": rows}).rename_axis("quantity")
+
+    @property
+    def headline(self) -> str:
+        return f"R0 = {figure(self.value)}, over a period of {figure(self.period)}"
+
+    def plot(self) -> "Figure":
+        """The elasticities, as bars."""
+        from ..plots.sensitivity import plot_signed_bars
+
+        return plot_signed_bars(self._declared, self.elasticities, "elasticity of R0")
+
+    def _repeating(self, cycles: int) -> Spec:
+        """The model with only the repeated events, and what events set as after some `cycles`."""
+        spec = self._declared
+        sets = any(each.event.set.keys() - spec.compartments.keys() for each in self._repeats)
+        spec = as_set_by_events(spec, self.at + (cycles * self.period if sets else 0))
+        keys = [each.event.name for each in self._repeats]
+        return replace(
+            spec,
+            events={key: replace(spec.events[key], until=None) for key in keys},
+            time=replace(spec.time, from_equilibrium=False),
+            observations={},
+        )
+
+    def _threshold(self, state: Array) -> float:
+        frozen = self._method.of_introduction(*self._cycle.samples)
+        guess = float(np.median(frozen[frozen > 0])) if (frozen > 0).any() else 1.0
+        return max(
+            each.threshold(guess) for each in introductions(self._map, state, self._is_singular)
+        )
+
+    def _elasticity(self, key: str) -> float:
+        spec, logs = self._declared, []
+        value = system_of(spec).declared_value(key)
+        for shift in (-_SHIFT, _SHIFT):
+            try:
+                shifted = with_values(spec, {key: value * math.exp(shift)})
+                other = PeriodicReproduction(shifted, self.at, self.period)
+            except ModelError:
+                return math.nan
+            if not other.value or other._mismatch() > 1e-6 + 10 * self._mismatch():
+                return math.nan
+            logs.append(math.log(other.value))
+        return round((logs[1] - logs[0]) / (2 * _SHIFT), 6) + 0.0
+
+    def _mismatch(self) -> float:
+        """How far the flows, or what events set, are from being the same one period later."""
+        system, (values, state) = self._map.system, self._cycle.samples
+        sizes = Evaluator([*system.flows, *(m.size for e in system.events for m in e.moves)])
+        crowded = state + 0.1 * state.max()
+        following = {**values, **system_of(self._repeating(2)).values}
+        following[TIME] = self._map.times + self.period
+        now, later = (
+            np.nan_to_num(sizes.stacked(system.with_state(each, crowded), (len(state),)))
+            for each in (values, following)
+        )
+        largest = np.maximum(np.abs(now), np.abs(later)).max(axis=1) + 1e-300
+        return float((np.abs(later - now).max(axis=1) / largest).max())
+
+    def _notes(self) -> Iterator[Note]:
+        spec, free = self._declared, self._cycle.free
+        for doubt in caveats(spec, self.at + self.period):
+            yield Note("caveat", doubt, is_warning=True)
+        first, last = (shown_time(time, spec.time) for time in (self.at, self.at + self.period))
+        counted = [each.event.name for each in self._repeats]
+        events = f", with the events {short_listing(counted)}," if counted else ""
+        yield Note("period", f"The rates from t = {first} to {last}{events} repeat for ever here.")
+        if self._mismatch() > _REPEATS_WITHIN:
+            text = (
+                f"The model's rates do not repeat every {figure(self.period)}: the next period's "
+                "differ. Check the period. With a trend or a dated change, choose 'at'."
+            )
+            yield Note("mismatch", text, is_warning=True)
+        if others := [key for key in spec.events if key not in counted]:
+            text = (
+                f"Events that do not repeat throughout that period are left out "
+                f"({short_listing(others)}). Any value that they set is as a run has it."
+            )
+            yield Note("events", text, is_warning=any(spec.events[key].every for key in others))
+        if not self._cycle.is_stable:
+            text = "R0 may be no threshold, for the uninfected move away from this cycle."
+            yield Note("A5", text, is_warning=True)
+        if free.growth.any():
+            text = drift_described(spec, free, 0)
+            if math.isclose(self._later_threshold(), self.value, rel_tol=1e-6):
+                yield Note("drift", f"{text} R0 is the threshold for the number of cases.")
+            else:
+                yield Note("size", f"{text} {SIZE_MATTERS}", is_warning=True)
+        yield from relapse_notes(self._method, self._is_singular)
+        yield from start_notes(free, np.array([True]))
+
+    def _later_threshold(self) -> float:
+        try:
+            return self._threshold(self._cycle.free.later_state[0])
+        except ModelError:
+            return math.nan
+
+
+def periodic_reproduction(spec: Spec, at: Moment | None, period: float) -> PeriodicReproduction:
+    """By default the period is the first in which every repeated event has begun."""
+    period, time = arguments.positive_number(period, "period"), frozen_time(spec, at)
+    if has_smooth(*system_of(spec).flows):
+        raise ModelError(
+            "R0 for a period cannot follow smooth(), whose lag changes it. "
+            "Write the lag as a compartment."
+        )
+    if at is None:
+        time = max([time, *(each.first - each.every for each in repeated_events(spec, time))])
+    result = PeriodicReproduction(spec, time, period)
+    notes = list(result._notes())
+    for note in notes:
+        if note.is_warning:
+            warn(note.text)
+    result.notes = tuple(note.text for note in notes)
+    return result
+
+
+def _in_force(spec: Spec, at: float, period: float) -> list[Repeat]:
+    repeats = [
+        each for each in repeated_events(spec, at) if each.first - each.every <= at < each.until
+    ]
+    for each in repeats:
+        if not each.fits(period):
+            raise ModelError(
+                f"The event {each.event.name} repeats every {each.every:.12g}, which does not go "
+                f"into a period of {period:.12g} a whole number of times. Give a multiple of it."
+            )
+    return repeats
