@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from ..specs.clock import shown_time
-from ..specs.errors import warn
+from ..specs.errors import Aside, warn
 from ..specs.formulas.evaluate import evaluate
 from ..specs.formulas.printer import TEXT
 from ..specs.formulas.timing import instant_tests
@@ -30,6 +30,7 @@ def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...
         *idle_series(spec, end),
         *idle_events(spec, end),
         *idle_tests(spec),
+        *map(Aside, spec.inherited_notes),
     )
 
 

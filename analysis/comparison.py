@@ -74,7 +74,9 @@ def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: Moment | 
     for case, spec in cases.items():
         try:
             columns = reported_outputs(spec, outputs)
-            runs[case] = plain_run(spec, round_times(start, end), columns, PRECISE).table
+            run = plain_run(spec, round_times(start, end), columns, PRECISE)
+            runs[case] = run.table
+            doubts += [f"In {case}: {remark}" for remark in run.notes]
             finals[case] = pd.concat([runs[case].iloc[-1], _totals(spec, start, end)])
         except SolverError as error:
             raise SolverError(f"In {case}: {error}") from None

@@ -117,8 +117,14 @@ class Problems:
         return sorted(self.errors, key=lambda p: (p.place.file, p.place.line or 0))
 
 
+class Aside(str):
+    """A note that belongs beside a result, but is no cause for a warning."""
+
+
 def warn(message: str) -> None:
     """Issue a `ModelWarning` that points at the caller's code, not ours."""
+    if isinstance(message, Aside):
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("compartments."):
         frame, level = frame.f_back, level + 1

@@ -10,7 +10,7 @@ from .formulas.tree import ONE, Expr, fold, name, names_in, substitute, total
 from .kinds import COMMON_KEYS, KINDS, YIELDING_KEYS, FlowKind, keys_of
 from .scope import FAULTY, Scope, check_name
 from .shapes import Invalid
-from .spec import Flow, Move, Quantity
+from .spec import Flow, Move, Quantity, Spec
 
 Route = Flow | Move
 MOST_STAGES = 200
@@ -206,3 +206,23 @@ def _check_ends(key: Text, entry: Document, ends_used: list[str], scope: Scope) 
         remedy = "Write one flow for each target, or use 'kind: proportional_relapse'."
         problems.add(key_of(entry, "to").place, cause, remedy)
     return len(problems.errors) == errors_before
+
+
+def joint_flows(spec: Spec) -> dict[str, list[tuple[Flow, float]]]:
+    """Those that were imported as one reaction, by the definition that holds its rate.
+
+    Each comes with the number that it is of that rate.
+    """
+    keys = [flow.name for flow in spec.flows if flow.name in spec.definitions]
+    found = {
+        key: [(flow, multiple) for flow in spec.flows if (multiple := _multiple(flow, key))]
+        for key in keys
+    }
+    return {key: parts for key, parts in found.items() if parts}
+
+
+def _multiple(flow: Flow, key: str) -> float | None:
+    formula = flow.formula
+    if formula.op == "*" and formula.args[1] is name(key) and formula.args[0].op == "number":
+        return formula.args[0].value
+    return 1.0 if formula is name(key) else None

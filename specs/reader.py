@@ -56,7 +56,7 @@ def read_variant(base: Spec, changes: Mapping[str, Any]) -> Spec:
     # The base has had its warnings; only a change of formulas can earn a new one.
     quiet = not {"flows", "define", "events"} & own.keys()
     spec = build(merged_with_files(base.document, own, Path(), problems), problems, quiet)
-    return replace(spec, files=base.files)
+    return replace(spec, files=base.files, inherited_notes=base.inherited_notes)
 
 
 def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:

@@ -224,6 +224,8 @@ class Spec:
     # The stages of each compartment that has them, and the spec before it was divided.
     stages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     unstaged: "Spec | None" = None
+    # The caveats of the fit that its values came from. They are not saved with it.
+    inherited_notes: tuple[str, ...] = ()
 
     @property
     def is_resumed(self) -> bool:

@@ -176,7 +176,9 @@ def _round_corner(curve: Curve, here: Station) -> Station | None:
 def _station(point: Array, jacobian: Array, heading: Array) -> Station:
     tangent = np.linalg.solve(np.vstack([jacobian, heading]), np.eye(len(point))[-1])
     tangent /= np.linalg.norm(tangent)
-    return Station(point, tangent, float(np.linalg.det(np.vstack([jacobian, tangent]))))
+    sign, size = np.linalg.slogdet(np.vstack([jacobian, tangent]))
+    # The determinant of hundreds of rows would underflow. A root of it has the same sign changes.
+    return Station(point, tangent, float(sign * np.exp(size / (1 + len(point) // 60))))
 
 
 def _reversed(station: Station) -> Station:

@@ -37,19 +37,20 @@ class Line:
         self._columns = np.append(np.arange(face.size), face.size + moving)
 
     def coordinates(self, point: Array) -> Array:
-        coordinates = self.fixed.copy()
-        coordinates[self.moving] = point[-1]
+        coordinates = np.tile(self.fixed, (*point.shape[:-1], 1))
+        coordinates[..., self.moving] = point[..., -1]
         return coordinates
 
     def unpack(self, point: Array) -> tuple[Array, Array]:
         """The state and the parameters' values."""
         return self.face.state(point[:-1]), self.axes.values(self.coordinates(point))
 
-    def equations(self, point: Array) -> tuple[Array, Array]:
+    def equations(self, point: Array, as_ratio: bool = False) -> tuple[Array, Array]:
+        """At one point or several."""
         values = self.axes.values(self.coordinates(point))
-        residuals, derivatives = self.face.equations(point[:-1], values)
-        derivatives = derivatives[:, self._columns]
-        derivatives[:, -1] *= self.axes.slopes(values)[self.moving]
+        residuals, derivatives = self.face.equations(point[..., :-1], values, as_ratio)
+        derivatives = derivatives[..., self._columns]
+        derivatives[..., -1] *= self.axes.slopes(values)[..., self.moving, None]
         return residuals, derivatives
 
     def longest_steps(self, point: Array) -> Array:

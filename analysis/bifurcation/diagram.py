@@ -13,7 +13,9 @@ from ...specs.spec import Spec
 from ..arguments import Moment
 from ..equilibria.stability import eigenvalues_at, is_stable
 from ..reproduction.next_generation import next_generation
+from ..reproduction.notes import notes_on
 from ..results import Result, counted, figure
+from .artefacts import FloorArtefacts
 from .axes import Axes
 from .direction import direction_of, flip, threshold_of
 from .tracing import Tracer
@@ -34,6 +36,7 @@ class Bifurcation(Result):
         self._axes = Axes(spec, {parameter: bounds}, at)
         self._tracer = Tracer(self._axes, np.zeros(1)).trace_all()
         self._specials = sorted(self._tracer.specials, key=lambda each: each.station.point[-1])
+        self._artefacts = FloorArtefacts(self._tracer)
         self.notes = tuple(self._notes())
 
     @cached_property
@@ -75,6 +78,8 @@ class Bifurcation(Result):
         (low,), (high,) = self._axes.low, self._axes.high
         found = counted(len(self._specials), "special point")
         verdict = f"; {self.direction} at R0 = 1" if self.direction else ""
+        if any(each is threshold_of(self._tracer) for each in self._artefacts.bends):
+            verdict += ", but only through a numerical floor"
         return f"{self.parameter} from {figure(low)} to {figure(high)}: {found}{verdict}"
 
     def flip(self, parameter: str, bounds: Sequence[float]) -> float:
@@ -102,9 +107,20 @@ class Bifurcation(Result):
             about["R0"] = next_generation(field.system).solve(values, len(about)).value
         return pd.concat([about, pd.DataFrame(states, columns=field.names, dtype=float)], axis=1)
 
+    def _r0_notes(self) -> Iterator[str]:
+        """Those of R0 at the special points, where it is listed."""
+        field = self._axes.field
+        if field.system.spec.infected and self._specials:
+            method = next_generation(field.system)
+            values = field.values_with(np.array([each.place[1] for each in self._specials]))
+            for note in notes_on(method, values, method.solve(values, len(self._specials))):
+                yield f"Of R0: {note.text}"
+
     def _notes(self) -> Iterator[str]:
         tracer = self._tracer
+        yield from self._artefacts.notes()
         yield from self._axes.notes()
+        yield from self._r0_notes()
         if tracer.continuum:
             yield "Some equilibria form a continuum. Only its ends are followed."
         if not all(branch.complete for branch in tracer.branches):
@@ -118,6 +134,6 @@ class Bifurcation(Result):
                 "listed."
             )
         yield (
-            "Branches start from the equilibria found at eight values and from each transcritical "
-            "point. A small detached loop could be missed. Cycles are not followed."
+            "Branches start from the equilibria that a numeric search finds, which does not prove "
+            "that there are no others. Cycles are not followed."
         )

@@ -78,14 +78,14 @@ def _bends_across(axes: Axes) -> list[tuple[float, float]]:
     return sorted(bends.items())
 
 
-def _bend(tracer: Tracer, special: Special) -> float:
+def bend_of(tracer: Tracer, special: Special) -> float:
     if special.invader is None:
         return np.nan
     return tracer.tests_of(special.line).emerging(special.invader, *special.place)[1]
 
 
 def direction_of(tracer: Tracer, special: Special) -> str:
-    bend = _bend(tracer, special)
+    bend = bend_of(tracer, special)
     return "backward" if bend > 0 else "forward" if bend < 0 else ""
 
 
@@ -95,4 +95,4 @@ def _bend_at_threshold(axes: Axes, at: float) -> float:
         if not occupied[field.infected].any():
             tracer.trace_face(occupied, switching=False)
     threshold = threshold_of(tracer)
-    return _bend(tracer, threshold) if threshold else np.nan
+    return bend_of(tracer, threshold) if threshold else np.nan

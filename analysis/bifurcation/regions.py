@@ -14,7 +14,8 @@ from ...specs.errors import ModelError, listing
 from ...specs.spec import Spec
 from ..arguments import Moment
 from ..equilibria.face import Face
-from ..equilibria.field import Field
+from ..equilibria.field import MOST_SEARCHED, Field
+from ..equilibria.floors import floors_of
 from ..equilibria.search import search
 from ..equilibria.stability import eigenvalues_at, is_stable
 from ..results import Result, counted
@@ -45,6 +46,11 @@ class Regions(Result):
                 "Regions are told apart by who is infected. Mark a compartment 'infected: true'."
             )
         self._axes = Axes(spec, ranges, at)
+        if self._axes.field.is_large:
+            raise ModelError(
+                f"Regions are mapped for up to {MOST_SEARCHED} compartments on which flows depend. "
+                "Use bifurcation at a few values of the second parameter."
+            )
         self._curves: list[tuple[Boundary, list[Station]]] = []
         for moving, level in product((0, 1), _CROSS_SECTIONS):
             tracer = Tracer(self._axes, np.full(2, level), moving).trace_all()
@@ -57,6 +63,10 @@ class Regions(Result):
             "one could be missed. Regions are named by their stable equilibria; "
             "cycles do not count.",
         )
+        if floors := floors_of(self._axes.field):
+            self.notes += (
+                f"A bistable region may be made by {floors}: see a bifurcation across it.",
+            )
         if not is_sound:
             self.notes += ("Some boundary was not found. Where none is drawn, edges are rough.",)
 

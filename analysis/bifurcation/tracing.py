@@ -10,9 +10,11 @@ import numpy as np
 from ...specs.arrays import Array, Flags
 from ..equilibria.face import Face
 from ..equilibria.search import search
+from ..equilibria.stability import eigenvalues_at
 from .arclength import Station, between, follow, locate, passes, station_near
 from .axes import SPAN, Axes
 from .branch import EMPTY, Invader, Line, Tests
+from .loops import points_anywhere
 
 _SLICES = np.array([0.002, 0.13, 0.27, 0.41, 0.57, 0.71, 0.87, 0.998]) * SPAN
 _STARTS_A_SLICE, _MOST_STRETCHES = 32, 200
@@ -59,10 +61,18 @@ class Tracer:
         places = np.r_[_SLICES, ((marks[1:] + marks[:-1]) / 2)[:_MOST_STRETCHES]]
         slices = np.array([self.axes.values(line.coordinates(np.array([at]))) for at in places])
         along = np.eye(line.face.size + 1)[-1]
-        for at, solutions in zip(places, search(line.face, slices, _STARTS_A_SLICE), strict=True):
+        found = search(line.face, slices, _STARTS_A_SLICE)
+        for at, solutions in zip(places, found, strict=True):
             self.continuum |= solutions.continuum
             for logs in [] if solutions.continuum else solutions.logs:
                 self._start(line, np.append(logs, at), along, switching)
+        if not line.face.size or self.axes.field.is_large or any(s.continuum for s in found):
+            return
+        for point in points_anywhere(line):
+            if not self._is_known(line, point) and line.face.is_determined(
+                point[:-1], line.unpack(point)[1]
+            ):
+                self._start(line, point, np.linalg.svd(line.equations(point)[1])[2][-1], switching)
 
     def tests_of(self, line: Line) -> Tests:
         return self._line(line.face.occupied)[1]
@@ -76,22 +86,29 @@ class Tracer:
             )
         return self._lines[occupied.tobytes()]
 
-    def _start(self, line: Line, guess: Array, normal: Array, switching: bool) -> None:
-        def is_known(point: Array) -> bool:
-            return any(b.line is line and passes(b.stations, point) for b in self.branches)
+    def _is_known(self, line: Line, point: Array) -> bool:
+        return any(b.line is line and passes(b.stations, point) for b in self.branches)
 
-        if (guess[:-1] < EMPTY).any() or is_known(guess):
+    def _start(self, line: Line, guess: Array, normal: Array, switching: bool) -> None:
+        if (guess[:-1] < EMPTY).any() or self._is_known(line, guess):
             return
         start = station_near(line, guess, normal, normal)
-        if start is None or not 0 <= start.point[-1] <= SPAN or is_known(start.point):
+        if start is None or not 0 <= start.point[-1] <= SPAN or self._is_known(line, start.point):
             return
         path = follow(line, start)
         stations, specials = self._with_specials(line, self._refined(line, path.stations))
         self.branches.append(Branch(line, stations, path.complete))
         for special in specials:
             self._keep(special)
-            if special.invader and switching:
+            if special.invader and switching and self._is_worth_leaving(special):
                 self._switch(special, special.invader)
+
+    def _is_worth_leaving(self, special: Special) -> bool:
+        """Many groups give countless branches, so there only a loss of stability is followed."""
+        if not self.axes.field.is_large:
+            return True
+        eigenvalues = eigenvalues_at(self.axes.field, *special.place)
+        return bool(eigenvalues.real.max() <= 1e-7 * np.abs(eigenvalues).max())
 
     def _refined(self, line: Line, stations: list[Station]) -> list[Station]:
         """Closer stations where stability changes, so that two events cannot cancel."""

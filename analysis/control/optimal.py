@@ -56,9 +56,10 @@ class OptimalControl(Result, Generic[M]):
         self.schedule = pd.DataFrame(
             self._best.levels.T, pd.Index(knots, name="time"), problem.names
         )
-        self.trajectory = plain_run(self._spec, knots, None, PRECISE).table
+        run = plain_run(self._spec, knots, None, PRECISE)
+        self.trajectory = run.table
         self._check_prices()
-        self.notes = (*self._notes(), *warned_caveats(problem.spec, problem.end))
+        self.notes = (*self._notes(), *run.notes, *warned_caveats(problem.spec, problem.end))
         if not self.converged:
             warn(self.notes[0])
 

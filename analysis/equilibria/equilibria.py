@@ -21,8 +21,9 @@ from ..restart import as_set_by_events
 from ..results import Result, counted, figure
 from ..times import frozen_time
 from .face import Face
-from .field import Field
-from .search import search
+from .field import MOST_SEARCHED, Field
+from .floors import floors_of
+from .search import STARTS_WHEN_LARGE, search
 from .stability import eigenvalues_at, is_stable, rounding_of
 
 
@@ -76,6 +77,7 @@ def equilibria(spec: Spec, at: Moment | None, starts: int) -> Equilibria:
     time, starts = frozen_time(spec, at), arguments.whole_number(starts, "starts", 4)
     field, none = Field(system_of(as_set_by_events(spec, time)), time), np.empty(0)
     field.check_size()
+    starts = min(starts, STARTS_WHEN_LARGE) if field.is_large else starts
     faces = [Face(field, occupied) for occupied in field.supports]
     states: list[Array] = []
     continua = []
@@ -113,7 +115,13 @@ def _kind_of(field: Field, state: Array) -> str:
 def reduction_notes(field: Field) -> Iterator[str]:
     if left_out := [key for key in field.system.spec.compartments if key not in field.names]:
         yield f"Left out, since no flow depends on it: {listing(left_out)}."
-    if not field.occupiable.complete:
+    if field.is_large:
+        yield (
+            f"With over {MOST_SEARCHED} compartments, the search covers only the free state, "
+            "states with every group infected, and those reached from the start or from many "
+            "cases."
+        )
+    elif not field.occupiable.complete:
         yield (
             "Too many sets of compartments can be occupied alone to search them all. The search "
             "covers the free state, its invasion by any two compartments, and the nearly full sets."
@@ -132,6 +140,20 @@ def reduction_notes(field: Field) -> Iterator[str]:
         yield f"{' + '.join(terms)} is conserved, and keeps its initial size."
 
 
+def _floor_notes(field: Field, states: list[Array], time: float) -> Iterator[str]:
+    if not (floors := floors_of(field)):
+        return
+    lowered, none = Field(floors.lowered, time), np.empty(0)
+    for state in filter(np.any, states):
+        logs = np.log(state[state > 0] / field.scale)
+        residuals, slopes = Face(lowered, state > 0).equations(logs, none)
+        if np.abs(np.linalg.lstsq(slopes, residuals)[0]).max() > 0.2:
+            yield (
+                f"The equilibrium with {figure(state[field.infected].sum())} infected is made by "
+                f"{floors}, and moves with it."
+            )
+
+
 def _notes(field: Field, states: list[Array], continua: list[Face], time: float) -> Iterator[str]:
     yield from frozen_notes(field.system, time)
     yield from reduction_notes(field)
@@ -139,6 +161,7 @@ def _notes(field: Field, states: list[Array], continua: list[Face], time: float)
     moving = depending_on(flows, set(field.system.states))
     if any(node in moving and shape_of(node) in ("test", "stairs") for node in postorder(flows)):
         yield "A rule may also hold a run at rest on its threshold. Such states are not listed."
+    yield from _floor_notes(field, states, time)
     if continua:
         occupied = listing(np.array(field.names)[continua[-1].inside])
         yield (

@@ -8,8 +8,10 @@ states with fewer compartments occupied cannot attract the search.
 import numpy as np
 
 from ...specs.arrays import Array, Flags, Indices
-from ..numerics import HAIR
+from ..numerics import HAIR, solve_each
 from .field import Field
+
+_ROUNDING = np.finfo(float).eps
 
 
 class Face:
@@ -75,6 +77,19 @@ class Face:
         return np.asarray(
             (np.abs(flows @ field.stoichiometry.T) <= noise).all(axis=-1) & totals_hold
         )
+
+    def is_determined(self, logs: Array, parameters: Array) -> bool:
+        """Whether the residuals, and the rounding of the flows, leave each size sure to 0.1%.
+
+        A few cases can be lost in the rounding of everybody's births and deaths, and seem at rest.
+        """
+        residuals, derivatives = self.equations(logs, parameters)
+        state = self.state(logs)
+        flows = self.field.sizes(state[None] + HAIR, parameters)[0]
+        noise = np.abs(self._stoichiometry) @ np.abs(flows) / state[self.inside]
+        noise[self.replaced] = np.abs(self.totals) @ state / self.field.scale
+        inverse = solve_each(derivatives[None, :, : self.size], np.eye(self.size)[None])[0]
+        return bool((np.abs(inverse) @ (np.abs(residuals) + _ROUNDING * noise) < 1e-3).all())
 
     def _log_ratios(self, flows: Array, slopes: Array) -> tuple[Array, Array]:
         signed = self._stoichiometry * flows[..., None, :]

@@ -18,11 +18,13 @@ from ..frozen import lags_of_state
 from ..numerics import HAIR, Jacobian, flushed, reach
 from ..reproduction.homes import Homes
 from ..reproduction.next_generation import next_generation
+from ..reproduction.settling import Dynamics, settle
 from .invariants import invariants
-from .supports import Occupiable, occupiable
+from .supports import Occupiable, listed, occupiable
 
-_MOST_COMPARTMENTS = 60
-_JACOBIANS_KEPT = 1000
+# Above the first, only the free state and the states that runs reach are sought.
+MOST_SEARCHED, _MOST_COMPARTMENTS = 60, 500
+_NUMBERS_KEPT = 4_000_000  # in the Jacobians that are remembered
 
 
 class Flows(NamedTuple):
@@ -47,6 +49,7 @@ class Field:
         self.kept = system.influential
         self.names = list(compress(spec.compartments, self.kept))
         self.states = [name(key) for key in self.names]
+        self.is_large = len(self.names) > MOST_SEARCHED
         self.infected = np.array([key in spec.infected for key in self.names], dtype=np.bool_)
         self.stoichiometry = stoichiometry(spec)[self.kept]
         entries = jacobian(system.flows, [*self.states, *self.varied])
@@ -94,7 +97,7 @@ class Field:
         # Each test on a branch, and then its stability, asks for the same one.
         key = beside.tobytes() + parameters.tobytes()
         if key not in self._jacobians:
-            if len(self._jacobians) > _JACOBIANS_KEPT:
+            if len(self._jacobians) * len(state) ** 2 > _NUMBERS_KEPT:
                 self._jacobians.clear()
             slopes = self.flows(beside, parameters).slopes[:, : len(state)]
             with np.errstate(all="ignore"):
@@ -208,7 +211,30 @@ class Field:
 
     @cached_property
     def occupiable(self) -> Occupiable:
-        return occupiable(self._filled, self._occupied_when_free, len(self.states))
+        if not self.is_large:
+            return occupiable(self._filled, self._occupied_when_free, len(self.states))
+        free = self._occupied_when_free()
+        return listed(self._filled, np.array([free, free | self.infected, *(self.reached > 0)]))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def reached(self) -> Array:
+        """(state, compartment): where the model settles from its start, and from many cases."""
+        start = self.starts(self.typical)[0]
+        crowded = start + self.infected * self.scale / max(self.infected.sum(), 1)
+        # The cases added come out of their own group's total, where that is conserved.
+        for weights in self.conserved[(self.conserved >= 0).all(axis=1)]:
+            crowded[weights > 0] *= weights @ start / (weights @ crowded or 1)
+
+        def dynamics(states: Array) -> Dynamics:
+            sizes, slopes = self.flows(states + HAIR * (states == 0), self.typical)
+            sizes, slopes = flushed(sizes), flushed(slopes[..., : len(start)])
+            turnover = np.abs(sizes) @ np.abs(self.stoichiometry).T
+            return Dynamics(sizes @ self.stoichiometry.T, turnover, self.stoichiometry @ slopes)
+
+        groups = [weights == 1 for weights in self.conserved if np.isin(weights, (0, 1)).all()]
+        every = np.ones(len(start), dtype=np.bool_)
+        return settle(dynamics, np.array([start, crowded]), every, groups)[0]
 
     @cached_property
     def supports(self) -> list[Flags]:

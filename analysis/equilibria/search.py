@@ -10,8 +10,9 @@ from .face import Face
 
 # Sizes are sought between these multiples of the initial population.
 SMALLEST, LARGEST = np.log(1e-18), np.log(1e12)
-_MOST_ITERATIONS = 40
-_LONGEST_STEP = 2.0
+MOST_ITERATIONS = 40
+LONGEST_STEP = 2.0
+STARTS_WHEN_LARGE = 6
 
 
 class Solutions(NamedTuple):
@@ -25,7 +26,10 @@ def search(face: Face, parameters: Array, starts: int) -> list[Solutions]:
     if not face.size:
         rests = face.at_rest(np.empty((len(parameters), 0)), parameters)
         return [Solutions([np.empty(0)] * int(rest), False) for rest in rests]
-    guesses = np.tile(_guesses(face, starts), (len(parameters), 1))
+    if face.field.is_large and len(parameters) > 1:  # the slopes of all at once would not fit
+        return [search(face, row[None], starts)[0] for row in parameters]
+    starts = min(starts, STARTS_WHEN_LARGE) if face.field.is_large else starts
+    guesses = np.tile(guesses_on(face, starts), (len(parameters), 1))
     rows = np.repeat(np.arange(len(parameters)), starts)
     # The ratio form converges from further away, but needs a flow in and a flow out.
     by_ratio = np.arange(len(rows)) % 4 != 0
@@ -39,19 +43,24 @@ def search(face: Face, parameters: Array, starts: int) -> list[Solutions]:
     ]
 
 
-def _guesses(face: Face, count: int) -> Array:
+def guesses_on(face: Face, count: int) -> Array:
     """The uninfected are about everybody; the infected are at every order of magnitude."""
     rng, infected = np.random.default_rng(0), face.field.infected[face.inside]
     prevalence = np.linspace(0, 1, count)[:, None] ** 2 * np.log(1e-9)
     scatter = rng.normal(size=(count, face.size)) * rng.choice([0.5, 1.5, 4], (count, 1))
     small = infected if infected.any() else rng.random((count, face.size)) < 0.5
-    return np.asarray(prevalence * small + scatter - np.log(face.size))
+    guesses = np.asarray(prevalence * small + scatter - np.log(face.size))
+    if face.field.is_large:
+        reached = [s[face.inside] for s in face.field.reached if ((s > 0) == face.occupied).all()]
+        for row, sizes in enumerate(reached[:count]):
+            guesses[row] = np.log(sizes / face.field.scale)
+    return guesses
 
 
 def _newton(face: Face, logs: Array, parameters: Array, as_ratio: bool) -> Array:
     """NaN where it strays or does not converge."""
     logs, active = logs.copy(), np.arange(len(logs))
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         residuals, derivatives = face.equations(logs[active], parameters[active], as_ratio)
         matrix = derivatives[..., : face.size]
         rows = np.abs(matrix).max(axis=-1, keepdims=True) + 1e-300
@@ -62,7 +71,7 @@ def _newton(face: Face, logs: Array, parameters: Array, as_ratio: bool) -> Array
         done = (lengths < 1e-10) | (np.abs(residuals) < 1e-15 * rows[..., 0]).all(axis=1)
         # Once the residual is rounding, a long step is only the matrix being singular.
         steps[done & (lengths > 1e-10)] = 0
-        logs[active] -= steps / np.maximum(1, lengths / _LONGEST_STEP)[:, None]
+        logs[active] -= steps / np.maximum(1, lengths / LONGEST_STEP)[:, None]
         lost = ~((logs[active] > SMALLEST) & (logs[active] < LARGEST)).all(axis=1)
         logs[active[lost]] = np.nan
         active = active[~(done | lost)]
@@ -81,7 +90,10 @@ def _distinct(face: Face, logs: Array, parameters: Array) -> Solutions:
         # The worse the conditioning, the further apart two copies of one solution can lie.
         logs = logs[np.abs(logs - first).max(axis=1) > min(1e-4, 1e-8 + 1e-12 / (least + 1e-300))]
         # Vanishing compartments make the matrix singular too: that is the edge of the face.
-        if least > 1e-12 or first.min() > np.log(1e-9):
+        is_inside = first.min() > np.log(1e-9)
+        if (is_inside and least < 1e-7) or (
+            least > 1e-12 and face.is_determined(first, parameters)
+        ):
             kept.append(first)
             singular += least < 1e-11
         if singular > 2:

@@ -32,6 +32,11 @@ def occupiable(fill: Fill, free: Callable[[], Flags], size: int) -> Occupiable:
     return Occupiable(sorted(sets, key=np.sum), found is not None)
 
 
+def listed(fill: Fill, sets: Flags) -> Occupiable:
+    """Just these, each with whatever gains people from it."""
+    return Occupiable(sorted(_closed(fill, sets), key=np.sum), complete=False)
+
+
 def _closed(fill: Fill, sets: Flags) -> Flags:
     sets = np.unique(sets, axis=0)
     while ((filled := fill(sets)) != sets).any():

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 M = TypeVar("M")
 
 _SAME_COST = 1e-3
+Derived = TypeVar("Derived", Draws, Posterior, Profile)
 _PLOTS = ("fit", "residuals", "starts", "profiles")
 
 
@@ -74,11 +75,25 @@ class Fit(Result, Generic[M]):
 
     @cached_property
     def model(self) -> M:
-        return self._as_model(self._spec)
+        return self._as_model(replace(self._spec, inherited_notes=self._caveats))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         return tuple(self._notes())
+
+    @cached_property
+    def _caveats(self) -> tuple[str, ...]:
+        """The notes that go with whatever is made from the fit. They need no profiles."""
+        notes = [*self._problem.observed.notes, *self._search_doubts(), *self._determinacy.notes]
+        if len(self._optima) == 1 < len(self._found.costs):
+            notes.append(self._starts_note())
+        if len(vague := self.values.index[self._determinacy.vague]):
+            notes.append(f"The data hardly determine {listing(vague)}, apart from the ranges.")
+        notes += self._exact_fits()
+        return ("This rests on a fit, which has these caveats:", *notes) if notes else ()
+
+    def _with_caveats(self, result: Derived) -> Derived:
+        return replace(result, notes=(*result.notes, *self._caveats))
 
     @cached_property
     def _spec(self) -> Spec:
@@ -175,7 +190,9 @@ class Fit(Result, Generic[M]):
         if parameter not in names:
             raise ModelError(f"'{parameter}' was not estimated. {suggest(str(parameter), names)}")
         index, level = names.index(parameter), arguments.level(level)
-        return profile(self._problem, index, self._best, self._determinacy, level)
+        return self._with_caveats(
+            profile(self._problem, index, self._best, self._determinacy, level)
+        )
 
     def bootstrap(
         self, n: int = 400, *, level: float = 0.95, seed: int = 0, progress: Progress | None = None
@@ -184,6 +201,7 @@ class Fit(Result, Generic[M]):
         n, seed = arguments.whole_number(n, "n", 2), arguments.whole_number(seed, "seed", 0)
         rank, level = self._determinacy.rank, arguments.level(level)
         draws = bootstrap(self._problem, self._optima, rank, n, level, seed, progress)
+        draws = self._with_caveats(draws)
         if not self.undetermined:
             return draws
         doubt = (
@@ -222,8 +240,9 @@ class Fit(Result, Generic[M]):
             arguments.whole_number(seed, "seed", 0),
         )
         count = None if walkers is None else arguments.whole_number(walkers, "walkers", 2)
-        return sample(
-            self._problem, self._best, steps, count, arguments.level(level), seed, progress
+        level = arguments.level(level)
+        return self._with_caveats(
+            sample(self._problem, self._best, steps, count, level, seed, progress)
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -255,11 +274,28 @@ class Fit(Result, Generic[M]):
                 with suppress(ValueError):
                     day = date_of(self.values[key], spec.time).date()
                     yield f"The fitted {key} falls on {day}."
+        yield self._starts_note()
+        yield from self._search_doubts()
+        if len(vague := self.values.index[self._vague]):
+            yield (
+                f"The data hardly determine {listing(vague)}: the uncertainty spans much of "
+                "the range."
+            )
+        if len(held := self.values.index[self._determinacy.vague & ~self._vague]):
+            yield f"The intervals of {listing(held)} may be narrow only because of the ranges."
+        yield from self._determinacy.notes
+        yield from self._intervals.notes
+        yield from self._problem.runner.run(self._problem.space.values(self._best)[:, None]).notes
+        yield from self._exact_fits()
+
+    def _starts_note(self) -> str:
         advice = " Try more starts." if len(self._optima) == 1 else ""
-        yield (
+        return (
             f"{len(self._optima)} of {counted(len(self._found.costs), 'start')} reached the "
             f"best loss.{advice}"
         )
+
+    def _search_doubts(self) -> Iterator[str]:
         if not self._found.converged[0]:
             yield "The best start was still improving when it was stopped, so it has no intervals."
         if self._over_budget:
@@ -274,18 +310,12 @@ class Fit(Result, Generic[M]):
                 f"{listing(self.on_bound.index)}."
             )
         apart = np.ptp(self._optima, axis=0) > 0.02
-        if rivals := list(self.values.index[apart & ~self._undetermined]):
+        if rivals := list(
+            self.values.index[apart & ~(self._determinacy.flat | self._determinacy.vague)]
+        ):
             yield f"Other starts fit equally well with quite different values of {listing(rivals)}."
-        if len(vague := self.values.index[self._vague]):
-            yield (
-                f"The data hardly determine {listing(vague)}: the uncertainty spans much of "
-                "the range."
-            )
-        if len(held := self.values.index[self._determinacy.vague & ~self._vague]):
-            yield f"The intervals of {listing(held)} may be narrow only because of the ranges."
-        yield from self._determinacy.notes
-        yield from self._intervals.notes
-        yield from self._problem.runner.run(self._problem.space.values(self._best)[:, None]).notes
+
+    def _exact_fits(self) -> Iterator[str]:
         loss = self._problem.loss
         if loss.name not in OF_ALL_SERIES:
             for part in loss.noisy:
@@ -314,6 +344,8 @@ def fit(
 ) -> Fit[M]:
     if weights is None and errors is None:
         weights, errors = spec.fit.weights, spec.fit.standard_errors
+    if spec.inherited_notes:  # they were of the values that this fit replaces
+        spec = replace(spec, inherited_notes=())
     problem = Problem(spec, line_up(spec, data, weights, errors), settings)
     warned_caveats(spec, problem.observed.times.max())
     noise = {

@@ -22,6 +22,7 @@ from ...specs.system import system_of
 from .. import arguments
 from ..arguments import Moment
 from ..caveats import caveats
+from ..reproduction.directions import one_way
 from ..reproduction.next_generation import next_generation
 from ..reproduction.notes import SIZE_MATTERS, Note, drift_described, relapse_notes, start_notes
 from ..reproduction.repeats import Repeat, repeated_events
@@ -48,7 +49,7 @@ class PeriodicReproduction(Result):
     def __init__(self, spec: Spec, at: float, period: float) -> None:
         self._declared, self.at, self.period = spec, at, period
         self._repeats = _in_force(spec, at, period)
-        self._map = PeriodMap(running_system_of(self._repeating(1)), at, period)
+        self._map = PeriodMap(one_way(running_system_of(self._repeating(1))), at, period)
         self._method = next_generation(self._map.system)
         self._cycle = cycle = free_cycle(self._map)
         self._is_singular = bool(self._method.linear.singular(*cycle.samples).any())

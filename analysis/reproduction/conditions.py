@@ -16,7 +16,7 @@ from .next_generation import NextGeneration, Thresholds
 
 def conditions(method: NextGeneration, found: Thresholds, time: float) -> Iterator[Finding]:
     region, spec = Region(method.spec, at=time), method.spec
-    sized = [(f, s) for f, s in zip(spec.flows, region.system.flows, strict=True) if f.moves_people]
+    sized = [(flow, flow.formula) for flow in method.system.written_flows if flow.moves_people]
     of_cases = [(f, s) for f, s in sized if not {f.source, f.target}.isdisjoint(spec.infected)]
     yield _finding(
         "A1", "No flow of the infected is negative", region, [(f, s, None) for f, s in of_cases]

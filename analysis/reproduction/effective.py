@@ -17,7 +17,8 @@ from .next_generation import dominant, next_generation, stay_for_ever
 
 class EffectiveNumber:
     def __init__(self, system: System) -> None:
-        self._system, self._method = system, next_generation(system)
+        self._method = next_generation(system)
+        self._system = system = self._method.system
         self._linear, spec = self._method.linear, system.spec
         self._leaves = np.array([[f.source == key for key in spec.infected] for f in spec.flows])
         self._leaves = self._leaves.reshape(len(spec.flows), len(spec.infected))

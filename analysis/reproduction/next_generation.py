@@ -13,6 +13,7 @@ from ...specs.errors import ModelError
 from ...specs.formulas.evaluate import Values
 from ...specs.system import System
 from ..numerics import reach, solve_each
+from .directions import one_way
 from .free_state import FreeStateFinder, FreeStates
 from .linearisation import Linearisation
 from .soundness import Faults, Soundness
@@ -49,8 +50,8 @@ class NextGeneration:
                 "R0 needs to know which compartments are infected. "
                 "Mark them in the spec, as in 'I: {initial: 10, infected: true}'."
             )
-        self.system, self.spec = system, system.spec
-        self.finder, self.linear = FreeStateFinder(system), Linearisation(system)
+        self.system, self.spec = one_way(system), system.spec
+        self.finder, self.linear = FreeStateFinder(self.system), Linearisation(self.system)
         self.soundness = Soundness(self.finder, self.linear)
 
     @np.errstate(all="ignore")

@@ -79,7 +79,7 @@ def relapse_notes(method: NextGeneration, is_singular: bool) -> Iterator[Note]:
 
 def _flow_notes(method: NextGeneration, found: Thresholds) -> Iterator[Note]:
     yield from relapse_notes(method, None not in found.introductions)
-    if not any(flow.new_case for flow in method.spec.flows):
+    if not any(flow.new_case for flow in method.system.spec.flows):
         yield Note("no cases", "No flow brings new cases. Mark one with 'new_case: true'.")
     between = ~np.eye(len(method.spec.infected), dtype=np.bool_)
     if any((each.transfers[:, between] > 0).any() for each in found.introductions.values()):

@@ -9,6 +9,7 @@ from ...specs.arrays import Array, Flags
 from ...specs.errors import listing
 from ...specs.formulas.evaluate import Values
 from ..numerics import reach
+from .directions import netted
 from .free_state import FreeStateFinder
 from .linearisation import Linearisation
 
@@ -29,10 +30,19 @@ class Faults:
 class Soundness:
     def __init__(self, finder: FreeStateFinder, linear: Linearisation) -> None:
         self.finder, self.linear, self.spec = finder, linear, finder.system.spec
+        self._netted = netted(finder.system)
         self._names = np.array(list(self.spec.compartments))
         self._flow_names = np.array([str(flow) for flow in self.spec.flows])
 
     def check_state(self, values: Values, state: Array, at_rest: Flags, faults: Faults) -> None:
+        faults.add(
+            np.full(len(state), bool(self._netted)),
+            lambda _: (
+                f"There is no R0: {listing(map(str, self._netted))} holds gains and losses in one "
+                "formula, as an SBML rate rule does, so new cases cannot be told from the rest. "
+                "Write a flow for each term, from where its people come."
+            ),
+        )
         running = self.linear.unprompted(values, state)
         faults.add(
             np.asarray(running.any(axis=1)),
@@ -51,10 +61,10 @@ class Soundness:
             ),
         )
         emptied = (state[:, self.finder.watched] == 0).all(axis=1)
-        faults.add(
-            emptied & (self.finder.watched & ~self.finder.infected).any(),
-            lambda run: self._emptied(state[run]),
-        )
+        # With none, those at risk are written as a remainder, such as N - I - R.
+        sources = {flow.source for flow in self.spec.flows if flow.new_case}
+        if not sources.isdisjoint(self._names[self.finder.watched & ~self.finder.infected]):
+            faults.add(np.asarray(emptied), lambda run: self._emptied(state[run]))
 
     def _emptied(self, state: Array) -> str:
         if state.any():

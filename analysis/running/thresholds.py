@@ -10,6 +10,7 @@ from ...specs.formulas.evaluate import Evaluator, Values
 from ...specs.formulas.tree import TIME, Expr, names_in
 from ...specs.running import running_system_of
 from ..frozen import left_out
+from ..reproduction.directions import one_way
 from ..reproduction.effective import effective_number
 from ..reproduction.next_generation import next_generation
 from ..reproduction.notes import notes_on
@@ -29,7 +30,9 @@ class ThresholdOutputs:
         self._effective = effective_number(system) if R_EFF in nodes else None
         # On a threshold, or with a lag, the compartments alone do not give the flows.
         is_hybrid = self._effective and len(engine.variables) > len(system.states)
-        self._flows = Evaluator(list(map(engine.reading, system.flows))) if is_hybrid else None
+        self._flows = (
+            Evaluator(list(map(engine.reading, one_way(system).flows))) if is_hybrid else None
+        )
 
     def __call__(
         self, values: Values, known: Values, states: Array

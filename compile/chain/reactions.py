@@ -10,6 +10,7 @@ from ...specs.errors import listing
 from ...specs.flows import selected
 from ...specs.formulas.evaluate import evaluate
 from ...specs.formulas.parser import parse
+from ...specs.formulas.terms import signed_parts
 from ...specs.formulas.tree import (
     ONE,
     TIME,
@@ -17,10 +18,8 @@ from ...specs.formulas.tree import (
     Expr,
     apply,
     depending_on,
-    fold,
     name,
     names_in,
-    product,
     substitute,
 )
 from ...specs.running import RunningSystem
@@ -107,7 +106,7 @@ class Reactions(list[Reaction]):
         first, changes = next(iter(multiples)), self._changes(multiples)
         forward, backward = rate, ZERO
         if any(self._flows[index].reversible for index in multiples):
-            forward, backward = _signed_parts(rate, set(self._system.states))
+            forward, backward = signed_parts(rate, set(self._system.states))
             if backward is not ZERO and not self._is_backward(backward, changes):
                 # A factor such as A - 1 belongs to the forward part.
                 forward = substitute(rate, {name(k): ZERO for k, n in changes.items() if n > 0})
@@ -177,28 +176,3 @@ def _is_factor(factor: Expr, formula: Expr) -> bool:
             return False
         formula = inner[0]
     return True
-
-
-def _signed_parts(rate: Expr, states: set[Expr]) -> tuple[Expr, Expr]:
-    """The terms that are added and those that are taken away, once products are multiplied out."""
-    moving = depending_on([rate], states)
-
-    def parts(node: Expr, args: list[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
-        if node not in moving or node.op not in ("+", "-", "neg", "*", "/"):
-            return node, ZERO
-        (a, minus_a), (b, minus_b) = args[0], args[-1]
-        match node.op:
-            case "+":
-                return a + b, minus_a + minus_b
-            case "-":
-                return a + minus_b, minus_a + b
-            case "neg":
-                return minus_a, a
-            case "*":
-                return product(a, b) + product(minus_a, minus_b), product(a, minus_b) + product(
-                    minus_a, b
-                )
-        bottom = node.args[1]
-        return ZERO if a is ZERO else a / bottom, ZERO if minus_a is ZERO else minus_a / bottom
-
-    return fold([rate], parts)[rate]

@@ -6,7 +6,7 @@ from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
-from ..formulas.functions import FUNCTIONS
+from ..formulas.functions import FUNCTIONS, expanded
 from ..formulas.tree import ONE, TIME, ZERO, Expr, apply, name, number, substitute, total
 from .documents import libsbml
 from .screening import UnsupportedError
@@ -46,6 +46,11 @@ def _piecewise(*parts: Expr) -> Expr:
     formula = parts[-1] if len(parts) % 2 else UNDEFINED
     for index in reversed(range(0, len(parts) - 1, 2)):
         formula = apply("if", parts[index + 1], parts[index], formula)
+    # Written out, a share would lose the care that R0 takes of it at 0/0.
+    if len(parts) == 3 and parts[0].op == "/":
+        share = apply("share", *parts[0].args)
+        if expanded(share, lambda function: function is FUNCTIONS["share"]) is formula:
+            return share
     return formula
 
 

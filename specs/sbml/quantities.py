@@ -9,6 +9,7 @@ from ..spec import unused_name
 from .documents import local_parameters
 from .mathml import Converter, constant
 from .screening import UnsupportedError
+from .sizes import with_sizes_cancelled
 
 
 @dataclass
@@ -59,6 +60,12 @@ class Quantities(dict[str, Variable]):
         for rule in model.getListOfRules():
             if rule.isRate():
                 self._add_dilution(rule.getVariable())
+        sizes = {name(self.name_of(place.getId())) for place in model.getListOfCompartments()}
+        for each in self.values():
+            each.start, each.rule, each.rate = (
+                formula and with_sizes_cancelled(formula, sizes)
+                for formula in (each.start, each.rule, each.rate)
+            )
         formulas = (f for each in self.values() for f in (each.start, each.rule, each.rate) if f)
         self.used = {*names_in(*formulas)}
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ..errors import Place, Problems
 from ..formulas.printer import TEXT
 from ..formulas.tree import ONE, Expr, fold, name, names_in, number, postorder
+from .annotations import annotated
 from .documents import open_document, slips
 from .events import read_events
 from .mathml import constant
@@ -27,6 +28,7 @@ class _Flow(NamedTuple):
     target: str | None
     size: Expr
     is_reversible: bool = False
+    new_case: bool | None = None
 
 
 def read_sbml(path: Path, problems: Problems) -> dict[str, Any]:
@@ -59,6 +61,7 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
     formulas += [f for e in events for f in (e.when, *e.values.values(), *map(name, e.values))]
     needed = {*names_in(*formulas)}
     reactions = {quantities.name_of(reaction.getId()) for reaction in model.getListOfReactions()}
+    infected = {*map(quantities.name_of, annotated(model, "infected"))}
     content: dict[str, Any] = defaultdict(dict, time={"end": _END}, title=model.getName() or None)
     text = partial(_text, quantities=quantities, definitions=content["define"])
     for key, quantity in quantities.items():
@@ -66,7 +69,8 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
         if quantity.rule and (key in needed or key not in reactions):
             content["define"][key] = {"formula": text(quantity.rule), **described}
         elif quantity.is_state:
-            content["compartments"][key] = {"initial": text(starts[key]), **described}
+            marks = {"infected": key in infected or None}
+            content["compartments"][key] = {"initial": text(starts[key]), **marks, **described}
         elif quantity.is_stoichiometry and key not in needed:
             continue  # its number is in the flows, so a parameter would change nothing
         elif key in starts:
@@ -76,8 +80,14 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
     if not content["compartments"]:
         content["compartments"][quantities.unused("nothing")] = {"label": "The model has no state"}
     content["flows"] = {
-        key: {"from": source, "to": target, "total": text(size), "reversible": reversible or None}
-        for key, (source, target, size, reversible) in flows.items()
+        key: {
+            "from": flow.source,
+            "to": flow.target,
+            "total": text(flow.size),
+            "reversible": flow.is_reversible or None,
+            "new_case": flow.new_case,
+        }
+        for key, flow in flows.items()
     }
     content["events"] = {
         event.name: {
@@ -97,23 +107,39 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
 
 
 def _flows(quantities: Quantities) -> Iterator[tuple[str, _Flow]]:
-    for reaction in quantities.model.getListOfReactions():
+    reactions = list(quantities.model.getListOfReactions())
+    taken = {quantities.name_of(r.getSpecies()) for e in reactions for r in e.getListOfReactants()}
+    for reaction in reactions:
         key = quantities.name_of(reaction.getId())
-        moves = list(_moves(reaction, quantities))
+        moves = list(_moves(reaction, quantities, taken))
+        marks: dict[str | None, bool] = {
+            quantities.name_of(target): is_new
+            for word, is_new in (("new_cases", True), ("not_new_cases", False))
+            for target in annotated(reaction, word)
+        }
         is_one_plain_move = len(moves) == 1 and moves[0][2] is ONE
         rate = quantities[key].rule if is_one_plain_move else None
         law = postorder([written_out(name(key), quantities)])
         is_reversible = reaction.getReversible() and any(node.op in ("-", "neg") for node in law)
         for index, (source, target, share) in enumerate(moves):
             title = quantities.unused(f"{key}_{index + 1}") if index else key
-            yield title, _Flow(source, target, share * (rate or name(key)), is_reversible)
+            yield (
+                title,
+                _Flow(
+                    source, target, share * (rate or name(key)), is_reversible, marks.get(target)
+                ),
+            )
     for key, quantity in quantities.items():
         if quantity.rate:
             yield quantities.unused(f"{key}_change"), _Flow(None, key, quantity.rate)
 
 
-def _moves(reaction: Any, quantities: Quantities) -> Iterator[Move]:
-    """What is used up is matched with what is made, so S + I -> 2 I moves one from S to I."""
+def _moves(reaction: Any, quantities: Quantities, taken: set[str]) -> Iterator[Move]:
+    """What is used up is matched with what is made, so S + I -> 2 I moves one from S to I.
+
+    A product that no reaction has `taken` from, and that no formula uses, is likely a tally of the
+    others, and comes last.
+    """
     model, net = quantities.model, defaultdict[str, float](float)
     for sign, references in (
         (-1, reaction.getListOfReactants()),
@@ -139,7 +165,7 @@ def _moves(reaction: Any, quantities: Quantities) -> Iterator[Move]:
             else:
                 yield (key, None, count) if sign < 0 else (None, key, count)
     for source in net:
-        for target in net:
+        for target in sorted(net, key=lambda key: (key not in taken, key not in quantities.used)):
             if (moved := min(-net[source], net[target])) > 0:
                 net[source], net[target] = net[source] + moved, net[target] - moved
                 yield source, target, number(moved)

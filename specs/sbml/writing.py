@@ -10,6 +10,7 @@ from typing import Any
 import networkx as nx
 
 from ..errors import ModelError, printable
+from ..flows import joint_flows
 from ..formulas.functions import FUNCTIONS, expanded
 from ..formulas.symbols import GREEK
 from ..formulas.tree import (
@@ -30,6 +31,7 @@ from ..running import just_before, running_system_of
 from ..scope import PI
 from ..spec import Flow, Spec, initial_name, unused_name
 from ..system import System, dependency_graph
+from .annotations import annotate
 from .documents import libsbml
 from .exported_events import exported
 
@@ -51,11 +53,11 @@ def sbml_of(spec: Spec) -> str:
     writer.add_parameters()
     for flow in spec.flows:
         if flow.moves_people and not any(
-            flow is part for parts in writer.joint.values() for part in parts
+            flow is part for parts in writer.joint.values() for part, _ in parts
         ):
             writer.add_flow(flow)
     for key, parts in writer.joint.items():
-        writer.add_joint_flows(key, parts)
+        writer.add_reaction(writer.ids[key], parts, spec.definitions[key].formula)
     writer.add_events()
     return str(libsbml().writeSBMLToString(document))
 
@@ -67,21 +69,6 @@ def _plain_observations(system: System) -> dict[str, Expr]:
         for key, formula in observations_of(system).items()
         if not any(node.op in OF_THE_RUN for node in postorder([formula]))
     }
-
-
-def _multiple(flow: Flow, key: str) -> float | None:
-    """Of a flow that is a number times the definition `key`."""
-    formula = flow.formula
-    if formula.op == "*" and formula.args[1] is name(key) and formula.args[0].op == "number":
-        return formula.args[0].value
-    return 1.0 if formula is name(key) else None
-
-
-def _joint_flows(spec: Spec) -> dict[str, list[Flow]]:
-    """Those that were imported as one reaction, by the definition that holds its rate."""
-    keys = [flow.name for flow in spec.flows if flow.name in spec.definitions]
-    found = {key: [flow for flow in spec.flows if _multiple(flow, key)] for key in keys}
-    return {key: parts for key, parts in found.items() if parts}
 
 
 class _Writer:
@@ -100,12 +87,13 @@ class _Writer:
         # A scenario makes a constant change, so with one in force formulas are written in full.
         # So they are if an event sets what would otherwise have a rule.
         self.is_direct = not spec.applied and set_keys <= spec.parameters.keys() - self.following
-        self.joint = _joint_flows(spec) if self.is_direct else {}
+        self.joint = joint_flows(spec) if self.is_direct else {}
         self.lags: dict[Expr, Expr] = {}
         model.setId(self.new_id(spec.name))
         model.setName(_as_name(spec.title or spec.name))
 
     def add_species(self) -> None:
+        annotate(self.model, infected=map(self.ids.__getitem__, self.spec.infected))
         place = self.model.createCompartment()
         keys = list(map(initial_name, self.spec.declared_compartments))
         place.setId(self.new_id("population"))
@@ -199,14 +187,21 @@ class _Writer:
         title = self.new_id("_".join(filter(None, (flow.name, *ends))))
         self.add_reaction(title, [(flow, 1.0)], flow.formula)
 
-    def add_joint_flows(self, key: str, flows: list[Flow]) -> None:
-        parts = [(flow, _multiple(flow, key) or 0) for flow in flows]
-        self.add_reaction(self.ids[key], parts, self.spec.definitions[key].formula)
-
     def add_reaction(self, title: str, parts: list[tuple[Flow, float]], rate: Expr) -> None:
         reaction, changes = self.model.createReaction(), defaultdict[str | None, float](float)
         reaction.setId(title)
         reaction.setReversible(any(flow.reversible for flow, _ in parts))
+        infected = self.spec.infected
+        unusual = [
+            (flow.new_case, self.ids[flow.target])
+            for flow, _ in parts
+            if flow.target in infected and flow.new_case == (flow.source in infected)
+        ]
+        annotate(
+            reaction,
+            new_cases=[key for is_new, key in unusual if is_new],
+            not_new_cases=[key for is_new, key in unusual if not is_new],
+        )
         for flow, multiple in parts:
             changes[flow.source] -= multiple
             changes[flow.target] += multiple

@@ -115,3 +115,20 @@ def test_weights_in_a_series_are_joined_by_time():
     fit = line().fit(noisy_line(), weights={"y": weights[::-1]}, starts=1)
     exact = np.polyfit(TIMES, noisy_line()["y"], 1, w=TIMES)
     assert list(fit.values) == pytest.approx(exact[::-1], rel=1e-7)
+
+
+def test_a_fits_caveats_go_with_what_is_made_from_it():
+    model = decay().variant({"parameters": {"k": {"range": [0.6, 2], "value": 1}}})
+    data = pd.DataFrame({"X": 100 * np.exp(-0.5 * TIMES) + np.cos(TIMES)}, TIMES)
+    fit = model.fit(data, estimate="k", loss="normal", starts=3)
+    (caveat,) = [note for note in fit.notes if "On a bound" in note]
+    made = [
+        fit.predict(n=20),
+        fit.profile("k"),
+        fit.model.simulate(),
+        fit.model.with_values({"X(0)": 5}).sweep({"k": (1, 2)}),
+        fit.model.equilibria(),
+    ]
+    assert all(caveat in result.notes for result in made)
+    refit = fit.model.variant({"parameters": {"k": {"range": [0.1, 2]}}})
+    assert caveat not in refit.fit(data, estimate="k", starts=3).model.simulate().notes

@@ -1,0 +1,44 @@
+"""Finds points of branches that lie between the values at which equilibria were sought.
+
+With the parameter free too, Newton's method takes the shortest step to where the equations hold.
+So a loop draws in the starts around it, however narrow it is in the parameter.
+"""
+
+import numpy as np
+
+from ...specs.arrays import Array
+from ..equilibria.search import LARGEST, LONGEST_STEP, MOST_ITERATIONS, guesses_on
+from ..numerics import solve_each
+from .axes import SPAN
+from .branch import EMPTY, Line
+
+_STARTS = 96
+
+
+def points_anywhere(line: Line) -> list[Array]:
+    """Equilibria on the line's face, as its points."""
+    places = SPAN * (np.random.default_rng(0).permutation(_STARTS) + 0.5) / _STARTS
+    starts = np.column_stack([guesses_on(line.face, _STARTS), places])
+    # Ratios converge from further away, but can overshoot a very small loop.
+    return [*_converged(line, starts[::2], True), *_converged(line, starts[1::2], False)]
+
+
+@np.errstate(all="ignore")
+def _converged(line: Line, points: Array, as_ratio: bool) -> list[Array]:
+    found: list[Array] = []
+    for _ in range(MOST_ITERATIONS):
+        residuals, derivatives = line.equations(points, as_ratio)
+        rows = np.abs(derivatives).max(axis=-1, keepdims=True)
+        across = (derivatives / rows).swapaxes(1, 2)
+        steps = (across @ solve_each(across.swapaxes(1, 2) @ across, residuals[..., None] / rows))[
+            ..., 0
+        ]
+        lengths = np.abs(steps).max(axis=1, keepdims=True)
+        points = points - steps / np.maximum(1, lengths / LONGEST_STEP)
+        points[:, -1] = np.clip(points[:, -1], 0, SPAN)
+        inside = ((points[:, :-1] > EMPTY) & (points[:, :-1] < LARGEST)).all(axis=1)
+        done = lengths[:, 0] < 1e-10
+        found += list(points[inside & done & (points[:, -1] % SPAN > 0)])
+        if not len(points := points[inside & ~done]):
+            break
+    return found

@@ -1,0 +1,54 @@
+"""Tiny constants that keep a denominator from zero, and can make equilibria of their own."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...specs.errors import listing
+from ...specs.formulas.evaluate import evaluate
+from ...specs.formulas.tree import Expr, number, postorder, rewrite, total
+from ...specs.system import System
+from .field import Field
+
+# As a share of the population, a constant this small stands for no people.
+_TINY = 1e-6
+_SHRINKING = 100
+
+
+class Floors(NamedTuple):
+    sizes: list[float]
+    lowered: System  # with each floor `_SHRINKING` times smaller
+
+    def __str__(self) -> str:
+        return f"the numerical floor of {listing(f'{size:g}' for size in self.sizes)}"
+
+
+def floors_of(field: Field) -> Floors | None:
+    """Of the denominators that are a sum of compartments and such a constant."""
+    system, values = field.system, field.values_with(field.typical)
+    states = set(system.states)
+    sizes: dict[float, None] = {}
+
+    def lowered(node: Expr) -> Expr:
+        if node.op not in ("/", "share") or node.args[1].op != "+":
+            return node
+        terms = _terms(node.args[1])
+        people, fixed = [t for t in terms if t in states], [t for t in terms if t not in states]
+        if not people or not {*states, *field.varied}.isdisjoint(postorder(fixed)):
+            return node
+        if not 0 < (size := evaluate(total(fixed), values)) <= _TINY * field.scale:
+            return node
+        sizes[size] = None
+        return Expr(node.op, [node.args[0], total(people) + number(size / _SHRINKING)])
+
+    flows = [replace(f, formula=rewrite(f.formula, lowered)) for f in system.written_flows]
+    return Floors(list(sizes), system.with_flows(flows)) if sizes else None
+
+
+def _terms(formula: Expr) -> list[Expr]:
+    terms, waiting = [], [formula]
+    while waiting:
+        if (node := waiting.pop()).op == "+":
+            waiting += node.args[::-1]
+        else:
+            terms.append(node)
+    return terms
