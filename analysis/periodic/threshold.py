@@ -1,6 +1,5 @@
 """The number by which new cases must be divided for the infected to return, each period, to the
-size that they had (Bacaër and Guernaoui 2006, J Math Biol 53:421; Wang and Zhao 2008, J Dyn Diff
-Equat 20:699)."""
+size that they had (Wang and Zhao 2008)."""
 
 import math
 from functools import cache

@@ -1,8 +1,7 @@
 """Populations that grow without end, or die out, with nobody infected.
 
 Such a population has no free state, but its make-up can settle: every compartment then changes at
-one relative rate (Busenberg and van den Driessche 1990, J Math Biol 28:257). That make-up is
-found by holding the population at its size.
+one relative rate. That make-up is found by holding the population at its size.
 """
 
 from collections.abc import Callable, Sequence

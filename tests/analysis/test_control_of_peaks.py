@@ -33,8 +33,8 @@ def test_the_least_peak_comes_of_the_strongest_control(cost):
 
 
 def test_a_cap_on_the_peak_is_met_by_waiting_and_then_holding_it_level():
-    # Miclo, Spiro and Weibull 2022, J Math Econ 101:102669. On the cap S falls by gamma * cap a
-    # day, under u = 1 - 1000 / (3 S), until it reaches 1000 / 3.
+    # On the cap S falls by gamma * cap a day,
+    # under u = 1 - 1000 / (3 S), until it reaches 1000 / 3.
     cap, herd = 100, 1000 / 3
     reached = brentq(lambda s: 1000 - s + herd * np.log(s / 990) - cap, herd, 990)
     least = (reached - herd - herd * np.log(reached / herd)) / (0.1 * cap)

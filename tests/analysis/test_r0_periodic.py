@@ -52,7 +52,7 @@ def vaccinated_in_pulses(every=2, **timing):
 
 
 def mean_susceptible(every):
-    """Shulgin, Stone and Agur 1998, Bull Math Biol 60:1123."""
+    """S / N over a cycle, in which 1 - S / N decays at the birth rate between pulses."""
     rise = math.exp(0.02 * every)
     return 1 - 0.1 * (rise - 1) / (0.02 * every * (rise - 1 + 0.1))
 
