@@ -10,9 +10,9 @@ test: .venv/installed
 	$(BIN)/python -m pytest
 
 lint: .venv/installed
-	$(BIN)/ruff check . .ci/typecheck.py
-	$(BIN)/ruff format --check . .ci/typecheck.py
-	$(BIN)/python .ci/typecheck.py
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

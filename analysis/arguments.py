@@ -8,11 +8,11 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ..compile.threads import core_count
-from ..compile.tolerances import Tolerances
-from ..specs.errors import ModelError
-from ..specs.spec import Range, Spec
-from . import arguments
+from compartments.analysis import arguments
+from compartments.compile.threads import core_count
+from compartments.compile.tolerances import Tolerances
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Range, Spec
 
 Names: TypeAlias = str | Sequence[str]
 # A time on the model's clock, or a date: a `date`, a `Timestamp`, or text such as 2020-07-01.

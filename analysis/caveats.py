@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-from ..specs.clock import shown_time
-from ..specs.errors import Aside, warn
-from ..specs.formulas.evaluate import evaluate
-from ..specs.formulas.printer import TEXT
-from ..specs.formulas.timing import instant_tests
-from ..specs.formulas.tree import Expr, postorder, substitute
-from ..specs.spec import NEVER, Range, Spec
-from ..specs.system import system_of
-from ..specs.units.clashes import time_clashes
+from compartments.specs.clock import shown_time
+from compartments.specs.errors import Aside, warn
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.timing import instant_tests
+from compartments.specs.formulas.tree import Expr, postorder, substitute
+from compartments.specs.spec import NEVER, Range, Spec
+from compartments.specs.system import system_of
+from compartments.specs.units.clashes import time_clashes
 
 _FAR_BEFORE = 20  # times the series' own length
 

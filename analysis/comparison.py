@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..compile.tolerances import PRECISE
-from ..specs.clock import shown_time, time_of
-from ..specs.dates.periods import as_moment, written
-from ..specs.dates.units import unit_named
-from ..specs.errors import ModelError, SolverError, listing, warn
-from ..specs.formulas.printer import TEXT
-from ..specs.reader import read_variant
-from ..specs.spec import Spec
-from .arguments import Moment, Names, reported_outputs
-from .caveats import caveats
-from .curves import drawable
-from .results import Result
-from .simulate import plain_run
-from .times import round_times
+from compartments.analysis.arguments import Moment, Names, reported_outputs
+from compartments.analysis.caveats import caveats
+from compartments.analysis.curves import drawable
+from compartments.analysis.results import Result
+from compartments.analysis.simulate import plain_run
+from compartments.analysis.times import round_times
+from compartments.compile.tolerances import PRECISE
+from compartments.specs.clock import shown_time, time_of
+from compartments.specs.dates.periods import as_moment, written
+from compartments.specs.dates.units import unit_named
+from compartments.specs.errors import ModelError, SolverError, listing, warn
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.reader import read_variant
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ class Comparison(Result):
         return f"Differences from {next(iter(self.runs))}"
 
     def plot(self) -> "Figure":
-        from .plots.trajectories import plot_runs
+        from compartments.analysis.plots.trajectories import plot_runs
 
         curves = {
             case: drawable(self._cases[case], run, PRECISE) for case, run in self.runs.items()

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..compile.tolerances import Tolerances
-from ..specs.spec import Spec
-from .running.runner import Runner
+from compartments.analysis.running.runner import Runner
+from compartments.compile.tolerances import Tolerances
+from compartments.specs.spec import Spec
 
 _COUNTS = (2_000, 16_000, 128_000)
 _MOST_NUMBERS = 5_000_000

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..specs.arrays import Array
-from ..specs.clock import NEEDS_CALENDAR, dates_of, has_calendar, shows_dates
-from ..specs.errors import ModelError
-from ..specs.spec import Time, unused_name
+from compartments.specs.arrays import Array
+from compartments.specs.clock import NEEDS_CALENDAR, dates_of, has_calendar, shows_dates
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Time, unused_name
 
 
 def dates_at(times: Array, time: Time) -> pd.DatetimeIndex:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ..specs.clock import shown_time
-from ..specs.errors import listing, short_listing
-from ..specs.formulas.timing import has_smooth
-from ..specs.formulas.tree import Expr, depending_on, names_in, postorder
-from ..specs.spec import Spec
-from ..specs.system import System
+from compartments.specs.clock import shown_time
+from compartments.specs.errors import listing, short_listing
+from compartments.specs.formulas.timing import has_smooth
+from compartments.specs.formulas.tree import Expr, depending_on, names_in, postorder
+from compartments.specs.spec import Spec
+from compartments.specs.system import System
 
 
 def frozen_notes(system: System, time: float) -> Iterator[str]:

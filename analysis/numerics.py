@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import networkx as nx
 import numpy as np
 
-from ..compile.derivatives import jacobian
-from ..specs.arrays import Array, Flags, Indices
-from ..specs.formulas.evaluate import Evaluator, Values
-from ..specs.formulas.tree import Expr
+from compartments.compile.derivatives import jacobian
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import Expr
 
 # So few people that they change nothing, yet not none; its square does not underflow.
 HAIR = 1e-140

@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ..compile.engine import engine_of
-from ..compile.threads import cancel_flag, run_tasks
-from ..compile.tolerances import PRECISE, RESTART, Tolerances
-from ..specs.arrays import Array
-from ..specs.changes import with_values
-from ..specs.clock import date_of, has_calendar, time_of
-from ..specs.dates.periods import begins_month
-from ..specs.dating import without_dates
-from ..specs.errors import Problems, SolverError, warn
-from ..specs.formulas.printer import TEXT
-from ..specs.formulas.tree import Expr, name, names_in, postorder
-from ..specs.reader import read_variant
-from ..specs.running import fired, running_system_of
-from ..specs.spec import NEVER, Spec, initial_name
-from .arguments import Moment
-from .caveats import scenario_span, warned_caveats
-from .running.failures import explain_unsettled
-from .running.runner import Runner
+from compartments.analysis.arguments import Moment
+from compartments.analysis.caveats import scenario_span, warned_caveats
+from compartments.analysis.running.failures import explain_unsettled
+from compartments.analysis.running.runner import Runner
+from compartments.compile.engine import engine_of
+from compartments.compile.threads import cancel_flag, run_tasks
+from compartments.compile.tolerances import PRECISE, RESTART, Tolerances
+from compartments.specs.arrays import Array
+from compartments.specs.changes import with_values
+from compartments.specs.clock import date_of, has_calendar, time_of
+from compartments.specs.dates.periods import begins_month
+from compartments.specs.dating import without_dates
+from compartments.specs.errors import Problems, SolverError, warn
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import Expr, name, names_in, postorder
+from compartments.specs.reader import read_variant
+from compartments.specs.running import fired, running_system_of
+from compartments.specs.spec import NEVER, Spec, initial_name
 
 Reached = Mapping[Expr, float]
 

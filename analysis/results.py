@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..specs.errors import ModelError, printable
-from ..specs.spec import Time
-from .dated import with_date_column, with_dates_for_times
+from compartments.analysis.dated import with_date_column, with_dates_for_times
+from compartments.specs.errors import ModelError, printable
+from compartments.specs.spec import Time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..specs.arrays import Array
+from compartments.specs.arrays import Array
 
 
 class Scale:

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..compile.threads import Progress
-from ..compile.tolerances import Tolerances
-from ..specs.arrays import Array, Flags
-from ..specs.errors import ModelError, SolverError, warn
-from ..specs.spec import Spec
-from . import arguments
-from .arguments import Names, Times, reported_outputs
-from .caveats import caveats, warned_caveats
-from .curves import drawable
-from .results import Result, counted
-from .running.remote import Executor
-from .running.runner import Runner, budget_note
-from .times import on_the_clock, reported_times
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Names, Times, reported_outputs
+from compartments.analysis.caveats import caveats, warned_caveats
+from compartments.analysis.curves import drawable
+from compartments.analysis.results import Result, counted
+from compartments.analysis.running.remote import Executor
+from compartments.analysis.running.runner import Runner, budget_note
+from compartments.analysis.times import on_the_clock, reported_times
+from compartments.compile.threads import Progress
+from compartments.compile.tolerances import Tolerances
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import ModelError, SolverError, warn
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ class Simulation(Result):
 
     def plot(self) -> "Figure":
         """A panel for each output."""
-        from .plots.trajectories import plot_runs
+        from compartments.analysis.plots.trajectories import plot_runs
 
         tolerances = self._redraw_with
         table = drawable(self._spec, self._table, tolerances) if tolerances else self._table
@@ -80,7 +80,7 @@ class Runs(Result):
 
     def plot(self) -> "Figure":
         """The median of each output, with bands that hold 50% and 95% of the runs."""
-        from .plots.trajectories import plot_bands
+        from compartments.analysis.plots.trajectories import plot_bands
 
         return plot_bands(self._spec, self.times, self.outputs, self.values[~self.failed])
 

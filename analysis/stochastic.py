@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..compile.chain.events import StuckError
-from ..compile.chain.program import RUN_NUMBER, Chain, Chance, UnresolvedError
-from ..compile.threads import Progress
-from ..compile.tolerances import BY_CHANCE, ROUGH
-from ..specs.arrays import Array
-from ..specs.errors import ModelError, SolverError, listing, suggest, warn
-from ..specs.formulas.evaluate import Evaluator
-from ..specs.formulas.tree import TIME, apply, name, total
-from ..specs.spec import Spec
-from ..specs.system import system_of
-from . import arguments
-from .arguments import Names, Times, reported_outputs
-from .caveats import caveats
-from .restart import from_settled_start
-from .results import Result, counted, figure
-from .running.event_failures import failed_event
-from .running.runner import Runner
-from .times import reported_times
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Names, Times, reported_outputs
+from compartments.analysis.caveats import caveats
+from compartments.analysis.restart import from_settled_start
+from compartments.analysis.results import Result, counted, figure
+from compartments.analysis.running.event_failures import failed_event
+from compartments.analysis.running.runner import Runner
+from compartments.analysis.times import reported_times
+from compartments.compile.chain.events import StuckError
+from compartments.compile.chain.program import RUN_NUMBER, Chain, Chance, UnresolvedError
+from compartments.compile.threads import Progress
+from compartments.compile.tolerances import BY_CHANCE, ROUGH
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, SolverError, listing, suggest, warn
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.tree import TIME, apply, name, total
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +72,7 @@ class Ensemble(Result):
 
     def plot(self) -> "Figure":
         """The median of each output, with bands that hold 50% and 95% of the runs."""
-        from .plots.trajectories import plot_bands
+        from compartments.analysis.plots.trajectories import plot_bands
 
         return plot_bands(self._spec, self.times, self.outputs, self.values)
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..specs.arrays import Array
-from ..specs.clock import shown_time, tidy_times, time_list, time_of
-from ..specs.errors import ModelError
-from ..specs.spec import Range, Spec
-from .arguments import Times, bounds
+from compartments.analysis.arguments import Times, bounds
+from compartments.specs.arrays import Array
+from compartments.specs.clock import shown_time, tidy_times, time_list, time_of
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Range, Spec
 
 
 def reported_times(spec: Spec, times: Times | None) -> Array:

@@ -6,11 +6,11 @@ from functools import partial
 from importlib.util import find_spec
 
 import peers
-from compartments.compile.kernel import Kernel
-from compartments.specs.system import System
 from measure import loosest_tolerance, print_machine, print_table, samples_of, side_by_side
 
 import compartments as cm
+from compartments.compile.kernel import Kernel
+from compartments.specs.system import System
 
 MOST_ERROR, CHECKED_RUNS = 1e-7, 256
 MODEL = cm.load("heroin_treatment")

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from compartments.specs.library import FOLDER
 from measure import print_machine, print_table, side_by_side
 from scipy.optimize import minimize
 
 import compartments as cm
+from compartments.specs.library import FOLDER
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from by_hand import tennessee_observations

@@ -10,12 +10,13 @@ model.r0().value
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-# In a checkout the other layers lie beside this folder; once installed, they lie inside it.
+# In a clone the other layers are linked into this folder. Where Git has made plain files of the
+# links, as it does on Windows, they are found beside it instead.
 if not (_Path(__file__).parent / "specs").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
-from .model import Model, compare, from_dict, load, loads
-from .specs.errors import (
+from compartments.model import Model, compare, from_dict, load, loads
+from compartments.specs.errors import (
     DataError,
     ModelError,
     ModelWarning,
@@ -23,18 +24,18 @@ from .specs.errors import (
     SolverError,
     SpecError,
 )
-from .specs.kinds import FlowKind, register_flow_kind
-from .specs.version import VERSION as __version__
+from compartments.specs.kinds import FlowKind, register_flow_kind
+from compartments.specs.version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from .data.reading import read_data
+    from compartments.data.reading import read_data
 else:
 
     def __getattr__(name: str) -> object:
         """`read_data` needs pandas, which is slow to import."""
         if name != "read_data":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from .data.reading import read_data
+        from compartments.data.reading import read_data
 
         return read_data
 

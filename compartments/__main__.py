@@ -1,3 +1,3 @@
-from .cli import main
+from compartments.cli import main
 
 main()

@@ -9,40 +9,40 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from .specs import reader, writer
-from .specs.changes import with_scenario, with_values
-from .specs.errors import ModelError, warn
-from .specs.files import as_path
-from .specs.graph import FlowGraph, flow_graph
-from .specs.saving import save_whole
-from .specs.sbml.documents import SUFFIXES
-from .specs.spec import Spec
-from .specs.strata.outline import outline
-from .specs.strata.totals import totals
-from .specs.system import system_of
-from .studies import Studies
+from compartments.specs import reader, writer
+from compartments.specs.changes import with_scenario, with_values
+from compartments.specs.errors import ModelError, warn
+from compartments.specs.files import as_path
+from compartments.specs.graph import FlowGraph, flow_graph
+from compartments.specs.saving import save_whole
+from compartments.specs.sbml.documents import SUFFIXES
+from compartments.specs.spec import Spec
+from compartments.specs.strata.outline import outline
+from compartments.specs.strata.totals import totals
+from compartments.specs.system import system_of
+from compartments.studies import Studies
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .analysis.arguments import Moment, Names, Times
-    from .analysis.bifurcation.diagram import Bifurcation
-    from .analysis.bifurcation.regions import Regions
-    from .analysis.checks.check import Check
-    from .analysis.comparison import Comparison
-    from .analysis.control.optimal import OptimalControl
-    from .analysis.equilibria.equilibria import Equilibria
-    from .analysis.fitting.fit import Fit
-    from .analysis.fitting.observed import BySeries
-    from .analysis.fitting.selection import Ranking
-    from .analysis.periodic.r0 import PeriodicReproduction
-    from .analysis.reproduction.r0 import Reproduction
-    from .analysis.running.remote import Executor
-    from .analysis.simulate import Runs, Samples, Simulation
-    from .analysis.stochastic import Ensemble
-    from .compile.threads import Progress
-    from .diagram.diagram import Diagram
-    from .specs.arrays import Array
+    from compartments.analysis.arguments import Moment, Names, Times
+    from compartments.analysis.bifurcation.diagram import Bifurcation
+    from compartments.analysis.bifurcation.regions import Regions
+    from compartments.analysis.checks.check import Check
+    from compartments.analysis.comparison import Comparison
+    from compartments.analysis.control.optimal import OptimalControl
+    from compartments.analysis.equilibria.equilibria import Equilibria
+    from compartments.analysis.fitting.fit import Fit
+    from compartments.analysis.fitting.observed import BySeries
+    from compartments.analysis.fitting.selection import Ranking
+    from compartments.analysis.periodic.r0 import PeriodicReproduction
+    from compartments.analysis.reproduction.r0 import Reproduction
+    from compartments.analysis.running.remote import Executor
+    from compartments.analysis.simulate import Runs, Samples, Simulation
+    from compartments.analysis.stochastic import Ensemble
+    from compartments.compile.threads import Progress
+    from compartments.diagram.diagram import Diagram
+    from compartments.specs.arrays import Array
 
 
 class Model(Studies):
@@ -114,8 +114,8 @@ class Model(Studies):
 
     def dates(self, times: Times) -> pd.DatetimeIndex:
         """The dates of `times` on this model's clock, such as the index of `fit.data`."""
-        from .analysis.dated import dates_at
-        from .analysis.times import on_the_clock
+        from compartments.analysis.dated import dates_at
+        from compartments.analysis.times import on_the_clock
 
         return dates_at(on_the_clock(self._spec, times, "times"), self._spec.time)
 
@@ -133,7 +133,7 @@ class Model(Studies):
 
     def restarted(self, at: Moment) -> Model:
         """The same model, starting at `at` from the state that it has reached by then."""
-        from .analysis.restart import restarted
+        from compartments.analysis.restart import restarted
 
         return Model(restarted(self._spec, at))
 
@@ -145,7 +145,7 @@ class Model(Studies):
         """Write the resolved spec as YAML that needs no base, or to a .xml path as SBML."""
         spec, file = self._spec, as_path(path)
         if spec.time.from_equilibrium and file.suffix.lower() in SUFFIXES:
-            from .analysis.restart import from_settled_start
+            from compartments.analysis.restart import from_settled_start
 
             spec = from_settled_start(spec)
             warn("In SBML the start is fixed at this equilibrium, and follows no parameter.")
@@ -153,13 +153,13 @@ class Model(Studies):
 
     def check(self) -> Check:
         """What the graph and its formulas show: conserved totals, non-negativity, loose ends."""
-        from .analysis.checks.check import check
+        from compartments.analysis.checks.check import check
 
         return check(self._spec)
 
     def equations(self, format: str = "text") -> str:
         """The equations and a table of parameters, as text, latex or markdown."""
-        from .typeset.equations import equations
+        from compartments.typeset.equations import equations
 
         return equations(self._spec, format)
 
@@ -174,7 +174,7 @@ class Model(Studies):
     ) -> Diagram:
         """The flow diagram. `labels` is rate, name or none; `against` highlights the changes;
         `expand` draws each group of a stratified model."""
-        from .diagram.diagram import Diagram
+        from compartments.diagram.diagram import Diagram
 
         spec, base = self._spec, None if against is None else _loaded(against)._spec
         if not expand:
@@ -183,7 +183,7 @@ class Model(Studies):
 
     def rhs(self) -> Callable[[float, Array], Array]:
         """A jitted `f(t, y)`, for `solve_ivp` and for your own Numba code."""
-        from .compile.scalar import scalar_rhs
+        from compartments.compile.scalar import scalar_rhs
 
         return scalar_rhs(system_of(self._spec))
 
@@ -197,8 +197,8 @@ class Model(Studies):
         max_steps: int = 1_000_000,
     ) -> Simulation:
         """One run from the spec's start, reported at `times`. Outputs are names or formulas."""
-        from .analysis.arguments import tolerances_of
-        from .analysis.simulate import simulate
+        from compartments.analysis.arguments import tolerances_of
+        from compartments.analysis.simulate import simulate
 
         return simulate(self._spec, times, outputs, tolerances_of(rtol, atol, max_steps))
 
@@ -216,8 +216,8 @@ class Model(Studies):
         progress: Progress | None = None,
     ) -> Runs:
         """A run for each row of `samples`, whose columns are parameters or initial values."""
-        from .analysis.arguments import tolerances_of
-        from .analysis.simulate import simulate_many
+        from compartments.analysis.arguments import tolerances_of
+        from compartments.analysis.simulate import simulate_many
 
         tolerances = tolerances_of(rtol, atol, max_steps)
         return simulate_many(
@@ -237,7 +237,7 @@ class Model(Studies):
         progress: Progress | None = None,
     ) -> Ensemble:
         """Runs by chance, `exact` or by `leap`. `population` is the people that the start holds."""
-        from .analysis.stochastic import stochastic
+        from compartments.analysis.stochastic import stochastic
 
         return stochastic(
             self._spec, runs, times, outputs, population, method, seed, threads, progress
@@ -274,16 +274,16 @@ class Model(Studies):
         `at` repeat for ever.
         """
         if period is not None:
-            from .analysis.periodic.r0 import periodic_reproduction
+            from compartments.analysis.periodic.r0 import periodic_reproduction
 
             return periodic_reproduction(self._spec, at, period)
-        from .analysis.reproduction.r0 import reproduction
+        from compartments.analysis.reproduction.r0 import reproduction
 
         return reproduction(self._spec, at, time_limit)
 
     def equilibria(self, at: Moment | None = None, *, starts: int = 256) -> Equilibria:
         """The non-negative equilibria, stable or not, with the rates frozen at `at`."""
-        from .analysis.equilibria.equilibria import equilibria
+        from compartments.analysis.equilibria.equilibria import equilibria
 
         return equilibria(self._spec, at, starts)
 
@@ -291,7 +291,7 @@ class Model(Studies):
         self, parameter: str, bounds: Sequence[float] | None = None, *, at: Moment | None = None
     ) -> Bifurcation:
         """The equilibria as a parameter, a definition or `t` moves. Default bounds: its range."""
-        from .analysis.bifurcation.diagram import Bifurcation
+        from compartments.analysis.bifurcation.diagram import Bifurcation
 
         return Bifurcation(self._spec, parameter, bounds, at)
 
@@ -299,7 +299,7 @@ class Model(Studies):
         self, ranges: Mapping[str, Sequence[float] | None], *, at: Moment | None = None
     ) -> Regions:
         """Where, in the plane of two parameters, the model is free, bistable or endemic."""
-        from .analysis.bifurcation.regions import Regions
+        from compartments.analysis.bifurcation.regions import Regions
 
         return Regions(self._spec, ranges, at)
 
@@ -318,9 +318,9 @@ class Model(Studies):
         progress: Progress | None = None,
     ) -> Fit[Model]:
         """Estimate values within their ranges, from many starts. Defaults come from the spec."""
-        from .analysis.fitting.fit import fit
-        from .analysis.fitting.settings import settings_of
-        from .data.for_fit import data_for
+        from compartments.analysis.fitting.fit import fit
+        from compartments.analysis.fitting.settings import settings_of
+        from compartments.data.for_fit import data_for
 
         spec, table = self._spec, data_for(self._spec, data)
         settings = settings_of(spec, estimate, loss, constraints, starts, seed, threads)
@@ -330,7 +330,7 @@ class Model(Studies):
         self, *, intervals: int = 100, progress: Progress | None = None
     ) -> OptimalControl[Model]:
         """The best schedule for the spec's `control`, as a line through `intervals` + 1 knots."""
-        from .analysis.control.optimal import optimal_control
+        from compartments.analysis.control.optimal import optimal_control
 
         return optimal_control(self._spec, intervals, progress, Model)
 
@@ -367,9 +367,9 @@ def compare(
 def compare(models: Sequence[Fit[Model]] | Mapping[str, Fit[Model]]) -> Ranking: ...
 def compare(models: Any, *, outputs: Names | None = None, at: Moment | None = None) -> Any:
     """Run models side by side, or rank fits by AICc. A mapping gives them names."""
-    from .analysis.comparison import case_names, compare_runs
-    from .analysis.fitting.fit import Fit
-    from .analysis.fitting.selection import rank_fits
+    from compartments.analysis.comparison import case_names, compare_runs
+    from compartments.analysis.fitting.fit import Fit
+    from compartments.analysis.fitting.selection import rank_fits
 
     if isinstance(models, Mapping):
         given = list(models.values())

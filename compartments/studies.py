@@ -5,23 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
-from .specs.errors import ModelError, suggest
-from .specs.spec import Spec
+from compartments.specs.errors import ModelError, suggest
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .analysis.arguments import Names, Times
-    from .analysis.running.remote import Executor
-    from .analysis.sensitivity.inputs import Inputs
-    from .analysis.sensitivity.local import Elasticities, OneAtATime
-    from .analysis.sensitivity.prcc import Prcc
-    from .analysis.sensitivity.screening import Efast, Morris
-    from .analysis.sensitivity.sobol import Sobol
-    from .analysis.sensitivity.study import Study
-    from .analysis.sensitivity.sweep import Sweep
-    from .compile.threads import Progress
-    from .specs.priors import Prior
+    from compartments.analysis.arguments import Names, Times
+    from compartments.analysis.running.remote import Executor
+    from compartments.analysis.sensitivity.inputs import Inputs
+    from compartments.analysis.sensitivity.local import Elasticities, OneAtATime
+    from compartments.analysis.sensitivity.prcc import Prcc
+    from compartments.analysis.sensitivity.screening import Efast, Morris
+    from compartments.analysis.sensitivity.sobol import Sobol
+    from compartments.analysis.sensitivity.study import Study
+    from compartments.analysis.sensitivity.sweep import Sweep
+    from compartments.compile.threads import Progress
+    from compartments.specs.priors import Prior
 
 
 class Options(TypedDict, total=False):
@@ -53,7 +53,7 @@ class Studies:
         **options: Unpack[Options],
     ) -> Sobol:
         """Sobol indices, from `n` base points."""
-        from .analysis.sensitivity.sobol import sobol
+        from compartments.analysis.sensitivity.sobol import sobol
 
         return sobol(*self._global_study(options, ranges, spread), n, second_order, seed)
 
@@ -67,7 +67,7 @@ class Studies:
         **options: Unpack[Options],
     ) -> Prcc:
         """Partial rank correlations over a Latin hypercube of `n` runs."""
-        from .analysis.sensitivity.prcc import prcc
+        from compartments.analysis.sensitivity.prcc import prcc
 
         return prcc(*self._global_study(options, ranges, spread), n, seed)
 
@@ -82,7 +82,7 @@ class Studies:
         **options: Unpack[Options],
     ) -> Morris:
         """Morris's elementary effects, from `n` trajectories."""
-        from .analysis.sensitivity.screening import morris
+        from compartments.analysis.sensitivity.screening import morris
 
         return morris(*self._global_study(options, ranges, spread), n, levels, seed)
 
@@ -96,7 +96,7 @@ class Studies:
         **options: Unpack[Options],
     ) -> Efast:
         """The extended Fourier amplitude test, with `n` runs for each input."""
-        from .analysis.sensitivity.screening import efast
+        from compartments.analysis.sensitivity.screening import efast
 
         return efast(*self._global_study(options, ranges, spread), n, seed)
 
@@ -104,7 +104,7 @@ class Studies:
         self, factor: float = 2, *, parameters: Names | None = None, **options: Unpack[Options]
     ) -> OneAtATime:
         """The change as each parameter is multiplied, and divided, by `factor`."""
-        from .analysis.sensitivity.local import one_at_a_time
+        from compartments.analysis.sensitivity.local import one_at_a_time
 
         return one_at_a_time(self._study(options, 1e-9), parameters, factor)
 
@@ -112,7 +112,7 @@ class Studies:
         self, *, parameters: Names | None = None, **options: Unpack[Options]
     ) -> Elasticities:
         """The percent change in each output for each percent change in a parameter."""
-        from .analysis.sensitivity.local import elasticities
+        from compartments.analysis.sensitivity.local import elasticities
 
         return elasticities(self._study(options, 1e-10), parameters)
 
@@ -120,14 +120,14 @@ class Studies:
         self, grid: Mapping[str, ArrayLike | None], *, n: int = 51, **options: Unpack[Options]
     ) -> Sweep:
         """Outputs over one parameter or two: each a list, or `(low, high)` in `n` steps."""
-        from .analysis.sensitivity.sweep import sweep
+        from compartments.analysis.sensitivity.sweep import sweep
 
         return sweep(self._study(options), grid, n)
 
     def _global_study(
         self, options: Options, ranges: Inputs | None, spread: float | None
     ) -> tuple[Study, dict[str, Prior]]:
-        from .analysis.sensitivity.inputs import hidden_by_scenarios, inputs_of
+        from compartments.analysis.sensitivity.inputs import hidden_by_scenarios, inputs_of
 
         study = self._study(options)
         if ranges is None:
@@ -135,7 +135,7 @@ class Studies:
         return study, inputs_of(self._spec, ranges, spread)
 
     def _study(self, options: Options, rtol: float = 1e-7) -> Study:
-        from .analysis.sensitivity.study import Study
+        from compartments.analysis.sensitivity.study import Study
 
         for key in options:
             if key not in Options.__annotations__:

@@ -9,10 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from ..specs.arrays import Array
-from .cache import kept
-from .jit import jitted
-from .lanes import LANES, Lanes, Mask, Rows, everywhere, lane_bits, larger, rows_at, smaller, where
+from compartments.compile.cache import kept
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    Rows,
+    everywhere,
+    lane_bits,
+    larger,
+    rows_at,
+    smaller,
+    where,
+)
+from compartments.specs.arrays import Array
 
 # Each pass lowers the model, so a step that is cut off here is still a useful one.
 _MOST_PASSES = 40

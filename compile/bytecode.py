@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from numba import types
 
-from ..specs.arrays import Array
-from ..specs.formulas.tree import TIME, Expr, postorder
-from .jit import jitted
-from .lanes import LANES, Lanes, Rows, rows_at
-from .source import EVERY_TEMPLATE, function_source, operands, template_of
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import LANES, Lanes, Rows, rows_at
+from compartments.compile.source import EVERY_TEMPLATE, function_source, operands, template_of
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.tree import TIME, Expr, postorder
 
 # The table holds the number of instructions and of slots, then the instructions.
 _HEADER, _WIDTH = 2, 5

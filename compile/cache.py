@@ -26,9 +26,9 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from ..specs.errors import ModelError
-from ..specs.files import write_whole
-from .jit import Function, njit
+from compartments.compile.jit import Function, njit
+from compartments.specs.errors import ModelError
+from compartments.specs.files import write_whole
 
 _SEAL_BYTES = hashlib.sha256().digest_size
 

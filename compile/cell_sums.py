@@ -2,8 +2,8 @@
 
 from numba import types
 
-from ..specs.arrays import Array, Indices
-from .cache import kept
+from compartments.compile.cache import kept
+from compartments.specs.arrays import Array, Indices
 
 _STACK, _INDEX = types.float64[:, :, ::1], types.intp[:, ::1]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..specs.formulas.functions import FUNCTIONS
-from ..specs.formulas.tree import ONE, ZERO, Expr, fold
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.tree import ONE, ZERO, Expr, fold
 
 
 def differentiate(roots: Sequence[Expr], variable: Expr) -> list[Expr]:

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
-from ..specs.arrays import Flags
-from ..specs.formulas.evaluate import Values
-from ..specs.formulas.tree import Expr
-from ..specs.observations import observations_of, window_subjects
-from ..specs.running import RunningSystem
-from .hybrid.equations import Dynamics
-from .hybrid.motion import Motion
-from .program import Program
-from .settling import Settler
-from .solver.job import Results, Schedule
-from .tolerances import Tolerances
+from compartments.compile.hybrid.equations import Dynamics
+from compartments.compile.hybrid.motion import Motion
+from compartments.compile.program import Program
+from compartments.compile.settling import Settler
+from compartments.compile.solver.job import Results, Schedule
+from compartments.compile.tolerances import Tolerances
+from compartments.specs.arrays import Flags
+from compartments.specs.formulas.evaluate import Values
+from compartments.specs.formulas.tree import Expr
+from compartments.specs.observations import observations_of, window_subjects
+from compartments.specs.running import RunningSystem
 
 
 class Engine:

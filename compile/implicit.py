@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..specs.arrays import Indices
-from ..specs.formulas.tree import TIME, ZERO, Expr
-from .derivatives import differentiate, jacobian
-from .kernel import Kernel
-from .solver.job import Elimination
+from compartments.compile.derivatives import differentiate, jacobian
+from compartments.compile.kernel import Kernel
+from compartments.compile.solver.job import Elimination
+from compartments.specs.arrays import Indices
+from compartments.specs.formulas.tree import TIME, ZERO, Expr
 
 
 class Implicit:

@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 from numba.core.types import CompileResultWAP
 
-from ..specs.formulas.evaluate import Evaluator
-from ..specs.formulas.tree import TIME, Expr, name, number, postorder
-from . import lanes
-from .bytecode import HELPERS, assemble, interpreter_source
-from .cache import compiled, fingerprint, one_at_a_time
-from .jit import njit
-from .lanes import kernel_signature
-from .pace import Pace, held_still, paces
-from .source import INTRINSICS, function_source, statements
+from compartments.compile import lanes
+from compartments.compile.bytecode import HELPERS, assemble, interpreter_source
+from compartments.compile.cache import compiled, fingerprint, one_at_a_time
+from compartments.compile.jit import njit
+from compartments.compile.lanes import kernel_signature
+from compartments.compile.pace import Pace, held_still, paces
+from compartments.compile.source import INTRINSICS, function_source, statements
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.tree import TIME, Expr, name, number, postorder
 
 MOST_STATEMENTS = 1000
 _PENDING = name("address of the table")

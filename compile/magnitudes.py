@@ -1,6 +1,6 @@
 """The size of an expression's rounding error."""
 
-from ..specs.formulas.tree import ZERO, Expr, apply, number, postorder
+from compartments.specs.formulas.tree import ZERO, Expr, apply, number, postorder
 
 # Two sides are equal if they differ by less than this share of their terms' sizes.
 _ROUNDING = 1e-13

@@ -3,9 +3,9 @@
 from collections.abc import Container, Iterable, Sequence
 from enum import IntEnum
 
-from ..specs.formulas.functions import shape_of
-from ..specs.formulas.tree import TIME, Expr, fold, postorder
-from .source import operands
+from compartments.compile.source import operands
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import TIME, Expr, fold, postorder
 
 
 class Pace(IntEnum):

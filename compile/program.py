@@ -4,15 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..specs.arrays import Array, Flags, Indices
-from ..specs.formulas.evaluate import Evaluator, Values, of_runs
-from ..specs.formulas.tree import TIME, ZERO, name
-from ..specs.validation import NEGLIGIBLE_START
-from .hybrid.equations import Equations
-from .implicit import Implicit
-from .kernel import Inputs, Kernel
-from .solver.entry import load_solver, run_solver
-from .solver.job import (
+from compartments.compile.hybrid.equations import Equations
+from compartments.compile.implicit import Implicit
+from compartments.compile.kernel import Inputs, Kernel
+from compartments.compile.solver.entry import load_solver, run_solver
+from compartments.compile.solver.job import (
     BAD_START,
     FINISHED,
     STEP_TOO_SMALL,
@@ -23,8 +19,12 @@ from .solver.job import (
     Settings,
     Switching,
 )
-from .switches import Switches
-from .tolerances import DEEP_REACH, RELATIVE_REACH, Tolerances
+from compartments.compile.switches import Switches
+from compartments.compile.tolerances import DEEP_REACH, RELATIVE_REACH, Tolerances
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
+from compartments.specs.formulas.tree import TIME, ZERO, name
+from compartments.specs.validation import NEGLIGIBLE_START
 
 # An event at a run's last instant needs the inputs that hold just after it.
 _AFTER_THE_END = 1e-9

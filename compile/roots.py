@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..specs.arrays import Array, Flags, Indices
-from ..specs.clock import tidy_times
-from ..specs.errors import ModelError
-from ..specs.formulas.bounds import bounds
-from ..specs.formulas.evaluate import Evaluator, Values, of_runs
-from ..specs.formulas.intervals import Interval
-from ..specs.formulas.tree import TIME, Expr
-from .derivatives import differentiate
-from .magnitudes import Magnitudes
+from compartments.compile.derivatives import differentiate
+from compartments.compile.magnitudes import Magnitudes
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.clock import tidy_times
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.bounds import bounds
+from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
+from compartments.specs.formulas.intervals import Interval
+from compartments.specs.formulas.tree import TIME, Expr
 
 MOST_SWITCHES = 200_000
 # Where in a span the function is sampled. Apart from the middle, no round period falls on these.

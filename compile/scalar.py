@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..specs.arrays import Array
-from ..specs.errors import ModelError, warn
-from ..specs.formulas.evaluate import Evaluator
-from ..specs.formulas.timing import has_smooth
-from ..specs.formulas.tree import TIME, postorder
-from ..specs.system import System
-from .jit import njit
-from .pace import Pace, held_still, paces
-from .source import INTRINSICS, function_source, statements
+from compartments.compile.jit import njit
+from compartments.compile.pace import Pace, held_still, paces
+from compartments.compile.source import INTRINSICS, function_source, statements
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, warn
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.timing import has_smooth
+from compartments.specs.formulas.tree import TIME, postorder
+from compartments.specs.system import System
 
 
 def scalar_rhs(system: System) -> Callable[[float, Array], Array]:

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from ..specs.arrays import Array, Flags, Indices
-from ..specs.formulas.evaluate import Values, of_runs
-from ..specs.formulas.tree import Expr
-from ..specs.graph import flow_graph
-from ..specs.running import RunningSystem, running_system_of
-from .hybrid.equations import Dynamics
-from .hybrid.motion import Motion
-from .program import Program, smallest_start
-from .solver.job import FINISHED, Schedule
-from .tolerances import SETTLING
+from compartments.compile.hybrid.equations import Dynamics
+from compartments.compile.hybrid.motion import Motion
+from compartments.compile.program import Program, smallest_start
+from compartments.compile.solver.job import FINISHED, Schedule
+from compartments.compile.tolerances import SETTLING
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.formulas.evaluate import Values, of_runs
+from compartments.specs.formulas.tree import Expr
+from compartments.specs.graph import flow_graph
+from compartments.specs.running import RunningSystem, running_system_of
 
 # Each attempt is this many times as long as the last, beginning with the model's own span.
 _LONGER, _ATTEMPTS = 16.0, 8

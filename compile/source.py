@@ -5,8 +5,8 @@ No text of the user's reaches the source: every identifier is a letter and a ser
 
 from collections.abc import Mapping, Sequence
 
-from ..specs.formulas.functions import FUNCTIONS
-from ..specs.formulas.tree import Expr, postorder
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.tree import Expr, postorder
 
 # Generated code calls each of these by LLVM's name for it.
 INTRINSICS = {function.intrinsic: function for function in FUNCTIONS.values() if function.intrinsic}

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..specs.arrays import Array
-from ..specs.formulas.evaluate import Values
-from ..specs.formulas.functions import shape_of
-from ..specs.formulas.tree import TIME, Expr, apply, number, postorder
-from .derivatives import differentiate
-from .pace import Pace, paces
-from .roots import MOST_SWITCHES, Spans, TimeFunction, too_many_switches
+from compartments.compile.derivatives import differentiate
+from compartments.compile.pace import Pace, paces
+from compartments.compile.roots import MOST_SWITCHES, Spans, TimeFunction, too_many_switches
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Values
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import TIME, Expr, apply, number, postorder
 
 _TIMED = (Pace.LINEAR, Pace.CURVED)
 

@@ -8,7 +8,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ..specs.arrays import Flags
+from compartments.specs.arrays import Flags
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from compartments.specs.library import bundled
 from published import PICTURES, PUBLISHED, state
 
 import compartments as cm
+from compartments.specs.library import bundled
 from compartments.typeset.equations import markdown_text
 
 HERE = Path(__file__).parent

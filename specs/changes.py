@@ -3,13 +3,13 @@
 from functools import lru_cache
 from typing import Any
 
-from .errors import ModelError, suggest, warn
-from .formulas.parser import is_name
-from .formulas.tree import name
-from .reader import read_variant
-from .spec import Spec, initial_name
-from .strata.totals import by_member
-from .system import system_of
+from compartments.specs.errors import ModelError, suggest, warn
+from compartments.specs.formulas.parser import is_name
+from compartments.specs.formulas.tree import name
+from compartments.specs.reader import read_variant
+from compartments.specs.spec import Spec, initial_name
+from compartments.specs.strata.totals import by_member
+from compartments.specs.system import system_of
 
 
 def with_values(spec: Spec, values: Any, source: str | None = None) -> Spec:

@@ -14,12 +14,12 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from .arrays import Array
-from .dates.formulas import dates_in, misspelt_date, moment_of
-from .dates.periods import DAY, as_moment, begins_month, later, written
-from .dates.units import DAYS_IN, MONTHS_IN, unit_named
-from .errors import DataError, ModelError
-from .spec import Time
+from compartments.specs.arrays import Array
+from compartments.specs.dates.formulas import dates_in, misspelt_date, moment_of
+from compartments.specs.dates.periods import DAY, as_moment, begins_month, later, written
+from compartments.specs.dates.units import DAYS_IN, MONTHS_IN, unit_named
+from compartments.specs.errors import DataError, ModelError
+from compartments.specs.spec import Time
 
 NEEDS_CALENDAR = (
     "Give the spec 'time: {unit: year}', or a unit such as day with the date of t = 0, "

@@ -3,13 +3,13 @@
 import math
 import re
 
-from .document import Document, Text, key_of
-from .errors import Problems, suggest
-from .formulas.tree import ZERO, Expr, postorder, rewrite
-from .observations import OF_THE_RUN, resolve_formula, window_node
-from .scope import Scope
-from .spec import ControlSettings, Range, Window
-from .system import System
+from compartments.specs.document import Document, Text, key_of
+from compartments.specs.errors import Problems, suggest
+from compartments.specs.formulas.tree import ZERO, Expr, postorder, rewrite
+from compartments.specs.observations import OF_THE_RUN, resolve_formula, window_node
+from compartments.specs.scope import Scope
+from compartments.specs.spec import ControlSettings, Range, Window
+from compartments.specs.system import System
 
 _UNBOUNDED = re.compile(r"([-+]?)\.?inf(inity)?", re.IGNORECASE)
 _TOTALS = ("integral", "opening", "moved", "moved later", "peak")

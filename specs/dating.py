@@ -5,14 +5,27 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from .clock import DATE_SPELLING, NEEDS_CALENDAR, has_calendar, replace_dates, times_in_a_spec
-from .dates.formulas import DATE, beside_time, dates_in, may_be_a_sum, misspelt_date, moment_of
-from .dates.units import DAYS_IN, unit_named
-from .document import Document, Parsed, Text
-from .errors import Problems
-from .formulas.parser import NAME
-from .schema import ListOf, Record, Scalar, Shape, Table, spec_shape
-from .spec import Spec, Time
+from compartments.specs.clock import (
+    DATE_SPELLING,
+    NEEDS_CALENDAR,
+    has_calendar,
+    replace_dates,
+    times_in_a_spec,
+)
+from compartments.specs.dates.formulas import (
+    DATE,
+    beside_time,
+    dates_in,
+    may_be_a_sum,
+    misspelt_date,
+    moment_of,
+)
+from compartments.specs.dates.units import DAYS_IN, unit_named
+from compartments.specs.document import Document, Parsed, Text
+from compartments.specs.errors import Problems
+from compartments.specs.formulas.parser import NAME
+from compartments.specs.schema import ListOf, Record, Scalar, Shape, Table, spec_shape
+from compartments.specs.spec import Spec, Time
 
 _TIME_KEYS = ("start", "end", "at", "until", "times")
 _RUN_TOGETHER = re.compile(r"(?<![\w.])(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?![\w.])")

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .schema import SECTIONS, spec_shape
-from .spec import Spec
-from .writer import as_dict, plain
+from compartments.specs.schema import SECTIONS, spec_shape
+from compartments.specs.spec import Spec
+from compartments.specs.writer import as_dict, plain
 
 # A difference in these changes no result.
 _DESCRIPTIVE = ("label", "source", "unit", "symbol")

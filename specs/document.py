@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .dates.periods import as_moment, written
-from .errors import Place, Problems
-from .formulas.tree import Expr
+from compartments.specs.dates.periods import as_moment, written
+from compartments.specs.errors import Place, Problems
+from compartments.specs.formulas.tree import Expr
 
 MOST_DEPTH = 20
 MOST_ENTRIES = 200_000

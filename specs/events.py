@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from .document import Document, Text, key_of
-from .errors import Problems, suggest
-from .formulas.printer import TEXT
-from .formulas.timing import instant_tests
-from .formulas.tree import TIME, Expr
-from .scope import Scope, check_name
-from .sections import listed, text
-from .shapes import Invalid
-from .spec import Event, Move
+from compartments.specs.document import Document, Text, key_of
+from compartments.specs.errors import Problems, suggest
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.timing import instant_tests
+from compartments.specs.formulas.tree import TIME, Expr
+from compartments.specs.scope import Scope, check_name
+from compartments.specs.sections import listed, text
+from compartments.specs.shapes import Invalid
+from compartments.specs.spec import Event, Move
 
 TIMING_KEYS = ("at", "every", "until", "when")
 # A key, the one that it needs, and what to write instead.

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
-from .document import Document, Text, key_of
-from .errors import Problems, listing, suggest
-from .formulas.parser import FormulaError, Selection, parse
-from .formulas.tree import ONE, Expr, fold, name, names_in, substitute, total
-from .kinds import COMMON_KEYS, KINDS, YIELDING_KEYS, FlowKind, keys_of
-from .scope import FAULTY, Scope, check_name
-from .shapes import Invalid
-from .spec import Flow, Move, Quantity, Spec
+from compartments.specs.document import Document, Text, key_of
+from compartments.specs.errors import Problems, listing, suggest
+from compartments.specs.formulas.parser import FormulaError, Selection, parse
+from compartments.specs.formulas.tree import ONE, Expr, fold, name, names_in, substitute, total
+from compartments.specs.kinds import COMMON_KEYS, KINDS, YIELDING_KEYS, FlowKind, keys_of
+from compartments.specs.scope import FAULTY, Scope, check_name
+from compartments.specs.shapes import Invalid
+from compartments.specs.spec import Flow, Move, Quantity, Spec
 
 Route = Flow | Move
 MOST_STAGES = 200

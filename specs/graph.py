@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import networkx as nx
 import numpy as np
 
-from .arrays import Array
-from .formulas.printer import TEXT
-from .spec import Spec
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     FlowGraph: TypeAlias = nx.MultiDiGraph[str]

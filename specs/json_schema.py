@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from .schema import ListOf, Record, Scalar, Shape, Table, spec_shape
+from compartments.specs.schema import ListOf, Record, Scalar, Shape, Table, spec_shape
 
 _TYPES = {
     "text": ["string", "number", "boolean"],

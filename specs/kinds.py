@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar, TypeVar
 
-from .errors import ModelError, listing
-from .formulas.parser import OBSERVING_FUNCTIONS, FormulaError, is_name, parse
-from .formulas.tree import names_in, postorder
+from compartments.specs.errors import ModelError, listing
+from compartments.specs.formulas.parser import OBSERVING_FUNCTIONS, FormulaError, is_name, parse
+from compartments.specs.formulas.tree import names_in, postorder
 
 ENDS = ("source", "target", "targets")
 COMMON_KEYS = ("from", "to", "kind", "total", "label", "new_case", "along", "across")

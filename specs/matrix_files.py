@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from .document import Document, Text
-from .errors import DataError, Place, Problems
-from .formulas.parser import NUMBER
-from .formulas.printer import number_text
-from .strata.axes import read_axes
-from .tables.labels import groups_meant, some_of
-from .tables.numbers import Kind, read_cell
-from .tables.opening import read_grid
+from compartments.specs.document import Document, Text
+from compartments.specs.errors import DataError, Place, Problems
+from compartments.specs.formulas.parser import NUMBER
+from compartments.specs.formulas.printer import number_text
+from compartments.specs.strata.axes import read_axes
+from compartments.specs.tables.labels import groups_meant, some_of
+from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.opening import read_grid
 
 _IN_ORDER = "If the file lists the groups in the axis's order, add 'order: axis'."
 

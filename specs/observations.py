@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from .clock import without_dates
-from .document import Text
-from .errors import Place, Problems
-from .flows import Route, selected
-from .formulas.parser import OBSERVING_FUNCTIONS, WINDOW_FUNCTIONS, FormulaError
-from .formulas.tree import (
+from compartments.specs.clock import without_dates
+from compartments.specs.document import Text
+from compartments.specs.errors import Place, Problems
+from compartments.specs.flows import Route, selected
+from compartments.specs.formulas.parser import OBSERVING_FUNCTIONS, WINDOW_FUNCTIONS, FormulaError
+from compartments.specs.formulas.tree import (
     ONE,
     TIME,
     ZERO,
@@ -30,11 +30,11 @@ from .formulas.tree import (
     postorder,
     total,
 )
-from .schema import NAMED_SECTIONS
-from .scope import Scope
-from .spec import Window
-from .strata.formulas import Expander
-from .system import System, dependency_graph
+from compartments.specs.schema import NAMED_SECTIONS
+from compartments.specs.scope import Scope
+from compartments.specs.spec import Window
+from compartments.specs.strata.formulas import Expander
+from compartments.specs.system import System, dependency_graph
 
 FOLLOWED_NODES = ("integral", "variance", "peak", "time_of_peak")
 WINDOW_NODES = (*FOLLOWED_NODES, "opening", "length", "moved", "moved later")

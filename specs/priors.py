@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ModelError, suggest
-from .formulas.evaluate import evaluate
-from .formulas.parser import FormulaError, parse
+from compartments.specs.errors import ModelError, suggest
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import FormulaError, parse
 
 _ARGUMENTS = {
     "uniform": "",

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from .document import Document, Text
-from .errors import ModelError
-from .priors import read_prior
-from .scope import Scope
-from .sections import listed
-from .spec import Entry, Spec
-from .system import System
+from compartments.specs.document import Document, Text
+from compartments.specs.errors import ModelError
+from compartments.specs.priors import read_prior
+from compartments.specs.scope import Scope
+from compartments.specs.sections import listed
+from compartments.specs.spec import Entry, Spec
+from compartments.specs.system import System
 
 
 def with_ranges(system: System, scope: Scope) -> Spec:

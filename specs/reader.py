@@ -5,25 +5,31 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from . import sections, validation
-from .control import read_control
-from .dating import calendar_of, without_dates
-from .document import Document, Text, from_python
-from .errors import ModelError, Place, Problems, warn
-from .events import read_event
-from .flows import flow_sizes, read_flow
-from .formulas.tree import name, number
-from .observations import resolve_observations
-from .ranges import with_ranges
-from .running import RunningSystem
-from .scope import Scope
-from .sources import document_of_file, locate, long_form, merged_with_files, with_base
-from .spec import Spec, Time
-from .stages import with_stages
-from .strata.expansion import expand
-from .strata.layout import is_stratified
-from .system import System
-from .yaml_reader import read_yaml
+from compartments.specs import sections, validation
+from compartments.specs.control import read_control
+from compartments.specs.dating import calendar_of, without_dates
+from compartments.specs.document import Document, Text, from_python
+from compartments.specs.errors import ModelError, Place, Problems, warn
+from compartments.specs.events import read_event
+from compartments.specs.flows import flow_sizes, read_flow
+from compartments.specs.formulas.tree import name, number
+from compartments.specs.observations import resolve_observations
+from compartments.specs.ranges import with_ranges
+from compartments.specs.running import RunningSystem
+from compartments.specs.scope import Scope
+from compartments.specs.sources import (
+    document_of_file,
+    locate,
+    long_form,
+    merged_with_files,
+    with_base,
+)
+from compartments.specs.spec import Spec, Time
+from compartments.specs.stages import with_stages
+from compartments.specs.strata.expansion import expand
+from compartments.specs.strata.layout import is_stratified
+from compartments.specs.system import System
+from compartments.specs.yaml_reader import read_yaml
 
 T = TypeVar("T")
 

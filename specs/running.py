@@ -8,9 +8,20 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from .formulas.tree import ONE, TIME, ZERO, Expr, apply, name, number, rewrite, substitute, total
-from .spec import NEVER, Event, Move, Scenario, Spec, initial_name
-from .system import Changes, System, changed, system_of
+from compartments.specs.formulas.tree import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    name,
+    number,
+    rewrite,
+    substitute,
+    total,
+)
+from compartments.specs.spec import NEVER, Event, Move, Scenario, Spec, initial_name
+from compartments.specs.system import Changes, System, changed, system_of
 
 NOT_YET = number(-NEVER)
 # As a share of the time between repeats: one that rounding puts just past an end is at that end.

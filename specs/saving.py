@@ -4,17 +4,17 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .errors import ModelError, Place, Problems
-from .files import check_suffix, write_whole
-from .library import bundled
-from .reader import build
-from .sbml.documents import SUFFIXES
-from .sbml.writing import sbml_of
-from .schema import SECTIONS, Record, Table, spec_shape
-from .sources import document_of_file, long_form, with_base
-from .spec import Spec
-from .writer import as_dict, as_yaml
-from .yaml_reader import read_yaml
+from compartments.specs.errors import ModelError, Place, Problems
+from compartments.specs.files import check_suffix, write_whole
+from compartments.specs.library import bundled
+from compartments.specs.reader import build
+from compartments.specs.sbml.documents import SUFFIXES
+from compartments.specs.sbml.writing import sbml_of
+from compartments.specs.schema import SECTIONS, Record, Table, spec_shape
+from compartments.specs.sources import document_of_file, long_form, with_base
+from compartments.specs.spec import Spec
+from compartments.specs.writer import as_dict, as_yaml
+from compartments.specs.yaml_reader import read_yaml
 
 
 def save_whole(path: Path, spec: Spec) -> None:

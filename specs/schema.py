@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from .kinds import KINDS, keys_of
+from compartments.specs.kinds import KINDS, keys_of
 
 FORMAT_VERSION = 1
 LOSSES = ("least_squares", "relative_norm", "normal", "lognormal", "poisson", "negative_binomial")

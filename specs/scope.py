@@ -5,13 +5,28 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from .document import Document, Parsed, Text
-from .errors import Place, Problems, closest
-from .formulas.evaluate import evaluate
-from .formulas.parser import KEYWORDS, OBSERVING_FUNCTIONS, FormulaError, Selection, is_name, parse
-from .formulas.printer import TEXT
-from .formulas.tree import Expr, name, names_in, number, postorder, rewrite, substitute
-from .schema import NAMED_SECTIONS
+from compartments.specs.document import Document, Parsed, Text
+from compartments.specs.errors import Place, Problems, closest
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import (
+    KEYWORDS,
+    OBSERVING_FUNCTIONS,
+    FormulaError,
+    Selection,
+    is_name,
+    parse,
+)
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import (
+    Expr,
+    name,
+    names_in,
+    number,
+    postorder,
+    rewrite,
+    substitute,
+)
+from compartments.specs.schema import NAMED_SECTIONS
 
 PI = name("pi")
 FAULTY = number(math.nan)

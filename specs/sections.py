@@ -4,16 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .document import Document, Text, key_of
-from .errors import Problems, listing, suggest
-from .formulas.evaluate import evaluate
-from .formulas.parser import FormulaError, parse
-from .formulas.tree import ONE, ZERO, Expr
-from .schema import READING_KEYS, SECTIONS, Record, Table, spec_shape
-from .scope import Scope, check_name
-from .series import series_formula
-from .shapes import Invalid
-from .spec import (
+from compartments.specs.document import Document, Text, key_of
+from compartments.specs.errors import Problems, listing, suggest
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import FormulaError, parse
+from compartments.specs.formulas.tree import ONE, ZERO, Expr
+from compartments.specs.schema import READING_KEYS, SECTIONS, Record, Table, spec_shape
+from compartments.specs.scope import Scope, check_name
+from compartments.specs.series import series_formula
+from compartments.specs.shapes import Invalid
+from compartments.specs.spec import (
     Compartment,
     DiagramSettings,
     FitSettings,

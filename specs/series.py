@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from .formulas.evaluate import evaluate
-from .formulas.tree import TIME, ZERO, Expr, apply, names_in, steps
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import TIME, ZERO, Expr, apply, names_in, steps
 
 
 def series_formula(times: Sequence[Expr], values: Sequence[Expr], between: str) -> Expr:

@@ -8,25 +8,25 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import Array
-from .clock import NEEDS_CALENDAR, has_calendar, times_of
-from .dates.periods import Period, written
-from .dating import calendar_of
-from .document import Document, Text
-from .errors import DataError, Problems
-from .formulas.printer import number_text
-from .schema import READING_KEYS
-from .sections import reading_options
-from .spec import Time
-from .strata.axes import member_name, read_axes
-from .tables.axes import Axes
-from .tables.gathering import Series
-from .tables.labels import folded, some_of
-from .tables.numbers import read_cell
-from .tables.options import options_of
-from .tables.reading import Reading, read_table
-from .tables.timeline import shown
-from .timing import clock_for_years, counted_times
+from compartments.specs.arrays import Array
+from compartments.specs.clock import NEEDS_CALENDAR, has_calendar, times_of
+from compartments.specs.dates.periods import Period, written
+from compartments.specs.dating import calendar_of
+from compartments.specs.document import Document, Text
+from compartments.specs.errors import DataError, Problems
+from compartments.specs.formulas.printer import number_text
+from compartments.specs.schema import READING_KEYS
+from compartments.specs.sections import reading_options
+from compartments.specs.spec import Time
+from compartments.specs.strata.axes import member_name, read_axes
+from compartments.specs.tables.axes import Axes
+from compartments.specs.tables.gathering import Series
+from compartments.specs.tables.labels import folded, some_of
+from compartments.specs.tables.numbers import read_cell
+from compartments.specs.tables.options import options_of
+from compartments.specs.tables.reading import Reading, read_table
+from compartments.specs.tables.timeline import shown
+from compartments.specs.timing import clock_for_years, counted_times
 
 
 def inline_series_files(own: Document, whole: Document, folder: Path, problems: Problems) -> None:

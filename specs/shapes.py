@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from .document import Document, Text
-from .errors import Place, Problems, closest, suggest
-from .schema import ListOf, Record, Scalar, Shape, Table
+from compartments.specs.document import Document, Text
+from compartments.specs.errors import Place, Problems, closest, suggest
+from compartments.specs.schema import ListOf, Record, Scalar, Shape, Table
 
 _QUOTES = "Inside {...} or [...] YAML splits text at each comma."
 

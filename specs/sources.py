@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-from .document import Document, Text, from_python, key_of
-from .errors import Place, Problems, closest
-from .files import UnreadableError, decode, read_bytes
-from .library import FOLDER, PREFIX, bundled
-from .sbml.documents import SUFFIXES
-from .sbml.reading import read_sbml
-from .schema import FORMAT_VERSION, READING_KEYS, spec_shape
-from .shapes import conform
-from .variants import merge
-from .yaml_reader import MOST_BYTES, read_yaml
+from compartments.specs.document import Document, Text, from_python, key_of
+from compartments.specs.errors import Place, Problems, closest
+from compartments.specs.files import UnreadableError, decode, read_bytes
+from compartments.specs.library import FOLDER, PREFIX, bundled
+from compartments.specs.sbml.documents import SUFFIXES
+from compartments.specs.sbml.reading import read_sbml
+from compartments.specs.schema import FORMAT_VERSION, READING_KEYS, spec_shape
+from compartments.specs.shapes import conform
+from compartments.specs.variants import merge
+from compartments.specs.yaml_reader import MOST_BYTES, read_yaml
 
 MOST_BASES = 30
 
@@ -101,8 +101,8 @@ def merged_with_files(base: Document, own: Document, folder: Path, problems: Pro
     """The files that `own` names become values, so that a saved spec needs nothing beside it."""
     entries = [e for key in ("matrices", "series") for e in (own.get(key) or {}).values() if e]
     if any(entry.keys() & {"file", "order", *READING_KEYS} - {"values"} for entry in entries):
-        from .matrix_files import inline_matrix_files
-        from .series_files import inline_series_files
+        from compartments.specs.matrix_files import inline_matrix_files
+        from compartments.specs.series_files import inline_series_files
 
         problems.raise_if_any()
         setting = merge(base, own, problems)

@@ -7,13 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from .document import Document
-from .errors import ModelError, Place
-from .formulas.tree import Expr, name, names_in
-from .priors import Prior
+from compartments.specs.document import Document
+from compartments.specs.errors import ModelError, Place
+from compartments.specs.formulas.tree import Expr, name, names_in
+from compartments.specs.priors import Prior
 
 if TYPE_CHECKING:
-    from .strata.axes import Strata
+    from compartments.specs.strata.axes import Strata
 
 Range: TypeAlias = tuple[float, float]
 Anchor: TypeAlias = Literal["starting", "ending", "since_start"]

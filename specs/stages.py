@@ -7,11 +7,20 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from .errors import Problems
-from .flows import selected
-from .formulas.parser import parse
-from .formulas.tree import ONE, Expr, apply, name, number, product, total
-from .spec import Compartment, Event, Flow, Move, Quantity, Spec, initial_name, unused_name
+from compartments.specs.errors import Problems
+from compartments.specs.flows import selected
+from compartments.specs.formulas.parser import parse
+from compartments.specs.formulas.tree import ONE, Expr, apply, name, number, product, total
+from compartments.specs.spec import (
+    Compartment,
+    Event,
+    Flow,
+    Move,
+    Quantity,
+    Spec,
+    initial_name,
+    unused_name,
+)
 
 Stages = Mapping[str, tuple[str, ...]]
 

@@ -16,9 +16,9 @@ from typing import Self, TypeAlias
 import networkx as nx
 import numpy as np
 
-from .arrays import Array, Flags
-from .formulas.evaluate import Values, evaluate
-from .formulas.tree import (
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.formulas.evaluate import Values, evaluate
+from compartments.specs.formulas.tree import (
     ONE,
     TIME,
     Expr,
@@ -29,8 +29,8 @@ from .formulas.tree import (
     substitute,
     total,
 )
-from .scope import PI
-from .spec import Flow, Scenario, Spec, initial_name
+from compartments.specs.scope import PI
+from compartments.specs.spec import Flow, Scenario, Spec, initial_name
 
 # The scenarios in force, each with what the names stood for before it.
 Changes: TypeAlias = list[tuple[Scenario, dict[Expr, Expr]]]

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array
-from .clock import NEEDS_CALENDAR, date_of, has_calendar, tidy_times, times_of
-from .dates.periods import YEARS, as_moment, later
-from .dates.units import MONTHS_IN, length_in, unit_named
-from .errors import DataError, warn
-from .spec import Time
+from compartments.specs.arrays import Array
+from compartments.specs.clock import NEEDS_CALENDAR, date_of, has_calendar, tidy_times, times_of
+from compartments.specs.dates.periods import YEARS, as_moment, later
+from compartments.specs.dates.units import MONTHS_IN, length_in, unit_named
+from compartments.specs.errors import DataError, warn
+from compartments.specs.spec import Time
 
 _DECIMAL_YEARS = Time("year", 0.0, None, None)
 

@@ -7,18 +7,18 @@ from itertools import pairwise
 
 import networkx as nx
 
-from .document import Text
-from .errors import Place, Problems
-from .flows import warn_of_doubled_source
-from .formulas.evaluate import evaluate
-from .formulas.functions import FUNCTIONS
-from .formulas.timing import has_smooth
-from .formulas.tree import Expr, name, names_in, postorder, substitute
-from .running import RunningSystem
-from .scope import FAULTY, Scope
-from .sections import listed
-from .spec import Entry, Event, Spec, initial_name
-from .system import System, dependency_graph
+from compartments.specs.document import Text
+from compartments.specs.errors import Place, Problems
+from compartments.specs.flows import warn_of_doubled_source
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.timing import has_smooth
+from compartments.specs.formulas.tree import Expr, name, names_in, postorder, substitute
+from compartments.specs.running import RunningSystem
+from compartments.specs.scope import FAULTY, Scope
+from compartments.specs.sections import listed
+from compartments.specs.spec import Entry, Event, Spec, initial_name
+from compartments.specs.system import System, dependency_graph
 
 # Where, the values at fault, the cause and the remedy.
 Fault = tuple[Place, list[float], str, str]

@@ -3,14 +3,14 @@
 from itertools import islice, product
 from typing import Any
 
-from .dating import pin_origin
-from .document import Document
-from .errors import Problems, suggest
-from .events import moves_of
-from .kinds import COMMON_KEYS, KINDS, keys_of
-from .schema import NAMED_SECTIONS, READING_KEYS, SECTIONS
-from .spec import initial_name
-from .strata.axes import MOST_TERMS, member_name, read_axes
+from compartments.specs.dating import pin_origin
+from compartments.specs.document import Document
+from compartments.specs.errors import Problems, suggest
+from compartments.specs.events import moves_of
+from compartments.specs.kinds import COMMON_KEYS, KINDS, keys_of
+from compartments.specs.schema import NAMED_SECTIONS, READING_KEYS, SECTIONS
+from compartments.specs.spec import initial_name
+from compartments.specs.strata.axes import MOST_TERMS, member_name, read_axes
 
 _VALUE_KEYS = ("value", "initial", "formula", "values")
 _KEPT_ON_MOVE = ("label", "unit", "symbol")

@@ -10,10 +10,18 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.representer import RoundTripRepresenter
 
-from .formulas.parser import NUMBER
-from .library import FOLDER, PREFIX
-from .schema import FORMAT_VERSION, ListOf, Record, Scalar, Shape, Table, spec_shape
-from .spec import Spec
+from compartments.specs.formulas.parser import NUMBER
+from compartments.specs.library import FOLDER, PREFIX
+from compartments.specs.schema import (
+    FORMAT_VERSION,
+    ListOf,
+    Record,
+    Scalar,
+    Shape,
+    Table,
+    spec_shape,
+)
+from compartments.specs.spec import Spec
 
 _OPEN_RECORDS = ("fit", "fitted", "control", "diagram")
 

@@ -10,9 +10,9 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
-from .document import MOST_DEPTH, MOST_ENTRIES, Document, Text
-from .errors import Place, Problems
-from .quiet import quietly
+from compartments.specs.document import MOST_DEPTH, MOST_ENTRIES, Document, Text
+from compartments.specs.errors import Place, Problems
+from compartments.specs.quiet import quietly
 
 MOST_BYTES = 1_000_000
 MOST_ALIASES = 200

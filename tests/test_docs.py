@@ -6,8 +6,9 @@ import shlex
 from pathlib import Path
 
 import pytest
-from compartments.specs.kinds import KINDS
 from helpers import ROOT
+
+from compartments.specs.kinds import KINDS
 
 
 @pytest.mark.parametrize(

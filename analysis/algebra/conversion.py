@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import sympy
 
-from ...specs.formulas.evaluate import Values, evaluate
-from ...specs.formulas.functions import FUNCTIONS, shape_of
-from ...specs.formulas.tree import ONE, Expr, apply, depending_on, name, number, postorder
+from compartments.specs.formulas.evaluate import Values, evaluate
+from compartments.specs.formulas.functions import FUNCTIONS, shape_of
+from compartments.specs.formulas.tree import ONE, Expr, apply, depending_on, name, number, postorder
 
 Symbolic: TypeAlias = Any
 

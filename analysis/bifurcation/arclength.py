@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.optimize import brentq
 
-from ...specs.arrays import Array
+from compartments.specs.arrays import Array
 
 _MOST_POINTS = 20_000
 _SHARPEST_TURN = np.cos(0.15)

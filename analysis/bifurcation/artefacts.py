@@ -5,12 +5,12 @@ from copy import copy
 
 import numpy as np
 
-from ...specs.errors import listing
-from ..equilibria.field import Field
-from ..equilibria.floors import floors_of
-from ..results import figure
-from .direction import bend_of
-from .tracing import Special, Tracer
+from compartments.analysis.bifurcation.direction import bend_of
+from compartments.analysis.bifurcation.tracing import Special, Tracer
+from compartments.analysis.equilibria.field import Field
+from compartments.analysis.equilibria.floors import floors_of
+from compartments.analysis.results import figure
+from compartments.specs.errors import listing
 
 
 class FloorArtefacts:

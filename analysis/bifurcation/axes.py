@@ -4,23 +4,23 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...compile.pace import curves_of_time
-from ...compile.switches import Switches
-from ...specs.arrays import Array
-from ...specs.changes import check_settable, freed
-from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.tree import TIME, names_in
-from ...specs.spec import Range, Spec
-from ...specs.system import system_of
-from ..arguments import Moment
-from ..caveats import warned_caveats
-from ..equilibria.equilibria import reduction_notes
-from ..equilibria.field import Field
-from ..frozen import frozen_notes, lags_of_state, left_out
-from ..restart import as_set_by_events
-from ..scale import Scale
-from ..times import ends_on_the_clock, frozen_time
+from compartments.analysis.arguments import Moment
+from compartments.analysis.caveats import warned_caveats
+from compartments.analysis.equilibria.equilibria import reduction_notes
+from compartments.analysis.equilibria.field import Field
+from compartments.analysis.frozen import frozen_notes, lags_of_state, left_out
+from compartments.analysis.restart import as_set_by_events
+from compartments.analysis.scale import Scale
+from compartments.analysis.times import ends_on_the_clock, frozen_time
+from compartments.compile.pace import curves_of_time
+from compartments.compile.switches import Switches
+from compartments.specs.arrays import Array
+from compartments.specs.changes import check_settable, freed
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.tree import TIME, names_in
+from compartments.specs.spec import Range, Spec
+from compartments.specs.system import system_of
 
 # Crossing a parameter's range counts as much as this many e-folds of a compartment.
 SPAN = 10.0

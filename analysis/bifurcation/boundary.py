@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...specs.arrays import Array
-from .axes import SPAN
-from .branch import Tests
-from .tracing import Special
+from compartments.analysis.bifurcation.axes import SPAN
+from compartments.analysis.bifurcation.branch import Tests
+from compartments.analysis.bifurcation.tracing import Special
+from compartments.specs.arrays import Array
 
 _DIFFERENCE = 1e-5
 # A fold meets a transcritical curve as its infected vanish, and its test vanishes with them.

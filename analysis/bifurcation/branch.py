@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...specs.arrays import Array, Indices
-from ..equilibria.face import Face
-from ..equilibria.search import LARGEST
-from ..equilibria.stability import restricted_eigenvalues
-from ..numerics import HAIR, strong_components
-from .axes import SPAN, Axes
+from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.equilibria.face import Face
+from compartments.analysis.equilibria.search import LARGEST
+from compartments.analysis.equilibria.stability import restricted_eigenvalues
+from compartments.analysis.numerics import HAIR, strong_components
+from compartments.specs.arrays import Array, Indices
 
 # A branch ends where a compartment falls to this share of the initial population.
 EMPTY = np.log(1e-12)

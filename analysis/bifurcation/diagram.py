@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array
-from ...specs.errors import ModelError
-from ...specs.spec import Spec
-from ..arguments import Moment
-from ..equilibria.stability import eigenvalues_at, is_stable
-from ..reproduction.next_generation import next_generation
-from ..reproduction.notes import notes_on
-from ..results import Result, counted, figure
-from .artefacts import FloorArtefacts
-from .axes import Axes
-from .direction import direction_of, flip, threshold_of
-from .tracing import Tracer
+from compartments.analysis.arguments import Moment
+from compartments.analysis.bifurcation.artefacts import FloorArtefacts
+from compartments.analysis.bifurcation.axes import Axes
+from compartments.analysis.bifurcation.direction import direction_of, flip, threshold_of
+from compartments.analysis.bifurcation.tracing import Tracer
+from compartments.analysis.equilibria.stability import eigenvalues_at, is_stable
+from compartments.analysis.reproduction.next_generation import next_generation
+from compartments.analysis.reproduction.notes import notes_on
+from compartments.analysis.results import Result, counted, figure
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,7 +95,7 @@ class Bifurcation(Result):
 
         `output` is a compartment; by default, all the infected together.
         """
-        from ..plots.thresholds import plot_branches
+        from compartments.analysis.plots.thresholds import plot_branches
 
         return plot_branches(self._axes, self.branches, self.points, output, against)
 

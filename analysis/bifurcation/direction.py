@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from ...specs.errors import ModelError, listing, warn
-from ..reproduction.next_generation import next_generation
-from ..results import figure
-from .axes import SPAN, Axes
-from .tracing import Special, Tracer
+from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.bifurcation.tracing import Special, Tracer
+from compartments.analysis.reproduction.next_generation import next_generation
+from compartments.analysis.results import figure
+from compartments.specs.errors import ModelError, listing, warn
 
 
 def threshold_of(tracer: Tracer) -> Special | None:

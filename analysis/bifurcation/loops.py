@@ -6,11 +6,16 @@ So a loop draws in the starts around it, however narrow it is in the parameter.
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ..equilibria.search import LARGEST, LONGEST_STEP, MOST_ITERATIONS, guesses_on
-from ..numerics import solve_each
-from .axes import SPAN
-from .branch import EMPTY, Line
+from compartments.analysis.bifurcation.axes import SPAN
+from compartments.analysis.bifurcation.branch import EMPTY, Line
+from compartments.analysis.equilibria.search import (
+    LARGEST,
+    LONGEST_STEP,
+    MOST_ITERATIONS,
+    guesses_on,
+)
+from compartments.analysis.numerics import solve_each
+from compartments.specs.arrays import Array
 
 _STARTS = 96
 

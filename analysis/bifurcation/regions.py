@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from ...specs.arrays import Array, Flags, Indices
-from ...specs.clock import time_of
-from ...specs.errors import ModelError, listing
-from ...specs.spec import Spec
-from ..arguments import Moment
-from ..equilibria.face import Face
-from ..equilibria.field import MOST_SEARCHED, Field
-from ..equilibria.floors import floors_of
-from ..equilibria.search import search
-from ..equilibria.stability import eigenvalues_at, is_stable
-from ..results import Result, counted
-from .arclength import Station, follow, passes, station_near
-from .axes import SPAN, Axes
-from .boundary import Boundary
-from .tracing import Special, Tracer
+from compartments.analysis.arguments import Moment
+from compartments.analysis.bifurcation.arclength import Station, follow, passes, station_near
+from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.bifurcation.boundary import Boundary
+from compartments.analysis.bifurcation.tracing import Special, Tracer
+from compartments.analysis.equilibria.face import Face
+from compartments.analysis.equilibria.field import MOST_SEARCHED, Field
+from compartments.analysis.equilibria.floors import floors_of
+from compartments.analysis.equilibria.search import search
+from compartments.analysis.equilibria.stability import eigenvalues_at, is_stable
+from compartments.analysis.results import Result, counted
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.clock import time_of
+from compartments.specs.errors import ModelError, listing
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +98,7 @@ class Regions(Result):
         return REGIONS[_classify(here, np.array([values]))[0]]
 
     def plot(self) -> "Figure":
-        from ..plots.thresholds import plot_regions
+        from compartments.analysis.plots.thresholds import plot_regions
 
         return plot_regions(self._axes, self._pixels, REGIONS, self.boundaries)
 

@@ -7,14 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ..equilibria.face import Face
-from ..equilibria.search import search
-from ..equilibria.stability import eigenvalues_at
-from .arclength import Station, between, follow, locate, passes, station_near
-from .axes import SPAN, Axes
-from .branch import EMPTY, Invader, Line, Tests
-from .loops import points_anywhere
+from compartments.analysis.bifurcation.arclength import (
+    Station,
+    between,
+    follow,
+    locate,
+    passes,
+    station_near,
+)
+from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.bifurcation.branch import EMPTY, Invader, Line, Tests
+from compartments.analysis.bifurcation.loops import points_anywhere
+from compartments.analysis.equilibria.face import Face
+from compartments.analysis.equilibria.search import search
+from compartments.analysis.equilibria.stability import eigenvalues_at
+from compartments.specs.arrays import Array, Flags
 
 _SLICES = np.array([0.002, 0.13, 0.27, 0.41, 0.57, 0.71, 0.87, 0.998]) * SPAN
 _STARTS_A_SLICE, _MOST_STRETCHES = 32, 200

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...specs.graph import flow_graph
-from ...specs.spec import Spec
-from ..caveats import idle_events, idle_scenarios, idle_series, idle_tests
-from ..results import Result, counted
-from . import signs, structure, units
-from .finding import Finding, Verdict
-from .region import Region
+from compartments.analysis.caveats import idle_events, idle_scenarios, idle_series, idle_tests
+from compartments.analysis.checks import signs, structure, units
+from compartments.analysis.checks.finding import Finding, Verdict
+from compartments.analysis.checks.region import Region
+from compartments.analysis.results import Result, counted
+from compartments.specs.graph import flow_graph
+from compartments.specs.spec import Spec
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.changes import freed
-from ...specs.formulas.bounds import bounds
-from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.intervals import Interval
-from ...specs.formulas.tree import TIME, Expr, name, names_in
-from ...specs.spec import Spec
-from ...specs.system import system_of
+from compartments.specs.arrays import Array
+from compartments.specs.changes import freed
+from compartments.specs.formulas.bounds import bounds
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.intervals import Interval
+from compartments.specs.formulas.tree import TIME, Expr, name, names_in
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 _EXAMPLES = 2000
 _MOST_BOXES = 4096

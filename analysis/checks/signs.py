@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from ...specs.errors import listing
-from ...specs.formulas.bounds import bounds
-from ...specs.formulas.intervals import Interval
-from ...specs.formulas.parser import OBSERVING_FUNCTIONS
-from ...specs.formulas.printer import TEXT
-from ...specs.formulas.tree import Expr, name, names_in, postorder
-from ...specs.graph import FlowGraph
-from ...specs.spec import Flow
-from .finding import Finding, Verdict
-from .region import Region
+from compartments.analysis.checks.finding import Finding, Verdict
+from compartments.analysis.checks.region import Region
+from compartments.specs.errors import listing
+from compartments.specs.formulas.bounds import bounds
+from compartments.specs.formulas.intervals import Interval
+from compartments.specs.formulas.parser import OBSERVING_FUNCTIONS
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import Expr, name, names_in, postorder
+from compartments.specs.graph import FlowGraph
+from compartments.specs.spec import Flow
 
 _OCCUPIED = Interval(1e-100, 1e100)
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from ...specs.errors import listing
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.functions import FUNCTIONS
-from ...specs.formulas.parser import parse
-from ...specs.formulas.tree import Expr, name, names_in, postorder, total
-from ...specs.graph import FlowGraph
-from ...specs.spec import Spec
-from ...specs.system import dependency_graph, system_of
-from .finding import Finding
-from .region import Region
+from compartments.analysis.checks.finding import Finding
+from compartments.analysis.checks.region import Region
+from compartments.specs.errors import listing
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.parser import parse
+from compartments.specs.formulas.tree import Expr, name, names_in, postorder, total
+from compartments.specs.graph import FlowGraph
+from compartments.specs.spec import Spec
+from compartments.specs.system import dependency_graph, system_of
 
 _BRANCHING = (
     "if",

@@ -2,13 +2,19 @@
 
 from collections.abc import Iterator
 
-from ...specs.formulas.tree import names_in
-from ...specs.spec import Flow, Spec, initial_name
-from ...specs.system import system_of
-from ...specs.units.clashes import time_clashes
-from ...specs.units.dimensions import DURATION, PEOPLE, Dimension, Dimensions, dimension_of_unit
-from ...specs.units.reading import time_powers
-from .finding import Finding
+from compartments.analysis.checks.finding import Finding
+from compartments.specs.formulas.tree import names_in
+from compartments.specs.spec import Flow, Spec, initial_name
+from compartments.specs.system import system_of
+from compartments.specs.units.clashes import time_clashes
+from compartments.specs.units.dimensions import (
+    DURATION,
+    PEOPLE,
+    Dimension,
+    Dimensions,
+    dimension_of_unit,
+)
+from compartments.specs.units.reading import time_powers
 
 _MOST_SHOWN = 10
 _MASS_ACTION = Dimension(people=2, time=-1)

@@ -9,18 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.derivatives import along, differentiate
-from ...compile.hybrid.equations import Dynamics, Equations
-from ...compile.hybrid.motion import Motion
-from ...compile.hybrid.tangents import substituted, tangent, with_tangents
-from ...compile.program import Program
-from ...compile.solver.job import FINISHED, Results, Schedule
-from ...compile.threads import cancel_flag, run_tasks
-from ...compile.tolerances import CONTROL
-from ...specs.arrays import Array
-from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import (
+from compartments.analysis.control.peaks import PeakModel, Peaks
+from compartments.analysis.control.problem import Problem
+from compartments.compile.derivatives import along, differentiate
+from compartments.compile.hybrid.equations import Dynamics, Equations
+from compartments.compile.hybrid.motion import Motion
+from compartments.compile.hybrid.tangents import substituted, tangent, with_tangents
+from compartments.compile.program import Program
+from compartments.compile.solver.job import FINISHED, Results, Schedule
+from compartments.compile.threads import cancel_flag, run_tasks
+from compartments.compile.tolerances import CONTROL
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import (
     ONE,
     TIME,
     Expr,
@@ -31,10 +33,8 @@ from ...specs.formulas.tree import (
     steps,
     substitute_all,
 )
-from ...specs.running import RunningSystem, running_system_of
-from ...specs.series import series_formula
-from .peaks import PeakModel, Peaks
-from .problem import Problem
+from compartments.specs.running import RunningSystem, running_system_of
+from compartments.specs.series import series_formula
 
 # No spec can declare these names.
 _CONTROL, _KNOT = name("lane's control"), name("lane's knot")

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from ...compile.threads import Progress
-from ...compile.tolerances import PRECISE
-from ...specs.arrays import Array
-from ...specs.errors import ModelError, SolverError, warn
-from ...specs.files import as_path
-from ...specs.reader import read_variant
-from ...specs.saving import save_variant
-from ...specs.spec import Spec
-from .. import arguments
-from ..caveats import warned_caveats
-from ..results import Result, figure
-from ..simulate import plain_run
-from .costs import CostModel
-from .problem import Problem
-from .search import Policy, improve
+from compartments.analysis import arguments
+from compartments.analysis.caveats import warned_caveats
+from compartments.analysis.control.costs import CostModel
+from compartments.analysis.control.problem import Problem
+from compartments.analysis.control.search import Policy, improve
+from compartments.analysis.results import Result, figure
+from compartments.analysis.simulate import plain_run
+from compartments.compile.threads import Progress
+from compartments.compile.tolerances import PRECISE
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, SolverError, warn
+from compartments.specs.files import as_path
+from compartments.specs.reader import read_variant
+from compartments.specs.saving import save_variant
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +89,7 @@ class OptimalControl(Result, Generic[M]):
 
     def plot(self) -> "Figure":
         """The controls, then the compartments, under each policy."""
-        from ..plots.trajectories import plot_runs
+        from compartments.analysis.plots.trajectories import plot_runs
 
         problem, knots = self._problem, self.schedule.index.to_numpy()
         cases = {"optimal schedule": self._spec}

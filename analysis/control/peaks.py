@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.hybrid.equations import Equations
-from ...compile.program import Program
-from ...compile.solver.job import FINISHED, PEAK, Results, Schedule
-from ...compile.threads import cancel_flag, run_tasks
-from ...compile.tolerances import CONTROL
-from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Values
-from ...specs.formulas.tree import Expr
-from .problem import Problem
+from compartments.analysis.control.problem import Problem
+from compartments.compile.hybrid.equations import Equations
+from compartments.compile.program import Program
+from compartments.compile.solver.job import FINISHED, PEAK, Results, Schedule
+from compartments.compile.threads import cancel_flag, run_tasks
+from compartments.compile.tolerances import CONTROL
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Values
+from compartments.specs.formulas.tree import Expr
 
 _FEWEST_STRETCHES = 64
 _NUDGE = 1e-6  # of a control's unit

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...compile.tolerances import PRECISE
-from ...specs.arrays import Array
-from ...specs.errors import ModelError, Place, Problems
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.functions import shape_of
-from ...specs.formulas.tree import ZERO, Expr, depending_on, name, postorder
-from ...specs.observations import WINDOW_NODES, resolve_formula
-from ...specs.reader import read_variant
-from ...specs.spec import Observation, Spec, initial_name, unused_name
-from ...specs.system import System, system_of
-from ..restart import from_settled_start
-from ..running.runner import Runner
+from compartments.analysis.restart import from_settled_start
+from compartments.analysis.running.runner import Runner
+from compartments.compile.tolerances import PRECISE
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, Place, Problems
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import ZERO, Expr, depending_on, name, postorder
+from compartments.specs.observations import WINDOW_NODES, resolve_formula
+from compartments.specs.reader import read_variant
+from compartments.specs.spec import Observation, Spec, initial_name, unused_name
+from compartments.specs.system import System, system_of
 
 
 class Problem:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog, minimize
 
-from ...specs.arrays import Array
-from .costs import CostModel, Costs
-from .problem import Problem
+from compartments.analysis.control.costs import CostModel, Costs
+from compartments.analysis.control.problem import Problem
+from compartments.specs.arrays import Array
 
 _MOST_ITERATIONS = 300
 # A policy is optimal once a linear model of the cost promises under this share of its slope.

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...specs.arrays import Array
-from ...specs.errors import listing
-from ...specs.formulas.functions import shape_of
-from ...specs.formulas.tree import depending_on, postorder
-from ...specs.spec import Spec
-from ...specs.system import system_of
-from .. import arguments
-from ..arguments import Moment
-from ..caveats import warned_caveats
-from ..frozen import frozen_notes
-from ..restart import as_set_by_events
-from ..results import Result, counted, figure
-from ..times import frozen_time
-from .face import Face
-from .field import MOST_SEARCHED, Field
-from .floors import floors_of
-from .search import STARTS_WHEN_LARGE, search
-from .stability import eigenvalues_at, is_stable, rounding_of
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Moment
+from compartments.analysis.caveats import warned_caveats
+from compartments.analysis.equilibria.face import Face
+from compartments.analysis.equilibria.field import MOST_SEARCHED, Field
+from compartments.analysis.equilibria.floors import floors_of
+from compartments.analysis.equilibria.search import STARTS_WHEN_LARGE, search
+from compartments.analysis.equilibria.stability import eigenvalues_at, is_stable, rounding_of
+from compartments.analysis.frozen import frozen_notes
+from compartments.analysis.restart import as_set_by_events
+from compartments.analysis.results import Result, counted, figure
+from compartments.analysis.times import frozen_time
+from compartments.specs.arrays import Array
+from compartments.specs.errors import listing
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import depending_on, postorder
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)

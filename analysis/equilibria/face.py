@@ -7,9 +7,9 @@ states with fewer compartments occupied cannot attract the search.
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags, Indices
-from ..numerics import HAIR, solve_each
-from .field import Field
+from compartments.analysis.equilibria.field import Field
+from compartments.analysis.numerics import HAIR, solve_each
+from compartments.specs.arrays import Array, Flags, Indices
 
 _ROUNDING = np.finfo(float).eps
 

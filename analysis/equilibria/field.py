@@ -7,20 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.derivatives import along, jacobian
-from ...specs.arrays import Array, Flags
-from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import TIME, Expr, name, names_in, number, postorder, substitute_all
-from ...specs.graph import stoichiometry
-from ...specs.system import System
-from ..frozen import lags_of_state
-from ..numerics import HAIR, Jacobian, flushed, reach
-from ..reproduction.homes import Homes
-from ..reproduction.next_generation import next_generation
-from ..reproduction.settling import Dynamics, settle
-from .invariants import invariants
-from .supports import Occupiable, listed, occupiable
+from compartments.analysis.equilibria.invariants import invariants
+from compartments.analysis.equilibria.supports import Occupiable, listed, occupiable
+from compartments.analysis.frozen import lags_of_state
+from compartments.analysis.numerics import HAIR, Jacobian, flushed, reach
+from compartments.analysis.reproduction.homes import Homes
+from compartments.analysis.reproduction.next_generation import next_generation
+from compartments.analysis.reproduction.settling import Dynamics, settle
+from compartments.compile.derivatives import along, jacobian
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import (
+    TIME,
+    Expr,
+    name,
+    names_in,
+    number,
+    postorder,
+    substitute_all,
+)
+from compartments.specs.graph import stoichiometry
+from compartments.specs.system import System
 
 # Above the first, only the free state and the states that runs reach are sought.
 MOST_SEARCHED, _MOST_COMPARTMENTS = 60, 500

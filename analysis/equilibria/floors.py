@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...specs.errors import listing
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.tree import Expr, number, postorder, rewrite, total
-from ...specs.system import System
-from .field import Field
+from compartments.analysis.equilibria.field import Field
+from compartments.specs.errors import listing
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import Expr, number, postorder, rewrite, total
+from compartments.specs.system import System
 
 # As a share of the population, a constant this small stands for no people.
 _TINY = 1e-6

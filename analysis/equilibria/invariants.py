@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ..numerics import flushed
+from compartments.analysis.numerics import flushed
+from compartments.specs.arrays import Array, Flags
 
 
 def invariants(

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ..numerics import solve_each
-from .face import Face
+from compartments.analysis.equilibria.face import Face
+from compartments.analysis.numerics import solve_each
+from compartments.specs.arrays import Array
 
 # Sizes are sought between these multiples of the initial population.
 SMALLEST, LARGEST = np.log(1e-18), np.log(1e12)

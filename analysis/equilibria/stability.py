@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...specs.arrays import Array, Indices
-from ...specs.formulas.tree import names_in
-from .field import Field
+from compartments.analysis.equilibria.field import Field
+from compartments.specs.arrays import Array, Indices
+from compartments.specs.formulas.tree import names_in
 
 
 def restricted_eigenvalues(

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...specs.arrays import Flags
+from compartments.specs.arrays import Flags
 
 # Takes sets, as rows, to the same with whatever gains people from them.
 Fill: TypeAlias = Callable[[Flags], Flags]

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.clock import times_of
-from ...specs.dates.periods import DAY, Period, begins_month
-from ...specs.dates.units import DAYS_IN, length_in, unit_named
-from ...specs.errors import DataError
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.tree import Expr, name, names_in, postorder
-from ...specs.observations import WINDOW_NODES
-from ...specs.spec import Time
-from ...specs.system import System
+from compartments.specs.arrays import Array
+from compartments.specs.clock import times_of
+from compartments.specs.dates.periods import DAY, Period, begins_month
+from compartments.specs.dates.units import DAYS_IN, length_in, unit_named
+from compartments.specs.errors import DataError
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import Expr, name, names_in, postorder
+from compartments.specs.observations import WINDOW_NODES
+from compartments.specs.spec import Time
+from compartments.specs.system import System
 
 # A window of 30 days is meant for any month, and one of 1/52 for any week.
 _SAME_LENGTH = 1.15

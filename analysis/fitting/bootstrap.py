@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ...compile.threads import Progress
-from ...specs.arrays import Array
-from ...specs.errors import ModelError
-from ..results import counted
-from .descent import descend
-from .draws import Draws
-from .problem import Problem
+from compartments.analysis.fitting.descent import descend
+from compartments.analysis.fitting.draws import Draws
+from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.results import counted
+from compartments.compile.threads import Progress
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError
 
 
 def bootstrap(

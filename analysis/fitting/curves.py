@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...specs.arrays import Array
-from .descent import Box, descend
-from .problem import Problem
+from compartments.analysis.fitting.descent import Box, descend
+from compartments.analysis.fitting.problem import Problem
+from compartments.specs.arrays import Array
 
 _MOST_REFINEMENTS = 60
 _FEW_POINTS = 10

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array
-from ...specs.clock import times_of
-from ...specs.dates.headings import heading_of
-from ...specs.dates.periods import Period, as_moment
-from ...specs.errors import DataError, warn
-from ...specs.spec import Spec, Time
-from ...specs.tables.columnar import grid_of
-from ...specs.tables.finding import find_table
-from ...specs.tables.for_model import axes_of, by_group, frame_for
-from ...specs.tables.frames import recorded_periods
-from ...specs.tables.labels import folded
-from ...specs.tables.options import options_of
-from ...specs.tables.reading import read_sheet
-from ...specs.timing import clock_for_years, counted_times
+from compartments.specs.arrays import Array
+from compartments.specs.clock import times_of
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.dates.periods import Period, as_moment
+from compartments.specs.errors import DataError, warn
+from compartments.specs.spec import Spec, Time
+from compartments.specs.tables.columnar import grid_of
+from compartments.specs.tables.finding import find_table
+from compartments.specs.tables.for_model import axes_of, by_group, frame_for
+from compartments.specs.tables.frames import recorded_periods
+from compartments.specs.tables.labels import folded
+from compartments.specs.tables.options import options_of
+from compartments.specs.tables.reading import read_sheet
+from compartments.specs.timing import clock_for_years, counted_times
 
 _OF_DATES = ("period", "weeks", "day_first")
 _CHANGED = "The index has changed since the data were read, so it was taken as it stands."

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
-from ...compile.box_steps import box_steps
-from ...compile.threads import Progress, run_tasks
-from ...specs.arrays import Array, Flags, Indices
-from ...specs.quiet import quietly
-from .problem import Problem
+from compartments.analysis.fitting.problem import Problem
+from compartments.compile.box_steps import box_steps
+from compartments.compile.threads import Progress, run_tasks
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.quiet import quietly
 
 _MOST_ROUNDS = 300
 _STARTS_AT_ONCE = 256

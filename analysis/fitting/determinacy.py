@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.errors import listing
-from ..numerics import strong_components
-from ..results import counted
-from .problem import Problem
+from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.numerics import strong_components
+from compartments.analysis.results import counted
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import listing
 
 # The Jacobian is good to about 1e-9, so a direction this much weaker than the best is no direction.
 _FLAT = 1e-7

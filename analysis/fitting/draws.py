@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...compile.tolerances import PREDICTION
-from ...specs.arrays import Array, Indices
-from ...specs.changes import with_scenario
-from ...specs.errors import ModelError, SolverError, warn
-from ...specs.spec import Spec
-from ..arguments import Names, Times, reported_outputs
-from ..caveats import warned_caveats
-from ..results import Result, counted, percent
-from ..running.runner import Runner
-from ..times import reported_times
-from .problem import Problem
+from compartments.analysis.arguments import Names, Times, reported_outputs
+from compartments.analysis.caveats import warned_caveats
+from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.results import Result, counted, percent
+from compartments.analysis.running.runner import Runner
+from compartments.analysis.times import reported_times
+from compartments.compile.tolerances import PREDICTION
+from compartments.specs.arrays import Array, Indices
+from compartments.specs.changes import with_scenario
+from compartments.specs.errors import ModelError, SolverError, warn
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ class Prediction(Result):
         return f"Predictions of {self._spec.name}, with {percent(self.level)} bands"
 
     def plot(self) -> "Figure":
-        from ..plots.fits import plot_prediction
+        from compartments.analysis.plots.fits import plot_prediction
 
         return plot_prediction(
             self._spec, self._data, self.values, (self.low, self.high), self.level
@@ -82,7 +82,7 @@ class Draws(Result):
 
     def plot(self) -> "Figure":
         """A histogram for each value."""
-        from ..plots.fits import plot_draws
+        from compartments.analysis.plots.fits import plot_draws
 
         return plot_draws(self._problem.spec, self.samples, self.table)
 

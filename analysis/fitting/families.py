@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.special import digamma, gammaln, xlogy
 
-from ...specs.arrays import Array, Indices
+from compartments.specs.arrays import Array, Indices
 
 # Below this share of the data's size, a residual is the solver's error and not noise.
 _EXACT = 1e-7

@@ -10,31 +10,31 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from ...compile.threads import Progress
-from ...specs.arrays import Flags
-from ...specs.changes import with_values
-from ...specs.clock import date_of, has_calendar
-from ...specs.dating import dated_parameters
-from ...specs.errors import ModelError, listing, suggest
-from ...specs.files import as_path
-from ...specs.spec import Spec
-from .. import arguments
-from ..arguments import Names, Times
-from ..caveats import caveats, warned_caveats
-from ..results import Result, counted, figure
-from .bootstrap import bootstrap
-from .descent import Descents
-from .determinacy import Determinacy, determinacy, on_bound
-from .draws import Draws, Prediction
-from .intervals import Intervals, intervals
-from .loss import OF_ALL_SERIES
-from .multistart import search
-from .observed import BySeries, line_up
-from .posterior import Posterior, sample
-from .problem import Problem
-from .profile import Profile, profile
-from .saving import save_fit
-from .settings import Settings
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Names, Times
+from compartments.analysis.caveats import caveats, warned_caveats
+from compartments.analysis.fitting.bootstrap import bootstrap
+from compartments.analysis.fitting.descent import Descents
+from compartments.analysis.fitting.determinacy import Determinacy, determinacy, on_bound
+from compartments.analysis.fitting.draws import Draws, Prediction
+from compartments.analysis.fitting.intervals import Intervals, intervals
+from compartments.analysis.fitting.loss import OF_ALL_SERIES
+from compartments.analysis.fitting.multistart import search
+from compartments.analysis.fitting.observed import BySeries, line_up
+from compartments.analysis.fitting.posterior import Posterior, sample
+from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.profile import Profile, profile
+from compartments.analysis.fitting.saving import save_fit
+from compartments.analysis.fitting.settings import Settings
+from compartments.analysis.results import Result, counted, figure
+from compartments.compile.threads import Progress
+from compartments.specs.arrays import Flags
+from compartments.specs.changes import with_values
+from compartments.specs.clock import date_of, has_calendar
+from compartments.specs.dating import dated_parameters
+from compartments.specs.errors import ModelError, listing, suggest
+from compartments.specs.files import as_path
+from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -251,7 +251,7 @@ class Fit(Result, Generic[M]):
 
     def plot(self, kind: str = "fit") -> "Figure":
         """The "fit" over the data, the "residuals", the "starts" in order, or the "profiles"."""
-        from ..plots import fits
+        from compartments.analysis.plots import fits
 
         check_plot(kind)
         if kind == "profiles":

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array
-from .curves import Curve, extend, find_ends, interval_of
-from .determinacy import Determinacy
-from .problem import Problem
+from compartments.analysis.fitting.curves import Curve, extend, find_ends, interval_of
+from compartments.analysis.fitting.determinacy import Determinacy
+from compartments.analysis.fitting.problem import Problem
+from compartments.specs.arrays import Array
 
 # The work of profiling them all grows as the cube of their number, or faster.
 _MOST_PROFILED = 24

@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ...specs.arrays import Array, Indices
-from ...specs.errors import DataError, ModelError, listing, suggest
-from .families import FAMILIES, Family, KnownNormal, Normal, RelativeNorm
-from .observed import Observed
+from compartments.analysis.fitting.families import (
+    FAMILIES,
+    Family,
+    KnownNormal,
+    Normal,
+    RelativeNorm,
+)
+from compartments.analysis.fitting.observed import Observed
+from compartments.specs.arrays import Array, Indices
+from compartments.specs.errors import DataError, ModelError, listing, suggest
 
 OF_ALL_SERIES = ("least_squares", "relative_norm")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...compile.threads import Progress
-from ...specs.arrays import Array
-from ...specs.errors import DataError, ModelError, SolverError
-from .descent import Descents, descend
-from .problem import Problem
+from compartments.analysis.fitting.descent import Descents, descend
+from compartments.analysis.fitting.problem import Problem
+from compartments.compile.threads import Progress
+from compartments.specs.arrays import Array
+from compartments.specs.errors import DataError, ModelError, SolverError
 
 
 def search(problem: Problem, progress: Progress | None) -> Descents:

@@ -9,14 +9,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array, Flags
-from ...specs.clock import shown_time
-from ...specs.errors import DataError, suggest, warn
-from ...specs.observations import resolve_outputs
-from ...specs.spec import Spec
-from ...specs.system import system_of
-from .alignment import Placing, at_dates, at_instants, output_of, over_periods
-from .data_times import DataTimes, data_times, indexed_by_time
+from compartments.analysis.fitting.alignment import (
+    Placing,
+    at_dates,
+    at_instants,
+    output_of,
+    over_periods,
+)
+from compartments.analysis.fitting.data_times import DataTimes, data_times, indexed_by_time
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.clock import shown_time
+from compartments.specs.errors import DataError, suggest, warn
+from compartments.specs.observations import resolve_outputs
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 # For each series a number or the name of a column; or a table shaped like the data.
 BySeries: TypeAlias = Mapping[str, float | str] | pd.DataFrame

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...compile.threads import Progress
-from ...specs.arrays import Array
-from ...specs.errors import ModelError, listing, warn
-from ...specs.priors import Prior
-from .draws import Draws
-from .problem import Problem
+from compartments.analysis.fitting.draws import Draws
+from compartments.analysis.fitting.problem import Problem
+from compartments.compile.threads import Progress
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, listing, warn
+from compartments.specs.priors import Prior
 
 # A noise level's prior is log-uniform, this many e-folds either side of its best value.
 _NOISE_REACH = 10.0

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...compile.tolerances import FIT
-from ...specs.arrays import Array
-from ...specs.spec import Spec
-from ..running.runner import Runner
-from .loss import Loss
-from .observed import Observed
-from .settings import Settings
-from .space import Space
+from compartments.analysis.fitting.loss import Loss
+from compartments.analysis.fitting.observed import Observed
+from compartments.analysis.fitting.settings import Settings
+from compartments.analysis.fitting.space import Space
+from compartments.analysis.running.runner import Runner
+from compartments.compile.tolerances import FIT
+from compartments.specs.arrays import Array
+from compartments.specs.spec import Spec
 
 _DIFFERENCE = 1e-5
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array
-from ..results import Result, figure, percent
-from .curves import Curve, extend, find_ends, interval_of, smooth
-from .determinacy import Determinacy
-from .problem import Problem
+from compartments.analysis.fitting.curves import Curve, extend, find_ends, interval_of, smooth
+from compartments.analysis.fitting.determinacy import Determinacy
+from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.results import Result, figure, percent
+from compartments.specs.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class Profile(Result):
         return self.verdict
 
     def plot(self) -> "Figure":
-        from ..plots.fits import plot_profiles
+        from compartments.analysis.plots.fits import plot_profiles
 
         return plot_profiles([self])
 

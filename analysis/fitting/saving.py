@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...specs.reader import read_variant
-from ...specs.saving import save_variant
-from ...specs.schema import READING_KEYS
-from ...specs.spec import Spec
-from ...specs.version import VERSION
-from .problem import Problem
+from compartments.analysis.fitting.problem import Problem
+from compartments.specs.reader import read_variant
+from compartments.specs.saving import save_variant
+from compartments.specs.schema import READING_KEYS
+from compartments.specs.spec import Spec
+from compartments.specs.version import VERSION
 
 _REPLACED = ("data", *READING_KEYS, "weights", "standard_errors", "loss", "constraints")
 

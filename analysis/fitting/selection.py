@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...specs.errors import DataError, ModelError, listing
-from ..results import Result
-from .fit import Fit
+from compartments.analysis.fitting.fit import Fit
+from compartments.analysis.results import Result
+from compartments.specs.errors import DataError, ModelError, listing
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...specs.changes import check_variable
-from ...specs.errors import ModelError
-from ...specs.spec import Range, Spec
-from ...specs.strata.totals import members_of
-from .. import arguments
-from ..arguments import Names
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Names
+from compartments.specs.changes import check_variable
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Range, Spec
+from compartments.specs.strata.totals import members_of
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from ...specs.arrays import Array, Flags
-from ...specs.clock import without_dates
-from ...specs.dating import names_a_date
-from ...specs.document import Text
-from ...specs.errors import ModelError, Place, Problems
-from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.tree import ORDERINGS, Expr, name, names_in, substitute
-from ...specs.scope import Scope
-from ...specs.spec import Range
-from ...specs.strata.formulas import Expander
-from ...specs.system import System
-from ..scale import Scale
+from compartments.analysis.scale import Scale
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.clock import without_dates
+from compartments.specs.dating import names_a_date
+from compartments.specs.document import Text
+from compartments.specs.errors import ModelError, Place, Problems
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.tree import ORDERINGS, Expr, name, names_in, substitute
+from compartments.specs.scope import Scope
+from compartments.specs.spec import Range
+from compartments.specs.strata.formulas import Expander
+from compartments.specs.system import System
 
 # A positive range that spans this ratio or more is searched on a log scale.
 _WIDE = 50

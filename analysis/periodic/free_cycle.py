@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.errors import ModelError, listing
-from ...specs.formulas.evaluate import Evaluator
-from ..reproduction.free_state import FreeStateFinder, FreeStates
-from ..reproduction.next_generation import next_generation
-from ..reproduction.settling import ROUNDING, Dynamics
-from ..reproduction.soundness import Faults
-from .period_map import FEW, PeriodMap, Samples
+from compartments.analysis.periodic.period_map import FEW, PeriodMap, Samples
+from compartments.analysis.reproduction.free_state import FreeStateFinder, FreeStates
+from compartments.analysis.reproduction.next_generation import next_generation
+from compartments.analysis.reproduction.settling import ROUNDING, Dynamics
+from compartments.analysis.reproduction.soundness import Faults
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import ModelError, listing
+from compartments.specs.formulas.evaluate import Evaluator
 
 _RETURNS_WITHIN = 2e-11  # of itself, for a compartment that is on the cycle
 _NUDGE = 1e-5

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.derivatives import along
-from ...compile.engine import Engine
-from ...compile.solver.job import FINISHED, Schedule
-from ...compile.switches import Switches
-from ...compile.threads import cancel_flag, run_tasks
-from ...compile.tolerances import PERIODIC
-from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Values
-from ...specs.formulas.tree import TIME, ZERO, Expr, name, substitute
-from ...specs.running import RunningSystem
-from ...specs.spec import Event, Flow
+from compartments.compile.derivatives import along
+from compartments.compile.engine import Engine
+from compartments.compile.solver.job import FINISHED, Schedule
+from compartments.compile.switches import Switches
+from compartments.compile.threads import cancel_flag, run_tasks
+from compartments.compile.tolerances import PERIODIC
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Values
+from compartments.specs.formulas.tree import TIME, ZERO, Expr, name, substitute
+from compartments.specs.running import RunningSystem
+from compartments.specs.spec import Event, Flow
 
 # The infected at the start of a period, and the most that still count as a first case.
 FEW, _STILL_FEW = 1e-120, 1e-30

@@ -9,29 +9,35 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array
-from ...specs.changes import with_values
-from ...specs.clock import shown_time
-from ...specs.errors import ModelError, short_listing, warn
-from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.timing import has_smooth
-from ...specs.formulas.tree import TIME
-from ...specs.running import running_system_of
-from ...specs.spec import Spec
-from ...specs.system import system_of
-from .. import arguments
-from ..arguments import Moment
-from ..caveats import caveats
-from ..reproduction.directions import one_way
-from ..reproduction.next_generation import next_generation
-from ..reproduction.notes import SIZE_MATTERS, Note, drift_described, relapse_notes, start_notes
-from ..reproduction.repeats import Repeat, repeated_events
-from ..restart import as_set_by_events
-from ..results import Result, figure
-from ..times import frozen_time
-from .free_cycle import free_cycle
-from .period_map import PeriodMap
-from .threshold import introductions
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Moment
+from compartments.analysis.caveats import caveats
+from compartments.analysis.periodic.free_cycle import free_cycle
+from compartments.analysis.periodic.period_map import PeriodMap
+from compartments.analysis.periodic.threshold import introductions
+from compartments.analysis.reproduction.directions import one_way
+from compartments.analysis.reproduction.next_generation import next_generation
+from compartments.analysis.reproduction.notes import (
+    SIZE_MATTERS,
+    Note,
+    drift_described,
+    relapse_notes,
+    start_notes,
+)
+from compartments.analysis.reproduction.repeats import Repeat, repeated_events
+from compartments.analysis.restart import as_set_by_events
+from compartments.analysis.results import Result, figure
+from compartments.analysis.times import frozen_time
+from compartments.specs.arrays import Array
+from compartments.specs.changes import with_values
+from compartments.specs.clock import shown_time
+from compartments.specs.errors import ModelError, short_listing, warn
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.timing import has_smooth
+from compartments.specs.formulas.tree import TIME
+from compartments.specs.running import running_system_of
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +88,7 @@ class PeriodicReproduction(Result):
 
     def plot(self) -> "Figure":
         """The elasticities, as bars."""
-        from ..plots.sensitivity import plot_signed_bars
+        from compartments.analysis.plots.sensitivity import plot_signed_bars
 
         return plot_signed_bars(self._declared, self.elasticities, "elasticity of R0")
 

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from ...specs.arrays import Array, Flags
-from ...specs.errors import ModelError
-from .period_map import FEW, PeriodMap
+from compartments.analysis.periodic.period_map import FEW, PeriodMap
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import ModelError
 
 # R0 is sought between these, and below the first it is zero.
 _SMALLEST, _LARGEST = 1e-12, 1e12

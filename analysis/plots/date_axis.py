@@ -4,8 +4,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator
 
-from ...specs.clock import date_of, dates_of, times_of
-from ...specs.spec import Time
+from compartments.specs.clock import date_of, dates_of, times_of
+from compartments.specs.spec import Time
 
 _MOST_TICKS = 6
 

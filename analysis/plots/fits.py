@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...compile.tolerances import PREDICTION
-from ...specs.spec import Spec
-from ..curves import drawable
-from ..fitting.profile import Profile
-from ..results import percent
-from ..simulate import plain_run
-from .style import COLOURS, axis_name, legend, panels, time_panel
+from compartments.analysis.curves import drawable
+from compartments.analysis.fitting.profile import Profile
+from compartments.analysis.plots.style import COLOURS, axis_name, legend, panels, time_panel
+from compartments.analysis.results import percent
+from compartments.analysis.simulate import plain_run
+from compartments.compile.tolerances import PREDICTION
+from compartments.specs.spec import Spec
 
 
 def plot_fit(spec: Spec, data: pd.DataFrame, stretched: pd.DataFrame) -> Figure:

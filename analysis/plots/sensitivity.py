@@ -8,9 +8,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...specs.errors import ModelError
-from ...specs.spec import Spec
-from .style import COLOURS, DASHES, axis_name, legend, panels, set_title, time_panel
+from compartments.analysis.plots.style import (
+    COLOURS,
+    DASHES,
+    axis_name,
+    legend,
+    panels,
+    set_title,
+    time_panel,
+)
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Spec
 
 _MOST_BARS = 12
 # What each column of a study's table is called, most important first.

@@ -9,12 +9,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...specs.clock import shows_dates
-from ...specs.errors import printable, warn
-from ...specs.formulas.latex import LATEX
-from ...specs.formulas.symbols import GREEK, symbol_of
-from ...specs.spec import Spec
-from .date_axis import show_dates
+from compartments.analysis.plots.date_axis import show_dates
+from compartments.specs.clock import shows_dates
+from compartments.specs.errors import printable, warn
+from compartments.specs.formulas.latex import LATEX
+from compartments.specs.formulas.symbols import GREEK, symbol_of
+from compartments.specs.spec import Spec
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A800")

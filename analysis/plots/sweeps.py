@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...specs.arrays import Array
-from ...specs.spec import Spec
-from .style import COLOURS, DASHES, axis_name, legend, panels, set_title
+from compartments.analysis.plots.style import COLOURS, DASHES, axis_name, legend, panels, set_title
+from compartments.specs.arrays import Array
+from compartments.specs.spec import Spec
 
 
 def plot_sweep(

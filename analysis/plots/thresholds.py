@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...specs.arrays import Indices
-from ...specs.errors import ModelError, suggest
-from ..bifurcation.axes import SPAN, Axes
-from .style import COLOURS, axis_name, legend, literal, panels
+from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.plots.style import COLOURS, axis_name, legend, literal, panels
+from compartments.specs.arrays import Indices
+from compartments.specs.errors import ModelError, suggest
 
 _STYLES: dict[bool, tuple[str, Any, str]] = {
     True: ("stable", "-", COLOURS[0]),

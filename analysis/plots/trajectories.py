@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...specs.arrays import Array
-from ...specs.errors import ModelError
-from ...specs.spec import Spec
-from .style import COLOURS, DASHES, legend, panels, time_panel
+from compartments.analysis.plots.style import COLOURS, DASHES, legend, panels, time_panel
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Spec
 
 
 def plot_runs(spec: Spec, tables: Mapping[str, pd.DataFrame]) -> Figure:

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...specs.errors import listing
-from ...specs.formulas.tree import ZERO, Expr, name, substitute
-from ...specs.spec import Flow
-from ..checks.finding import Finding, Verdict
-from ..checks.region import Region
-from ..equilibria.field import Field
-from ..equilibria.stability import restricted_eigenvalues
-from .next_generation import NextGeneration, Thresholds
+from compartments.analysis.checks.finding import Finding, Verdict
+from compartments.analysis.checks.region import Region
+from compartments.analysis.equilibria.field import Field
+from compartments.analysis.equilibria.stability import restricted_eigenvalues
+from compartments.analysis.reproduction.next_generation import NextGeneration, Thresholds
+from compartments.specs.errors import listing
+from compartments.specs.formulas.tree import ZERO, Expr, name, substitute
+from compartments.specs.spec import Flow
 
 
 def conditions(method: NextGeneration, found: Thresholds, time: float) -> Iterator[Finding]:

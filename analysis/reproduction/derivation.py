@@ -12,19 +12,23 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...compile.derivatives import differentiate
-from ...specs.formulas.tree import (
+from compartments.analysis.algebra.conversion import Symbolic
+from compartments.analysis.algebra.deadline import within
+from compartments.analysis.numerics import strong_components
+from compartments.analysis.reproduction.formulas import Formulas
+from compartments.analysis.reproduction.next_generation import (
+    Generation,
+    NextGeneration,
+    Thresholds,
+)
+from compartments.analysis.reproduction.notation import NoFormulaError, Notation, written_out
+from compartments.analysis.reproduction.state_formulas import free_state
+from compartments.compile.derivatives import differentiate
+from compartments.specs.formulas.tree import (
     name,
     number,
     substitute,
 )
-from ..algebra.conversion import Symbolic
-from ..algebra.deadline import within
-from ..numerics import strong_components
-from .formulas import Formulas
-from .next_generation import Generation, NextGeneration, Thresholds
-from .notation import NoFormulaError, Notation, written_out
-from .state_formulas import free_state
 
 
 def formulas_of(

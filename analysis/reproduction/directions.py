@@ -9,13 +9,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.flows import joint_flows
-from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.terms import signed_parts
-from ...specs.formulas.tree import TIME, ZERO, Expr, name, names_in
-from ...specs.spec import Flow
-from ...specs.system import System
+from compartments.specs.arrays import Array
+from compartments.specs.flows import joint_flows
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.terms import signed_parts
+from compartments.specs.formulas.tree import TIME, ZERO, Expr, name, names_in
+from compartments.specs.spec import Flow
+from compartments.specs.system import System
 
 AnySystem = TypeVar("AnySystem", bound=System)
 _FEW = 1e-6

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from .settling import Dynamics, settle
+from compartments.analysis.reproduction.settling import Dynamics, settle
+from compartments.specs.arrays import Array, Flags
 
 # The make-up is found again once the population that changes fastest has done so by this factor.
 LATER_FACTOR = 1e3

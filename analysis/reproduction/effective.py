@@ -7,12 +7,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Evaluator, Values, of_runs
-from ...specs.formulas.tree import Expr, fold, name
-from ...specs.system import System
-from ..numerics import HAIR, Jacobian, reach
-from .next_generation import dominant, next_generation, stay_for_ever
+from compartments.analysis.numerics import HAIR, Jacobian, reach
+from compartments.analysis.reproduction.next_generation import (
+    dominant,
+    next_generation,
+    stay_for_ever,
+)
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
+from compartments.specs.formulas.tree import Expr, fold, name
+from compartments.specs.system import System
 
 
 class EffectiveNumber:

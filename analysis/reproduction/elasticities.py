@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array
-from ...specs.changes import freed
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.tree import TIME, name, names_in
-from ...specs.spec import Spec
-from ...specs.system import system_of
-from .next_generation import next_generation
+from compartments.analysis.reproduction.next_generation import next_generation
+from compartments.specs.arrays import Array
+from compartments.specs.changes import freed
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import TIME, name, names_in
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 _STEP = 1e-4
 _SHIFTS = _STEP * np.array([-2, -1, 0, 1, 2])

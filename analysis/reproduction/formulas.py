@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...specs.formulas.latex import LATEX
-from ...specs.formulas.printer import TEXT
-from ...specs.formulas.tree import Expr
-from ..algebra.conversion import from_sympy
+from compartments.analysis.algebra.conversion import from_sympy
+from compartments.specs.formulas.latex import LATEX
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import Expr
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags, Indices
-from ...specs.formulas.evaluate import Evaluator, Values, of_runs
-from ...specs.formulas.tree import ZERO
-from ...specs.quiet import quietly
-from ...specs.system import System
-from ..numerics import Jacobian, runs_alike
-from .drift import drifting_populations, find_drift
-from .homes import HomeFinder, Homes
-from .settling import Dynamics, settle
+from compartments.analysis.numerics import Jacobian, runs_alike
+from compartments.analysis.reproduction.drift import drifting_populations, find_drift
+from compartments.analysis.reproduction.homes import HomeFinder, Homes
+from compartments.analysis.reproduction.settling import Dynamics, settle
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
+from compartments.specs.formulas.tree import ZERO
+from compartments.specs.quiet import quietly
+from compartments.specs.system import System
 
 _MOST_EVALUATIONS = 3000
 

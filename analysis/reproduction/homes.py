@@ -11,11 +11,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ...specs.arrays import Array, Flags, Indices
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import names_in
-from ...specs.system import System
-from ..numerics import runs_alike
+from compartments.analysis.numerics import runs_alike
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import names_in
+from compartments.specs.system import System
 
 _OUTSIDE = ""
 # Added to each compartment, as multiples of their mean size, to see which flows can run.

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import Expr, apply, name, names_in, postorder, rewrite
-from ...specs.graph import stoichiometry
-from ...specs.system import System
-from ..numerics import HAIR, Jacobian, flushed
+from compartments.analysis.numerics import HAIR, Jacobian, flushed
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import Expr, apply, name, names_in, postorder, rewrite
+from compartments.specs.graph import stoichiometry
+from compartments.specs.system import System
 
 
 class Linearisation:

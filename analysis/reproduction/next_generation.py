@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Values
-from ...specs.system import System
-from ..numerics import reach, solve_each
-from .directions import one_way
-from .free_state import FreeStateFinder, FreeStates
-from .linearisation import Linearisation
-from .soundness import Faults, Soundness
+from compartments.analysis.numerics import reach, solve_each
+from compartments.analysis.reproduction.directions import one_way
+from compartments.analysis.reproduction.free_state import FreeStateFinder, FreeStates
+from compartments.analysis.reproduction.linearisation import Linearisation
+from compartments.analysis.reproduction.soundness import Faults, Soundness
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.evaluate import Values
+from compartments.specs.system import System
 
 _MOST_ROUNDS = 2000
 

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 import sympy
 
-from ...specs.errors import listing
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.functions import shape_of
-from ...specs.formulas.tree import (
+from compartments.analysis.algebra.conversion import Symbolic, exact, from_sympy, to_sympy
+from compartments.analysis.reproduction.next_generation import NextGeneration, Thresholds
+from compartments.specs.errors import listing
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import (
     TIME,
     Expr,
     depending_on,
@@ -16,8 +18,6 @@ from ...specs.formulas.tree import (
     names_in,
     postorder,
 )
-from ..algebra.conversion import Symbolic, exact, from_sympy, to_sympy
-from .next_generation import NextGeneration, Thresholds
 
 
 class NoFormulaError(Exception):

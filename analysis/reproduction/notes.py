@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.errors import short_listing
-from ...specs.formulas.evaluate import Values, of_runs
-from ...specs.formulas.tree import TIME, names_in
-from ...specs.spec import Spec
-from ..results import figure
-from .effective import effective_number
-from .free_state import FreeStates
-from .next_generation import NextGeneration, Thresholds
+from compartments.analysis.reproduction.effective import effective_number
+from compartments.analysis.reproduction.free_state import FreeStates
+from compartments.analysis.reproduction.next_generation import NextGeneration, Thresholds
+from compartments.analysis.results import figure
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import short_listing
+from compartments.specs.formulas.evaluate import Values, of_runs
+from compartments.specs.formulas.tree import TIME, names_in
+from compartments.specs.spec import Spec
 
 _NEAR = 0.1  # of R0, or of 1 if that is more
 _LARGE_GUESS = 0.05  # of the people at the start

@@ -7,29 +7,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...specs.errors import ModelError, NoFreeStateError, listing, warn
-from ...specs.formulas.tree import TIME, names_in
-from ...specs.spec import Spec
-from ...specs.system import system_of
-from .. import arguments
-from ..arguments import Moment
-from ..caveats import caveats, warned_caveats
-from ..frozen import frozen_notes
-from ..numerics import strong_components
-from ..restart import as_set_by_events
-from ..results import Result, figure
-from ..times import frozen_time
-from .conditions import conditions
-from .elasticities import elasticities
-from .next_generation import NextGeneration, Thresholds, next_generation
-from .notes import Note, for_prevalence, notes_on
-from .repeats import repeats_note
-from .zero_sets import zero_sets
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Moment
+from compartments.analysis.caveats import caveats, warned_caveats
+from compartments.analysis.frozen import frozen_notes
+from compartments.analysis.numerics import strong_components
+from compartments.analysis.reproduction.conditions import conditions
+from compartments.analysis.reproduction.elasticities import elasticities
+from compartments.analysis.reproduction.next_generation import (
+    NextGeneration,
+    Thresholds,
+    next_generation,
+)
+from compartments.analysis.reproduction.notes import Note, for_prevalence, notes_on
+from compartments.analysis.reproduction.repeats import repeats_note
+from compartments.analysis.reproduction.zero_sets import zero_sets
+from compartments.analysis.restart import as_set_by_events
+from compartments.analysis.results import Result, figure
+from compartments.analysis.times import frozen_time
+from compartments.specs.errors import ModelError, NoFreeStateError, listing, warn
+from compartments.specs.formulas.tree import TIME, names_in
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .formulas import Formulas
+    from compartments.analysis.reproduction.formulas import Formulas
 
 
 class Reproduction(Result):
@@ -106,7 +110,7 @@ class Reproduction(Result):
     @cached_property
     def symbolic(self) -> "Formulas | None":
         """The state, F, V and R0 as formulas. None if there are none, and then `notes` says why."""
-        from .derivation import formulas_of
+        from compartments.analysis.reproduction.derivation import formulas_of
 
         found = formulas_of(self._method, self._found, self.at, self._seconds)
         if isinstance(found, str):
@@ -142,7 +146,7 @@ class Reproduction(Result):
 
     def plot(self) -> "Figure":
         """The elasticities, as bars."""
-        from ..plots.sensitivity import plot_signed_bars
+        from compartments.analysis.plots.sensitivity import plot_signed_bars
 
         return plot_signed_bars(self._method.spec, self.elasticities, "elasticity of R0")
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.derivatives import differentiate
-from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Evaluator, Values, evaluate
-from ...specs.formulas.tree import TIME, Expr, names_in, postorder
-from ...specs.spec import NEVER, Event, Spec
-from ...specs.system import System, system_of
+from compartments.compile.derivatives import differentiate
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Evaluator, Values, evaluate
+from compartments.specs.formulas.tree import TIME, Expr, names_in, postorder
+from compartments.specs.spec import NEVER, Event, Spec
+from compartments.specs.system import System, system_of
 
 _WAVES = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "floor": 1.0}
 _MOST_MULTIPLES = 400

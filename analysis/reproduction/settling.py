@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ..numerics import solve_each
+from compartments.analysis.numerics import solve_each
+from compartments.specs.arrays import Array, Flags
 
 _MOST_ITERATIONS = 120
 _LONGEST_STEP = 1e12  # in units of the fastest time scale

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.errors import listing
-from ...specs.formulas.evaluate import Values
-from ..numerics import reach
-from .directions import netted
-from .free_state import FreeStateFinder
-from .linearisation import Linearisation
+from compartments.analysis.numerics import reach
+from compartments.analysis.reproduction.directions import netted
+from compartments.analysis.reproduction.free_state import FreeStateFinder
+from compartments.analysis.reproduction.linearisation import Linearisation
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import listing
+from compartments.specs.formulas.evaluate import Values
 
 
 @dataclass

@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 import sympy
 
-from ...specs.arrays import Flags
-from ...specs.graph import flow_graph
-from ..algebra.conversion import Symbolic, exact
-from ..numerics import strong_components
-from .notation import NoFormulaError, Notation
+from compartments.analysis.algebra.conversion import Symbolic, exact
+from compartments.analysis.numerics import strong_components
+from compartments.analysis.reproduction.notation import NoFormulaError, Notation
+from compartments.specs.arrays import Flags
+from compartments.specs.graph import flow_graph
 
 
 def free_state(notation: Notation) -> dict[str, Symbolic]:

@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Values
-from ...specs.formulas.tree import name, names_in
-from ..numerics import flushed
-from .next_generation import NextGeneration
+from compartments.analysis.numerics import flushed
+from compartments.analysis.reproduction.next_generation import NextGeneration
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Values
+from compartments.specs.formulas.tree import name, names_in
 
 _LARGEST_SET_A_FLOW = 3
 _MOST_CANDIDATES = 14

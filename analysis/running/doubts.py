@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...compile.engine import Engine
-from ...compile.hybrid.logic import all_of, any_of
-from ...compile.settling import Settled
-from ...compile.solver.job import Results
-from ...compile.tolerances import Tolerances
-from ...specs.arrays import Array, Indices
-from ...specs.errors import listing
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import ONE, ZERO, Expr, apply, name
-from ...specs.spec import Event
+from compartments.compile.engine import Engine
+from compartments.compile.hybrid.logic import all_of, any_of
+from compartments.compile.settling import Settled
+from compartments.compile.solver.job import Results
+from compartments.compile.tolerances import Tolerances
+from compartments.specs.arrays import Array, Indices
+from compartments.specs.errors import listing
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import ONE, ZERO, Expr, apply, name
+from compartments.specs.spec import Event
 
 # How the topic of a note begins if it says what was done, and is no cause for a warning.
 QUIET = "as done"

@@ -2,14 +2,14 @@
 
 import math
 
-from ...compile.hybrid.equations import Dynamics
-from ...compile.hybrid.equations import Values as Formulas
-from ...compile.hybrid.firing import MOST_FIRINGS, Firing
-from ...specs.errors import listing
-from ...specs.formulas.evaluate import Evaluator, evaluate
-from ...specs.formulas.printer import TEXT
-from ...specs.formulas.tree import Expr, rewrite
-from ...specs.running import fired
+from compartments.compile.hybrid.equations import Dynamics
+from compartments.compile.hybrid.equations import Values as Formulas
+from compartments.compile.hybrid.firing import MOST_FIRINGS, Firing
+from compartments.specs.errors import listing
+from compartments.specs.formulas.evaluate import Evaluator, evaluate
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import Expr, rewrite
+from compartments.specs.running import fired
 
 Point = dict[Expr, float]
 

@@ -4,9 +4,16 @@ import math
 
 import numpy as np
 
-from ...compile.engine import Engine
-from ...compile.magnitudes import Magnitudes
-from ...compile.solver.job import (
+from compartments.analysis.results import figure
+from compartments.analysis.running.event_failures import (
+    Point,
+    busiest_event,
+    failed_instant,
+    thresholds_at,
+)
+from compartments.compile.engine import Engine
+from compartments.compile.magnitudes import Magnitudes
+from compartments.compile.solver.job import (
     BAD_START,
     BAD_UPDATE,
     ENDLESS_UPDATES,
@@ -14,14 +21,12 @@ from ...compile.solver.job import (
     TOO_MANY_STEPS,
     Results,
 )
-from ...compile.tolerances import Tolerances
-from ...specs.errors import listing
-from ...specs.formulas.evaluate import Evaluator, evaluate
-from ...specs.formulas.printer import TEXT
-from ...specs.formulas.tree import TIME, Expr, depending_on, postorder
-from ...specs.running import RunningSystem
-from ..results import figure
-from .event_failures import Point, busiest_event, failed_instant, thresholds_at
+from compartments.compile.tolerances import Tolerances
+from compartments.specs.errors import listing
+from compartments.specs.formulas.evaluate import Evaluator, evaluate
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import TIME, Expr, depending_on, postorder
+from compartments.specs.running import RunningSystem
 
 _BLOWN_UP = 1e6
 # A sum is at zero if it is less than this share of its terms.

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import ZERO, Expr, postorder
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import ZERO, Expr, postorder
 
 
 class Outputs:

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any, Protocol
 
-from ...specs.arrays import Array
-from ...specs.errors import ModelError
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError
 
 # Enough to keep the workers busy, and few enough that the samples are never all in memory.
 _IN_FLIGHT = 64

@@ -6,28 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.engine import Engine, engine_of
-from ...compile.lanes import LANES
-from ...compile.solver.job import FINISHED, STATISTICS, TOO_MANY_STEPS
-from ...compile.threads import Progress, cancel_flag, run_tasks
-from ...compile.tolerances import Tolerances
-from ...specs.arrays import Array, Flags, Indices
-from ...specs.changes import freed
-from ...specs.clock import tidy_times
-from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Evaluator, Values, of_runs
-from ...specs.formulas.tree import TIME, Expr, name, names_in, postorder
-from ...specs.observations import WINDOW_NODES, resolve_outputs
-from ...specs.running import RunningSystem, running_system_of
-from ...specs.spec import Spec
-from ...specs.strata.totals import by_member
-from ..results import counted
-from .doubts import QUIET, Doubts
-from .failures import explain_failure, explain_unsettled
-from .lags import Outputs
-from .remote import Executor, run_remotely
-from .thresholds import R0, R_EFF, ThresholdOutputs
-from .windows import Windows
+from compartments.analysis.results import counted
+from compartments.analysis.running.doubts import QUIET, Doubts
+from compartments.analysis.running.failures import explain_failure, explain_unsettled
+from compartments.analysis.running.lags import Outputs
+from compartments.analysis.running.remote import Executor, run_remotely
+from compartments.analysis.running.thresholds import R0, R_EFF, ThresholdOutputs
+from compartments.analysis.running.windows import Windows
+from compartments.compile.engine import Engine, engine_of
+from compartments.compile.lanes import LANES
+from compartments.compile.solver.job import FINISHED, STATISTICS, TOO_MANY_STEPS
+from compartments.compile.threads import Progress, cancel_flag, run_tasks
+from compartments.compile.tolerances import Tolerances
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.changes import freed
+from compartments.specs.clock import tidy_times
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
+from compartments.specs.formulas.tree import TIME, Expr, name, names_in, postorder
+from compartments.specs.observations import WINDOW_NODES, resolve_outputs
+from compartments.specs.running import RunningSystem, running_system_of
+from compartments.specs.spec import Spec
+from compartments.specs.strata.totals import by_member
 
 _MOST_RUNS_A_CHUNK = 16_384
 _ASSUMED_WORKERS = 32

@@ -4,18 +4,18 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...compile.engine import Engine
-from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.tree import TIME, Expr, names_in
-from ...specs.running import running_system_of
-from ..frozen import left_out
-from ..reproduction.directions import one_way
-from ..reproduction.effective import effective_number
-from ..reproduction.next_generation import next_generation
-from ..reproduction.notes import notes_on
-from ..reproduction.repeats import repeats_note
-from .doubts import QUIET
+from compartments.analysis.frozen import left_out
+from compartments.analysis.reproduction.directions import one_way
+from compartments.analysis.reproduction.effective import effective_number
+from compartments.analysis.reproduction.next_generation import next_generation
+from compartments.analysis.reproduction.notes import notes_on
+from compartments.analysis.reproduction.repeats import repeats_note
+from compartments.analysis.running.doubts import QUIET
+from compartments.compile.engine import Engine
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.tree import TIME, Expr, names_in
+from compartments.specs.running import running_system_of
 
 R0, R_EFF = Expr("r0"), Expr("r_eff")
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compile.cell_sums import add_cells
-from ...compile.engine import Engine
-from ...compile.hybrid.firing import INSTANT
-from ...compile.solver.job import (
+from compartments.compile.cell_sums import add_cells
+from compartments.compile.engine import Engine
+from compartments.compile.hybrid.firing import INSTANT
+from compartments.compile.solver.job import (
     INTEGRAL,
     MEAN,
     PEAK,
@@ -18,12 +18,12 @@ from ...compile.solver.job import (
     Results,
     Schedule,
 )
-from ...specs.arrays import Array, Flags, Indices
-from ...specs.clock import tidy_times
-from ...specs.errors import ModelError
-from ...specs.formulas.evaluate import Evaluator, Values, evaluate
-from ...specs.formulas.tree import TIME, Expr, name, names_in
-from ...specs.observations import WINDOW_NODES
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.clock import tidy_times
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.evaluate import Evaluator, Values, evaluate
+from compartments.specs.formulas.tree import TIME, Expr, name, names_in
+from compartments.specs.observations import WINDOW_NODES
 
 
 class _Span(NamedTuple):

@@ -6,20 +6,20 @@ from typing import TypeAlias
 import networkx as nx
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.changes import check_variable
-from ...specs.clock import without_dates
-from ...specs.dating import names_a_date
-from ...specs.errors import ModelError, listing
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.tree import name
-from ...specs.priors import Prior, read_prior
-from ...specs.spec import Range, Spec
-from ...specs.strata.totals import by_member, members_of
-from ...specs.system import dependency_graph, system_of
-from .. import arguments
-from ..arguments import Names
-from ..times import ends_on_the_clock
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Names
+from compartments.analysis.times import ends_on_the_clock
+from compartments.specs.arrays import Array
+from compartments.specs.changes import check_variable
+from compartments.specs.clock import without_dates
+from compartments.specs.dating import names_a_date
+from compartments.specs.errors import ModelError, listing
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import name
+from compartments.specs.priors import Prior, read_prior
+from compartments.specs.spec import Range, Spec
+from compartments.specs.strata.totals import by_member, members_of
+from compartments.specs.system import dependency_graph, system_of
 
 # For each input, (low, high) or a distribution such as "loguniform(0.01, 1)".
 Inputs: TypeAlias = Mapping[str, Sequence[float] | str]

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array
-from ...specs.errors import ModelError, SolverError, listing
-from .. import arguments
-from ..arguments import Names
-from ..results import figure
-from .inputs import hidden_by_scenarios, plain_numbers, present_values
-from .result import Sensitivity, long_table
-from .study import Study
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Names
+from compartments.analysis.results import figure
+from compartments.analysis.sensitivity.inputs import (
+    hidden_by_scenarios,
+    plain_numbers,
+    present_values,
+)
+from compartments.analysis.sensitivity.result import Sensitivity, long_table
+from compartments.analysis.sensitivity.study import Study
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, SolverError, listing
 
 _STEP = 1e-5
 _JUMP = 1e-3  # of an output's size

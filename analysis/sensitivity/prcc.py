@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ...specs.arrays import Array, Flags
-from ...specs.errors import ModelError, listing
-from ...specs.priors import Prior
-from .. import arguments
-from .inputs import ends_of, values_at
-from .result import Sensitivity, long_table
-from .study import Study
+from compartments.analysis import arguments
+from compartments.analysis.sensitivity.inputs import ends_of, values_at
+from compartments.analysis.sensitivity.result import Sensitivity, long_table
+from compartments.analysis.sensitivity.study import Study
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import ModelError, listing
+from compartments.specs.priors import Prior
 
 _SLICES = 8
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...specs.errors import ModelError, suggest
-from ...specs.spec import Range, Spec
-from ..results import Result, counted
+from compartments.analysis.results import Result, counted
+from compartments.specs.errors import ModelError, suggest
+from compartments.specs.spec import Range, Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class Sensitivity(Result):
 
     def plot(self, kind: str | None = None) -> "Figure":
         """One of `plots`; by default the first, or "over_time" if there are many times."""
-        from ..plots.sensitivity import plot_study
+        from compartments.analysis.plots.sensitivity import plot_study
 
         if kind is None:
             many = self._table["time"].nunique() > 3 and "over_time" in self.plots

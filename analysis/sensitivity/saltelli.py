@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...specs.arrays import Array
-from ...specs.quiet import quietly
+from compartments.specs.arrays import Array
+from compartments.specs.quiet import quietly
 
 _RESAMPLES = 200
 _NUMBERS_A_BLOCK = 2_000_000

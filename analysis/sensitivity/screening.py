@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.errors import ModelError, SolverError
-from ...specs.priors import Prior
-from .. import arguments
-from ..results import counted
-from .inputs import ends_of, values_at
-from .result import Sensitivity, long_table
-from .study import Study
+from compartments.analysis import arguments
+from compartments.analysis.results import counted
+from compartments.analysis.sensitivity.inputs import ends_of, values_at
+from compartments.analysis.sensitivity.result import Sensitivity, long_table
+from compartments.analysis.sensitivity.study import Study
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, SolverError
+from compartments.specs.priors import Prior
 
 _HARMONICS = 4
 _FEW_CURVES = 5

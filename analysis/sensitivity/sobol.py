@@ -7,15 +7,15 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ...specs.arrays import Array
-from ...specs.errors import ModelError, listing
-from ...specs.priors import Prior
-from .. import arguments
-from ..results import figure
-from .inputs import ends_of, values_at
-from .result import Sensitivity, long_table
-from .saltelli import Design, estimate, resampling_weights
-from .study import Study
+from compartments.analysis import arguments
+from compartments.analysis.results import figure
+from compartments.analysis.sensitivity.inputs import ends_of, values_at
+from compartments.analysis.sensitivity.result import Sensitivity, long_table
+from compartments.analysis.sensitivity.saltelli import Design, estimate, resampling_weights
+from compartments.analysis.sensitivity.study import Study
+from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError, listing
+from compartments.specs.priors import Prior
 
 _MOST_BASE_POINTS = 2**22
 # Beyond this, an interval cannot tell a main input from a minor one.

@@ -6,21 +6,21 @@ from functools import cache
 
 import numpy as np
 
-from ...compile.threads import Progress
-from ...compile.tolerances import Tolerances, of_study, stricter
-from ...specs.arrays import Array, Flags
-from ...specs.errors import SolverError, listing, warn
-from ...specs.quiet import quietly
-from ...specs.spec import Spec
-from ...specs.strata.totals import members_of
-from .. import arguments
-from ..arguments import Names, Times
-from ..caveats import caveats
-from ..results import counted
-from ..running.remote import Executor
-from ..running.runner import Batch, Runner, budget_note
-from ..times import asked_times
-from .inputs import cut_loose
+from compartments.analysis import arguments
+from compartments.analysis.arguments import Names, Times
+from compartments.analysis.caveats import caveats
+from compartments.analysis.results import counted
+from compartments.analysis.running.remote import Executor
+from compartments.analysis.running.runner import Batch, Runner, budget_note
+from compartments.analysis.sensitivity.inputs import cut_loose
+from compartments.analysis.times import asked_times
+from compartments.compile.threads import Progress
+from compartments.compile.tolerances import Tolerances, of_study, stricter
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.errors import SolverError, listing, warn
+from compartments.specs.quiet import quietly
+from compartments.specs.spec import Spec
+from compartments.specs.strata.totals import members_of
 
 _CHECKED_RUNS = 32
 

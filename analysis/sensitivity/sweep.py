@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...specs.arrays import Array
-from ...specs.changes import check_variable
-from ...specs.errors import ModelError
-from ...specs.spec import Spec
-from ...specs.strata.totals import members_of
-from .. import arguments
-from ..results import Result
-from ..times import ends_on_the_clock, on_the_clock
-from .study import Study
+from compartments.analysis import arguments
+from compartments.analysis.results import Result
+from compartments.analysis.sensitivity.study import Study
+from compartments.analysis.times import ends_on_the_clock, on_the_clock
+from compartments.specs.arrays import Array
+from compartments.specs.changes import check_variable
+from compartments.specs.errors import ModelError
+from compartments.specs.spec import Spec
+from compartments.specs.strata.totals import members_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ class Sweep(Result):
 
     def plot(self) -> "Figure":
         """Lines for one parameter; for two, a heat map at the last time."""
-        from ..plots.sweeps import plot_sweep
+        from compartments.analysis.plots.sweeps import plot_sweep
 
         return plot_sweep(self._spec, self.grid, self.times, self.outputs, self.values)
 

@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import typer
 
-from .. import __version__
-from ..specs.errors import ModelError, ModelWarning
-from . import authoring, control, fitting, report, running, sensitivity, thresholds
-from .terminal import say, show_compiling
+from compartments import __version__
+from compartments.cli import authoring, control, fitting, report, running, sensitivity, thresholds
+from compartments.cli.terminal import say, show_compiling
+from compartments.specs.errors import ModelError, ModelWarning
 
 app = typer.Typer(
     help="Compartment models from a spec file. MODEL is a bundled name or the path of a spec.",

@@ -6,16 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..model import load
-from ..specs.differences import differences
-from ..specs.errors import ModelError
-from ..specs.files import check_writable
-from ..specs.json_schema import json_schema
-from ..specs.library import bundled
-from ..specs.writer import as_dict, as_yaml
-from .formats import json_text
-from .options import Against, Json, ModelName, Output, Scenarios, Settings, prepared
-from .output import (
+from compartments.cli.formats import json_text
+from compartments.cli.options import Against, Json, ModelName, Output, Scenarios, Settings, prepared
+from compartments.cli.output import (
     SPECS,
     TABLES,
     check_destination,
@@ -25,8 +18,15 @@ from .output import (
     save,
     write,
 )
-from .starters import starter, variant_starter
-from .terminal import say
+from compartments.cli.starters import starter, variant_starter
+from compartments.cli.terminal import say
+from compartments.model import load
+from compartments.specs.differences import differences
+from compartments.specs.errors import ModelError
+from compartments.specs.files import check_writable
+from compartments.specs.json_schema import json_schema
+from compartments.specs.library import bundled
+from compartments.specs.writer import as_dict, as_yaml
 
 _EQUATION_FORMATS = {".txt": "text", ".tex": "latex", ".md": "markdown"}
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .options import (
+from compartments.cli.options import (
     Json,
     ModelName,
     Output,
@@ -15,7 +15,7 @@ from .options import (
     Settings,
     prepared,
 )
-from .output import (
+from compartments.cli.output import (
     PLOTS,
     SHEETS,
     SPECS,
@@ -25,7 +25,7 @@ from .output import (
     spec_writers,
     write_table,
 )
-from .terminal import progress_of
+from compartments.cli.terminal import progress_of
 
 
 def control(
@@ -37,7 +37,7 @@ def control(
     as_json: Json = False,
 ) -> None:
     """Find the best schedule. -o takes a table for it, a plot, or FILE.yaml for a variant."""
-    from ..analysis.dated import with_date_column
+    from compartments.analysis.dated import with_date_column
 
     check_destination(output, *TABLES, *PLOTS, *SPECS)
     subject = prepared(model, settings, scenarios, output)

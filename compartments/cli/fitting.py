@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..model import Model
-from .options import (
+from compartments.cli.options import (
     DataFile,
     Json,
     ModelName,
@@ -21,7 +20,7 @@ from .options import (
     prepared,
     time_list,
 )
-from .output import (
+from compartments.cli.output import (
     PLOTS,
     SPECS,
     TABLES,
@@ -31,7 +30,8 @@ from .output import (
     deliver_text,
     spec_writers,
 )
-from .terminal import progress_of, say
+from compartments.cli.terminal import progress_of, say
+from compartments.model import Model
 
 
 def _repeatable(flag: str, metavar: str, about: str) -> Any:
@@ -97,8 +97,8 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a model to data. -o takes a table, a plot, or FILE.yaml for the fitted model."""
-    from ..analysis.fitting.fit import check_plot
-    from ..data.for_fit import data_for
+    from compartments.analysis.fitting.fit import check_plot
+    from compartments.data.for_fit import data_for
 
     check_destination(output, *TABLES, *PLOTS, *SPECS)
     subject, estimated = prepared(model, settings, scenarios, output), items(estimate)

@@ -7,7 +7,7 @@ import json
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..specs.errors import printable
+from compartments.specs.errors import printable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,13 +6,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..model import Model, load
-from ..specs import clock
-from ..specs.dates.formulas import DATE
-from ..specs.errors import ModelError
-from ..specs.formulas.evaluate import evaluate
-from ..specs.formulas.parser import FormulaError, parse
-from .output import check_not_an_input
+from compartments.cli.output import check_not_an_input
+from compartments.model import Model, load
+from compartments.specs import clock
+from compartments.specs.dates.formulas import DATE
+from compartments.specs.errors import ModelError
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import FormulaError, parse
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A bundled name, or the path of a spec.")]
 Settings = Annotated[
@@ -115,7 +115,7 @@ def _between_colons(text: str) -> list[str]:
 
 def time_list(texts: list[str] | None, flag: str, model: Model) -> list[float] | None:
     """Numbers, dates, and spans written FIRST:LAST:STEP."""
-    from ..analysis.times import even_times
+    from compartments.analysis.times import even_times
 
     parts = [_between_colons(part) for part in items(texts) or []]
     values = iter(numbers([text for part in parts for text in part], flag, model, are_times=True))

@@ -7,17 +7,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..model import Model
-from ..specs.errors import ModelError, printable
-from ..specs.files import check_suffix, check_writable, write_whole
-from .formats import delimited, flat, json_text, picture, workbook
-from .terminal import say
+from compartments.cli.formats import delimited, flat, json_text, picture, workbook
+from compartments.cli.terminal import say
+from compartments.model import Model
+from compartments.specs.errors import ModelError, printable
+from compartments.specs.files import check_suffix, check_writable, write_whole
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ..analysis.results import Result
+    from compartments.analysis.results import Result
 
 SHEETS = (".csv", ".tsv", ".xlsx")
 TABLES = (*SHEETS, ".json", ".txt")

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from .formats import json_text
-from .options import (
+from compartments.cli.formats import json_text
+from compartments.cli.options import (
     BasePoints,
     DataFile,
     Json,
@@ -17,12 +17,12 @@ from .options import (
     Threads,
     prepared,
 )
-from .output import (
+from compartments.cli.output import (
     check_destination,
     check_not_an_input,
     write,
 )
-from .terminal import progress_of
+from compartments.cli.terminal import progress_of
 
 
 def report(
@@ -38,7 +38,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write one self-contained HTML page. Default: NAME-report.html."""
-    from ..report.page import Request, render_page
+    from compartments.report.page import Request, render_page
 
     subject = prepared(model, settings, scenarios, output)
     path = output or Path(re.sub(r"[^\w-]", "_", subject.name)[:100] + "-report.html")

@@ -4,10 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..model import Model
-from ..model import compare as compare_all
-from ..specs.errors import ModelError
-from .options import (
+from compartments.cli.options import (
     DataFile,
     Json,
     ModelName,
@@ -23,8 +20,11 @@ from .options import (
     prepared,
     time_list,
 )
-from .output import PLOTS, TABLES, check_destination, check_not_an_input, deliver
-from .terminal import progress_of, say
+from compartments.cli.output import PLOTS, TABLES, check_destination, check_not_an_input, deliver
+from compartments.cli.terminal import progress_of, say
+from compartments.model import Model
+from compartments.model import compare as compare_all
+from compartments.specs.errors import ModelError
 
 _RTOL, _MOST_STEPS = 1e-8, 1_000_000
 

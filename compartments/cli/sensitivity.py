@@ -7,10 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..model import Model
-from ..specs.dating import names_a_date
-from ..specs.errors import ModelError, listing, suggest
-from .options import (
+from compartments.cli.options import (
     Json,
     ModelName,
     Output,
@@ -25,8 +22,11 @@ from .options import (
     span,
     time_list,
 )
-from .output import PLOTS, TABLES, check_destination, deliver
-from .terminal import progress_of, say
+from compartments.cli.output import PLOTS, TABLES, check_destination, deliver
+from compartments.cli.terminal import progress_of, say
+from compartments.model import Model
+from compartments.specs.dating import names_a_date
+from compartments.specs.errors import ModelError, listing, suggest
 
 # The options that each method takes, beside those that all do.
 _METHODS = {

@@ -4,10 +4,10 @@ import json
 import re
 import textwrap
 
-from ..specs.formulas.printer import TEXT
-from ..specs.formulas.tree import postorder
-from ..specs.spec import Spec
-from ..specs.system import system_of
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import postorder
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 _STARTER = """\
 name: {name}

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..specs.errors import printable
+from compartments.specs.errors import printable
 
 _QUIET_SECONDS = 2.0
 

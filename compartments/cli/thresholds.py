@@ -6,9 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..specs.errors import ModelError, suggest
-from ..specs.strata.totals import by_member
-from .options import (
+from compartments.cli.options import (
     Json,
     ModelName,
     Output,
@@ -20,7 +18,9 @@ from .options import (
     prepared,
     span,
 )
-from .output import PLOTS, TABLES, check_destination, deliver, write
+from compartments.cli.output import PLOTS, TABLES, check_destination, deliver, write
+from compartments.specs.errors import ModelError, suggest
+from compartments.specs.strata.totals import by_member
 
 At = Annotated[
     str | None, Option(metavar="TIME", help="Freeze the rates at this time. Default: the start.")

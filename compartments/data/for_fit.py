@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..specs.errors import DataError
-from ..specs.library import FOLDER
-from ..specs.spec import Spec
-from ..specs.tables.for_model import axes_of, frame_for
-from ..specs.tables.options import options_of
-from ..specs.tables.reading import read_table
+from compartments.specs.errors import DataError
+from compartments.specs.library import FOLDER
+from compartments.specs.spec import Spec
+from compartments.specs.tables.for_model import axes_of, frame_for
+from compartments.specs.tables.options import options_of
+from compartments.specs.tables.reading import read_table
 
 
 def data_for(spec: Spec, data: object, reading: Mapping[str, Any] | None = None) -> Any:

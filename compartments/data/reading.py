@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..specs.dates.periods import Period
-from ..specs.errors import DataError, warn
-from ..specs.tables.frames import frame_of
-from ..specs.tables.options import options_of
-from ..specs.tables.reading import Reading, read_table
+from compartments.specs.dates.periods import Period
+from compartments.specs.errors import DataError, warn
+from compartments.specs.tables.frames import frame_of
+from compartments.specs.tables.options import options_of
+from compartments.specs.tables.reading import Reading, read_table
 
 # Months differ in length by a tenth, and years by less.
 _ALIKE = 1.15

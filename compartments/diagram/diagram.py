@@ -4,18 +4,18 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
-from ..analysis.arguments import finite_number
-from ..specs.errors import ModelError, suggest
-from ..specs.files import as_path, check_suffix, write_whole
-from ..specs.spec import Spec
-from .graph_languages import dot_of, mermaid_of
-from .layered import lay_out_in_layers
-from .layout import Layout
-from .routing import lay_out_on_grid
-from .scene import Scene, scene_of
-from .sketch import LABEL_CHOICES, sketch_of
-from .svg import svg_of
-from .tikz import tikz_of
+from compartments.analysis.arguments import finite_number
+from compartments.diagram.graph_languages import dot_of, mermaid_of
+from compartments.diagram.layered import lay_out_in_layers
+from compartments.diagram.layout import Layout
+from compartments.diagram.routing import lay_out_on_grid
+from compartments.diagram.scene import Scene, scene_of
+from compartments.diagram.sketch import LABEL_CHOICES, sketch_of
+from compartments.diagram.svg import svg_of
+from compartments.diagram.tikz import tikz_of
+from compartments.specs.errors import ModelError, suggest
+from compartments.specs.files import as_path, check_suffix, write_whole
+from compartments.specs.spec import Spec
 
 TEXT_FORMATS = ("svg", "dot", "mmd", "tex")
 FORMATS = (*TEXT_FORMATS, "png", "pdf")
@@ -64,7 +64,7 @@ class Diagram:
         return self.text("svg")
 
     def _picture(self, format: str) -> bytes:
-        from .pictures import picture_of
+        from compartments.diagram.pictures import picture_of
 
         return picture_of(self._scene, format)
 

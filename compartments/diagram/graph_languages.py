@@ -3,9 +3,9 @@
 import html
 import re
 
-from .sketch import Sketch, ends, runs_backwards
-from .styles import HIGHLIGHTS, INFECTED_FILL, INFLUENCE, PAPER, stroke_of
-from .text import Label
+from compartments.diagram.sketch import Sketch, ends, runs_backwards
+from compartments.diagram.styles import HIGHLIGHTS, INFECTED_FILL, INFLUENCE, PAPER, stroke_of
+from compartments.diagram.text import Label
 
 _DOT_HEADS = {"filled": "normal", "hollow": "empty", "double": "normalnormal", "open": "vee"}
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..specs.formulas.latex import INLINE_LATEX
-from ..specs.spec import Flow
-from ..typeset.markup import INLINE
-from ..typeset.terms import Term, gathered, printed_terms
-from .text import Label, TextLine, words
+from compartments.diagram.text import Label, TextLine, words
+from compartments.specs.formulas.latex import INLINE_LATEX
+from compartments.specs.spec import Flow
+from compartments.typeset.markup import INLINE
+from compartments.typeset.terms import Term, gathered, printed_terms
 
 RATE_SIZE = 12
 _WIDEST_LINE = 7.5  # in units of the font size

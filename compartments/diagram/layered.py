@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .geometry import Curve, Rectangle
-from .layout import Layout, box_size
-from .routing import BOX_GAP
-from .sketch import Sketch, ends, runs_backwards
+from compartments.diagram.geometry import Curve, Rectangle
+from compartments.diagram.layout import Layout, box_size
+from compartments.diagram.routing import BOX_GAP
+from compartments.diagram.sketch import Sketch, ends, runs_backwards
 
 
 def lay_out_in_layers(sketch: Sketch) -> Layout:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .geometry import Curve, Rectangle
-from .sketch import Arrow, Sketch
+from compartments.diagram.geometry import Curve, Rectangle
+from compartments.diagram.sketch import Arrow, Sketch
 
 _PADDING = 7
 

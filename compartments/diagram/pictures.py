@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
 
-from .geometry import Points
-from .scene import CORNER, Box, Line, Outline, Pen, Scene, Shape, Writing
-from .text import font
+from compartments.diagram.geometry import Points
+from compartments.diagram.scene import CORNER, Box, Line, Outline, Pen, Scene, Shape, Writing
+from compartments.diagram.text import font
 
 _DOTS_AN_INCH, _MOST_DOTS = 300, 8000
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import TypeAlias
 
-from .sketch import Sketch
+from compartments.diagram.sketch import Sketch
 
 Places: TypeAlias = dict[str, complex]
 

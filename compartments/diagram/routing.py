@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
-from .geometry import Curve, Rectangle
-from .layout import Layout, box_size
-from .placement import Places, placements
-from .sketch import Arrow, Sketch
+from compartments.diagram.geometry import Curve, Rectangle
+from compartments.diagram.layout import Layout, box_size
+from compartments.diagram.placement import Places, placements
+from compartments.diagram.sketch import Arrow, Sketch
 
 COLLISION = 1000.0
 _BENDS = (0, 0.1, -0.1, 0.17, -0.17, 0.25, -0.25, 0.34, -0.34, 0.45, -0.45, 0.58, -0.58)

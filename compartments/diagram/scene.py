@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .geometry import Curve, Points, Rectangle
-from .layout import Layout
-from .sketch import CAPTION_SIZE, Change, Node, Sketch
-from .styles import (
+from compartments.diagram.geometry import Curve, Points, Rectangle
+from compartments.diagram.layout import Layout
+from compartments.diagram.sketch import CAPTION_SIZE, Change, Node, Sketch
+from compartments.diagram.styles import (
     FAINT,
     HIGHLIGHTS,
     INFECTED_FILL,
@@ -19,7 +19,7 @@ from .styles import (
     Stroke,
     stroke_of,
 )
-from .text import Label, words
+from compartments.diagram.text import Label, words
 
 CORNER = 4
 _MARGIN, _KEY_SAMPLE, _KEY_ROW = 10, 24, 17

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ..specs.formulas.tree import Expr, names_in
-from ..specs.spec import Flow, Spec
-from ..specs.system import system_of
-from .labels import RATE_SIZE, Writer
-from .text import Label, words
+from compartments.diagram.labels import RATE_SIZE, Writer
+from compartments.diagram.text import Label, words
+from compartments.specs.formulas.tree import Expr, names_in
+from compartments.specs.spec import Flow, Spec
+from compartments.specs.system import system_of
 
 Change: TypeAlias = Literal["", "added", "changed", "removed"]
 

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, TypeAlias
 
-from .sketch import Change
+from compartments.diagram.sketch import Change
 
 Head: TypeAlias = Literal["filled", "hollow", "double", "open", "dot"]
 

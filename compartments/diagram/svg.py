@@ -2,9 +2,9 @@
 
 from html import escape
 
-from ..specs.errors import printable
-from .scene import CORNER, Box, Line, Outline, Pen, Scene, Shape, Writing
-from .text import Label, TextLine
+from compartments.diagram.scene import CORNER, Box, Line, Outline, Pen, Scene, Shape, Writing
+from compartments.diagram.text import Label, TextLine
+from compartments.specs.errors import printable
 
 _FONTS = "STIXGeneral, 'Times New Roman', 'Liberation Serif', Times, serif"
 

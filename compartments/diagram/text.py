@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..specs.errors import printable
-from ..specs.formulas.latex import escape
+from compartments.specs.errors import printable
+from compartments.specs.formulas.latex import escape
 
 if TYPE_CHECKING:
     from matplotlib.font_manager import FontProperties

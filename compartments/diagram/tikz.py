@@ -1,6 +1,6 @@
 """TikZ: a picture to `\\input`, which needs the packages tikz and amsmath."""
 
-from .scene import CORNER, Box, Line, Outline, Pen, Scene, Shape, Writing
+from compartments.diagram.scene import CORNER, Box, Line, Outline, Pen, Scene, Shape, Writing
 
 # Computer Modern is wider than the Times for which labels were measured.
 _TEXT_SCALE = 0.87

@@ -12,19 +12,19 @@ import jinja2
 import matplotlib.pyplot as plt
 from markupsafe import Markup
 
-from .. import __version__
-from ..analysis import arguments
-from ..analysis.results import figure
-from ..compile.threads import Progress
-from ..data.for_fit import data_for
-from ..model import Model
-from ..specs.errors import ModelError, ModelWarning
-from ..specs.formulas.printer import TEXT
-from ..specs.quiet import quietly
-from ..typeset.equations import remarks, value_rows
-from ..typeset.markup import INLINE, MATHML
-from ..typeset.terms import printed_terms, scenario_in_words, terms_of
-from .thresholds import bifurcation_of, threshold_of
+from compartments import __version__
+from compartments.analysis import arguments
+from compartments.analysis.results import figure
+from compartments.compile.threads import Progress
+from compartments.data.for_fit import data_for
+from compartments.model import Model
+from compartments.report.thresholds import bifurcation_of, threshold_of
+from compartments.specs.errors import ModelError, ModelWarning
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.quiet import quietly
+from compartments.typeset.equations import remarks, value_rows
+from compartments.typeset.markup import INLINE, MATHML
+from compartments.typeset.terms import printed_terms, scenario_in_words, terms_of
 
 
 @dataclass(frozen=True)

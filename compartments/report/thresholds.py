@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ..analysis.bifurcation.diagram import Bifurcation
-from ..analysis.reproduction.r0 import Reproduction
-from ..model import Model
-from ..specs.errors import ModelError, NoFreeStateError, listing
+from compartments.analysis.bifurcation.diagram import Bifurcation
+from compartments.analysis.reproduction.r0 import Reproduction
+from compartments.model import Model
+from compartments.specs.errors import ModelError, NoFreeStateError, listing
 
 
 class Threshold(NamedTuple):

@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..specs.errors import ModelError, printable, suggest
-from ..specs.formulas.latex import LATEX, escape
-from ..specs.formulas.printer import TEXT
-from ..specs.spec import Spec, initial_name
-from ..specs.system import system_of
-from .terms import event_in_words, printed_terms, scenario_in_words, terms_of
+from compartments.specs.errors import ModelError, printable, suggest
+from compartments.specs.formulas.latex import LATEX, escape
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.spec import Spec, initial_name
+from compartments.specs.system import system_of
+from compartments.typeset.terms import event_in_words, printed_terms, scenario_in_words, terms_of
 
 HEADINGS = ("Name", "Value", "Range", "Unit", "Meaning", "Source")
 _LINE_WIDTH = 66

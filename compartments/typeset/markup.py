@@ -2,9 +2,9 @@
 
 from html import escape
 
-from ..specs.formulas.notation import SIGNS, OneLine, Typeset
-from ..specs.formulas.printer import Binding, Printed
-from ..specs.formulas.symbols import Symbol
+from compartments.specs.formulas.notation import SIGNS, OneLine, Typeset
+from compartments.specs.formulas.printer import Binding, Printed
+from compartments.specs.formulas.symbols import Symbol
 
 
 class MathML(Typeset):

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..specs.formulas.printer import Binding, Printed, Printer
-from ..specs.formulas.tree import ZERO, Expr, fold, name, total
-from ..specs.spec import Event, Flow, Scenario, Spec
+from compartments.specs.formulas.printer import Binding, Printed, Printer
+from compartments.specs.formulas.tree import ZERO, Expr, fold, name, total
+from compartments.specs.spec import Event, Flow, Scenario, Spec
 
 
 class Term(NamedTuple):

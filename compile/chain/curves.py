@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ...specs.formulas.evaluate import Evaluator, Values
-from ...specs.formulas.functions import shape_of
-from ...specs.formulas.tree import TIME, Expr, depending_on, postorder
-from ..pace import curves_of_time
-from .job import OFF_CENTRE
+from compartments.compile.chain.job import OFF_CENTRE
+from compartments.compile.pace import curves_of_time
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Evaluator, Values
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import TIME, Expr, depending_on, postorder
 
 _MOST_BEND, _MOST_PIECES = 3e-4, 100_000
 # Just inside the ends, since a switch may lie on them.

@@ -5,14 +5,14 @@ The compiled loop pauses each run in which an event is due, so this is called se
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.formulas.evaluate import Evaluator
-from ...specs.formulas.tree import ONE, TIME, ZERO, Expr, name
-from ...specs.running import Amount
-from ..hybrid.firing import Firing
-from ..hybrid.logic import any_of
-from ..pace import Pace, held_still, paces
-from .job import Batch
+from compartments.compile.chain.job import Batch
+from compartments.compile.hybrid.firing import Firing
+from compartments.compile.hybrid.logic import any_of
+from compartments.compile.pace import Pace, held_still, paces
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.formulas.tree import ONE, TIME, ZERO, Expr, name
+from compartments.specs.running import Amount
 
 _MOST_ROUNDS = 1000
 

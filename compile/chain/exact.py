@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ..jit import jitted
-from ..lanes import LANES
-from .job import (
+from compartments.compile.chain.job import (
     BAD_RATE,
     FINISHED,
     OFF_CENTRE,
@@ -18,6 +16,8 @@ from .job import (
     place,
     watch,
 )
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import LANES
 
 # The bound on the total rate is this much above the most seen in the rest of the piece.
 _MARGIN = 1.25

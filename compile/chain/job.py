@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags, Indices
-from ..jit import jitted, njit
-from ..lanes import LANES, call_kernel, rows_at
-from ..solver.job import INTEGRAL, MEAN, PEAK, PEAK_TIME, SQUARES
+from compartments.compile.jit import jitted, njit
+from compartments.compile.lanes import LANES, call_kernel, rows_at
+from compartments.compile.solver.job import INTEGRAL, MEAN, PEAK, PEAK_TIME, SQUARES
+from compartments.specs.arrays import Array, Flags, Indices
 
 FINISHED, BAD_RATE, TOO_MANY_EVENTS, UNRESOLVED, CANCELLED, PAUSED = range(6)
 OUTSIDE = -1

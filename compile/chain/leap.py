@@ -7,10 +7,20 @@ time, at its exact moment, which ends the leap.
 
 import numpy as np
 
-from ...specs.arrays import Array
-from ..jit import jitted, njit
-from ..lanes import LANES
-from .job import BAD_RATE, FINISHED, Batch, Network, as_events, evaluate, happen, place, watch
+from compartments.compile.chain.job import (
+    BAD_RATE,
+    FINISHED,
+    Batch,
+    Network,
+    as_events,
+    evaluate,
+    happen,
+    place,
+    watch,
+)
+from compartments.compile.jit import jitted, njit
+from compartments.compile.lanes import LANES
+from compartments.specs.arrays import Array
 
 # The share of a compartment that may leave or arrive in one leap.
 _CHANGE = 0.02

@@ -1,8 +1,8 @@
 """Holds a run back at the instant when an event is due in it."""
 
-from ..jit import jitted
-from ..lanes import LANES
-from .job import Batch, Network, evaluate, place
+from compartments.compile.chain.job import Batch, Network, evaluate, place
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import LANES
 
 _HALVINGS = 52
 

@@ -6,27 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ...specs.clock import tidy_times
-from ...specs.errors import ModelError, Problems, SolverError
-from ...specs.formulas.evaluate import Evaluator, Values, evaluate
-from ...specs.formulas.timing import has_smooth
-from ...specs.formulas.tree import TIME, ZERO, Expr, name, names_in, postorder
-from ...specs.graph import stoichiometry
-from ...specs.observations import resolve_observations, window_subjects
-from ...specs.running import fired, running_system_of
-from ...specs.spec import Spec
-from ..engine import Engine
-from ..hybrid.firing import MOST_FIRINGS, Firing
-from ..hybrid.motion import Motion
-from ..kernel import Kernel
-from ..lanes import LANES
-from ..solver.job import FINISHED, INTEGRAL, PEAK, STATISTICS, Results, Schedule
-from ..switches import Switches
-from ..tolerances import BY_CHANCE, Tolerances
-from .curves import straightened, thresholds
-from .events import ChainEvents
-from .job import (
+from compartments.compile.chain.curves import straightened, thresholds
+from compartments.compile.chain.events import ChainEvents
+from compartments.compile.chain.job import (
     BAD_RATE,
     OUTSIDE,
     PAUSED,
@@ -37,8 +19,26 @@ from .job import (
     Pieces,
     Sparse,
 )
-from .reactions import Reactions
-from .simulate import simulate_batch
+from compartments.compile.chain.reactions import Reactions
+from compartments.compile.chain.simulate import simulate_batch
+from compartments.compile.engine import Engine
+from compartments.compile.hybrid.firing import MOST_FIRINGS, Firing
+from compartments.compile.hybrid.motion import Motion
+from compartments.compile.kernel import Kernel
+from compartments.compile.lanes import LANES
+from compartments.compile.solver.job import FINISHED, INTEGRAL, PEAK, STATISTICS, Results, Schedule
+from compartments.compile.switches import Switches
+from compartments.compile.tolerances import BY_CHANCE, Tolerances
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.clock import tidy_times
+from compartments.specs.errors import ModelError, Problems, SolverError
+from compartments.specs.formulas.evaluate import Evaluator, Values, evaluate
+from compartments.specs.formulas.timing import has_smooth
+from compartments.specs.formulas.tree import TIME, ZERO, Expr, name, names_in, postorder
+from compartments.specs.graph import stoichiometry
+from compartments.specs.observations import resolve_observations, window_subjects
+from compartments.specs.running import fired, running_system_of
+from compartments.specs.spec import Spec
 
 RUN_NUMBER = name("run number")
 _MOST_EVENTS, _MOST_LEAPS = 100_000_000, 20_000_000

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.errors import listing
-from ...specs.flows import selected
-from ...specs.formulas.evaluate import evaluate
-from ...specs.formulas.parser import parse
-from ...specs.formulas.terms import signed_parts
-from ...specs.formulas.tree import (
+from compartments.specs.errors import listing
+from compartments.specs.flows import selected
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import parse
+from compartments.specs.formulas.terms import signed_parts
+from compartments.specs.formulas.tree import (
     ONE,
     TIME,
     ZERO,
@@ -22,8 +22,8 @@ from ...specs.formulas.tree import (
     names_in,
     substitute,
 )
-from ...specs.running import RunningSystem
-from ...specs.spec import Flow
+from compartments.specs.running import RunningSystem
+from compartments.specs.spec import Flow
 
 
 class Reaction(NamedTuple):

@@ -7,14 +7,22 @@ import numpy as np
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from ...specs.arrays import Flags
-from ..cache import compiled, one_at_a_time
-from ..jit import jitted, njit
-from ..lanes import LANES
-from .exact import exact_step
-from .job import CANCELLED, FINISHED, PAUSED, TOO_MANY_EVENTS, Batch, Network, Pieces
-from .leap import leap_step
-from .pauses import find_due, set_limits
+from compartments.compile.cache import compiled, one_at_a_time
+from compartments.compile.chain.exact import exact_step
+from compartments.compile.chain.job import (
+    CANCELLED,
+    FINISHED,
+    PAUSED,
+    TOO_MANY_EVENTS,
+    Batch,
+    Network,
+    Pieces,
+)
+from compartments.compile.chain.leap import leap_step
+from compartments.compile.chain.pauses import find_due, set_limits
+from compartments.compile.jit import jitted, njit
+from compartments.compile.lanes import LANES
+from compartments.specs.arrays import Flags
 
 # Floats count people exactly up to about 9e15.
 _MOST_PEOPLE = 1e15

@@ -6,10 +6,10 @@ An "averaged" part is a number of its own: what is done to it is done to its mea
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...specs.formulas.functions import shape_of
-from ...specs.formulas.tree import ONE, ZERO, Expr, apply, fold, number, postorder
-from .logic import choose
-from .surfaces import Surfaces, Test
+from compartments.compile.hybrid.logic import choose
+from compartments.compile.hybrid.surfaces import Surfaces, Test
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import ONE, ZERO, Expr, apply, fold, number, postorder
 
 # Each triples the size of the formula. With more, the weights stand in it in place of the tests.
 _MOST_SPLITS = 4

@@ -4,8 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ...specs.formulas.functions import FUNCTIONS, shape_of
-from ...specs.formulas.tree import (
+from compartments.compile.hybrid.firing import Firing
+from compartments.compile.hybrid.logic import all_of, any_of, choose, equal, no
+from compartments.compile.hybrid.modes import Mode, Modes
+from compartments.compile.hybrid.motion import Motion
+from compartments.compile.hybrid.sliding import Sliding
+from compartments.compile.hybrid.surfaces import Surfaces
+from compartments.compile.solver.job import FAULTY
+from compartments.specs.formulas.functions import FUNCTIONS, shape_of
+from compartments.specs.formulas.tree import (
     ONE,
     TIME,
     Expr,
@@ -16,14 +23,7 @@ from ...specs.formulas.tree import (
     number,
     postorder,
 )
-from ...specs.observations import WINDOW_NODES
-from ..solver.job import FAULTY
-from .firing import Firing
-from .logic import all_of, any_of, choose, equal, no
-from .modes import Mode, Modes
-from .motion import Motion
-from .sliding import Sliding
-from .surfaces import Surfaces
+from compartments.specs.observations import WINDOW_NODES
 
 Values = Mapping[Expr, Expr]
 

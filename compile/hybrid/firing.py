@@ -7,25 +7,7 @@ what the earlier ones did, and may make another due.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...specs.formulas.functions import shape_of
-from ...specs.formulas.tree import (
-    ONE,
-    TIME,
-    ZERO,
-    Expr,
-    apply,
-    name,
-    names_in,
-    number,
-    rewrite,
-    substitute,
-    total,
-)
-from ...specs.observations import Tally
-from ...specs.running import REPEAT_ROUNDING, Amount, after_moves, fired, first_repeat
-from ...specs.spec import NEVER, Event
-from ..solver.job import SAME_INSTANT
-from .logic import (
+from compartments.compile.hybrid.logic import (
     all_of,
     any_of,
     at_most,
@@ -39,7 +21,25 @@ from .logic import (
     size,
     times,
 )
-from .motion import Motion
+from compartments.compile.hybrid.motion import Motion
+from compartments.compile.solver.job import SAME_INSTANT
+from compartments.specs.formulas.functions import shape_of
+from compartments.specs.formulas.tree import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    name,
+    names_in,
+    number,
+    rewrite,
+    substitute,
+    total,
+)
+from compartments.specs.observations import Tally
+from compartments.specs.running import REPEAT_ROUNDING, Amount, after_moves, fired, first_repeat
+from compartments.specs.spec import NEVER, Event
 
 MOST_FIRINGS = 100_000
 INSTANT = name("latest instant")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import reduce
 
-from ...specs.formulas.tree import ONE, ZERO, Expr, apply, number
+from compartments.specs.formulas.tree import ONE, ZERO, Expr, apply, number
 
 
 def choose(test: Expr, then: Expr, otherwise: Expr) -> Expr:

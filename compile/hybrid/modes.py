@@ -9,10 +9,7 @@ disagrees each time is Murty's least-index rule.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...specs.formulas.tree import ONE, ZERO, Expr, apply, number, substitute_all
-from ...specs.spec import NEVER
-from ..magnitudes import Magnitudes
-from .logic import (
+from compartments.compile.hybrid.logic import (
     all_of,
     any_of,
     at_most,
@@ -27,8 +24,18 @@ from .logic import (
     size,
     times,
 )
-from .sliding import Sliding
-from .surfaces import CLOSING, FREE, HIGHEST_STAIR, SLIDING, Surface, Surfaces
+from compartments.compile.hybrid.sliding import Sliding
+from compartments.compile.hybrid.surfaces import (
+    CLOSING,
+    FREE,
+    HIGHEST_STAIR,
+    SLIDING,
+    Surface,
+    Surfaces,
+)
+from compartments.compile.magnitudes import Magnitudes
+from compartments.specs.formulas.tree import ONE, ZERO, Expr, apply, number, substitute_all
+from compartments.specs.spec import NEVER
 
 # A run that swings about a surface is taken to slide on it, once a swing is this share of its size.
 SMALL_SWING = 1e-7

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ...specs.formulas.functions import FUNCTIONS
-from ...specs.formulas.tree import (
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.tree import (
     ONE,
     TIME,
     ZERO,
@@ -17,9 +17,9 @@ from ...specs.formulas.tree import (
     substitute,
     total,
 )
-from ...specs.observations import WINDOW_NODES, Tally
-from ...specs.running import RunningSystem, just_before
-from ...specs.spec import Event, unused_name
+from compartments.specs.observations import WINDOW_NODES, Tally
+from compartments.specs.running import RunningSystem, just_before
+from compartments.specs.spec import Event, unused_name
 
 _SHORTHANDS = ("smooth", "mod")
 _NEARLY_NONE = 1e-11  # of the people at the start

@@ -9,7 +9,11 @@ from collections.abc import Container, Mapping, Sequence
 
 import networkx as nx
 
-from ...specs.formulas.tree import (
+from compartments.compile.derivatives import along, jacobian
+from compartments.compile.hybrid.blending import Blender
+from compartments.compile.hybrid.logic import all_of, choose, less, size, times
+from compartments.compile.hybrid.surfaces import Surfaces
+from compartments.specs.formulas.tree import (
     ZERO,
     Expr,
     fold,
@@ -20,10 +24,6 @@ from ...specs.formulas.tree import (
     substitute_all,
     total,
 )
-from ..derivatives import along, jacobian
-from .blending import Blender
-from .logic import all_of, choose, less, size, times
-from .surfaces import Surfaces
 
 _HALF = number(0.5)
 _SINGULAR = 1e-9

@@ -7,8 +7,9 @@ of the surface that the run is on, and changes that only where it has found a cr
 from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
-from ...specs.formulas.functions import FUNCTIONS, shape_of
-from ...specs.formulas.tree import (
+from compartments.compile.hybrid.logic import choose, equal, less, size
+from compartments.specs.formulas.functions import FUNCTIONS, shape_of
+from compartments.specs.formulas.tree import (
     MIRRORED,
     ORDERINGS,
     TIME,
@@ -19,8 +20,7 @@ from ...specs.formulas.tree import (
     number,
     postorder,
 )
-from ...specs.observations import WINDOW_NODES
-from .logic import choose, equal, less, size
+from compartments.specs.observations import WINDOW_NODES
 
 FREE, SLIDING, CLOSING = map(number, range(3))
 # Beyond this, stairs are too many to stop at and too small to matter, and error control has them.

@@ -7,10 +7,10 @@ other side's motion, which adds a jump to the derivatives (the saltation matrix)
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ...specs.formulas.tree import ONE, TIME, ZERO, Expr, name, product, substitute_all
-from ..derivatives import along
-from .equations import Equations, Rules
-from .logic import all_of, choose, equal, less
+from compartments.compile.derivatives import along
+from compartments.compile.hybrid.equations import Equations, Rules
+from compartments.compile.hybrid.logic import all_of, choose, equal, less
+from compartments.specs.formulas.tree import ONE, TIME, ZERO, Expr, name, product, substitute_all
 
 _SHIFT = name("shift of the instant")
 

@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from ..jit import jitted
-from ..lanes import Lanes, Mask, absolute, everywhere, larger, rough_power, smaller, where
-from .job import FLOOR, NOW, STEP, Work
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import (
+    Lanes,
+    Mask,
+    absolute,
+    everywhere,
+    larger,
+    rough_power,
+    smaller,
+    where,
+)
+from compartments.compile.solver.job import FLOOR, NOW, STEP, Work
 
 _EPSILON = float(np.finfo(float).eps)
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.8, 0.2, 6.0

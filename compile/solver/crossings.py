@@ -6,8 +6,8 @@ on both sides of the surface. Each surface has a margin, positive while that val
 
 import numpy as np
 
-from ..jit import jitted, njit
-from ..lanes import (
+from compartments.compile.jit import jitted, njit
+from compartments.compile.lanes import (
     Lanes,
     Mask,
     Rows,
@@ -19,8 +19,17 @@ from ..lanes import (
     smaller,
     where,
 )
-from .dense import interpolate
-from .job import AIM, FLOOR, KERNEL_TIME, NOW, STOP, TESTED_TROUGH, Switching, Work
+from compartments.compile.solver.dense import interpolate
+from compartments.compile.solver.job import (
+    AIM,
+    FLOOR,
+    KERNEL_TIME,
+    NOW,
+    STOP,
+    TESTED_TROUGH,
+    Switching,
+    Work,
+)
 
 # The samples just inside the ends show a margin that turns there.
 _NEAR_END = 1e-4

@@ -1,8 +1,8 @@
 """The state within a step, for both methods."""
 
-from ..jit import jitted
-from ..lanes import Lanes, where
-from .job import DENSE_TERMS, Work
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import Lanes, where
+from compartments.compile.solver.job import DENSE_TERMS, Work
 
 
 @jitted

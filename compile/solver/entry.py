@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from ...specs.arrays import Flags
-from ..cache import compiled, one_at_a_time
-from .job import (
+from compartments.compile.cache import compiled, one_at_a_time
+from compartments.compile.solver.job import (
     MARGIN_ROWS,
     STATISTICS,
     UPDATE_HEADER,
@@ -20,6 +19,7 @@ from .job import (
     Switching,
     new_memory,
 )
+from compartments.specs.arrays import Flags
 
 
 def load_solver(stiff: bool, switching: bool) -> Any:
@@ -57,7 +57,7 @@ def _entry_point(stiff: bool, switching: bool) -> Any:
     """It skips Numba's dispatch, which takes longer than a short run."""
 
     def dispatcher() -> Any:
-        from .integrate import solve
+        from compartments.compile.solver.integrate import solve
 
         return solve
 

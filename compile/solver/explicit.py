@@ -1,9 +1,9 @@
 """One step of DOP853, its dense output, and the test for stiffness."""
 
-from ..jit import jitted
-from ..lanes import Lanes, Mask, Rows, everywhere, larger, weighted_sums, where
-from .control import per_tolerance
-from .dop853 import (
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import Lanes, Mask, Rows, everywhere, larger, weighted_sums, where
+from compartments.compile.solver.control import per_tolerance
+from compartments.compile.solver.dop853 import (
     FIFTH_ORDER_ERROR,
     FIRST_DENSE_SUM,
     NODES,
@@ -12,7 +12,7 @@ from .dop853 import (
     SUMS,
     THIRD_ORDER_ERROR,
 )
-from .job import DENSE_TERMS, NOW, STEPS_TAKEN, STIFFNESS, Work, evaluate
+from compartments.compile.solver.job import DENSE_TERMS, NOW, STEPS_TAKEN, STIFFNESS, Work, evaluate
 
 # The method is stable while the step times the fastest rate is below about 6.4.
 _NEAR_THE_LIMIT = 3.5

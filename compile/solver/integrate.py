@@ -2,13 +2,27 @@
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags
-from ..jit import jitted, njit
-from ..lanes import LANES, Lanes, Mask, absolute, everywhere, lane_bits, partners, smaller, where
-from . import dop853, explicit, rodas5p, rosenbrock
-from .control import adapt_step, choose_first_step, end_of_step, shortest_step
-from .crossings import cut_step, find_crossings
-from .job import (
+from compartments.compile.jit import jitted, njit
+from compartments.compile.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    absolute,
+    everywhere,
+    lane_bits,
+    partners,
+    smaller,
+    where,
+)
+from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock
+from compartments.compile.solver.control import (
+    adapt_step,
+    choose_first_step,
+    end_of_step,
+    shortest_step,
+)
+from compartments.compile.solver.crossings import cut_step, find_crossings
+from compartments.compile.solver.job import (
     AIM,
     FINISHED,
     FLOOR,
@@ -31,10 +45,24 @@ from .job import (
     instant,
     lay_out,
 )
-from .transfer import Block, load_block, load_pieces, record_step, store_cell, store_outcomes
-from .updates import pass_instant
-from .verdicts import crosses_pole, hand_over_stiff, judge_step, shared_by_pairs, steps_a_review
-from .windows import open_cell, sample_step
+from compartments.compile.solver.transfer import (
+    Block,
+    load_block,
+    load_pieces,
+    record_step,
+    store_cell,
+    store_outcomes,
+)
+from compartments.compile.solver.updates import pass_instant
+from compartments.compile.solver.verdicts import (
+    crosses_pole,
+    hand_over_stiff,
+    judge_step,
+    shared_by_pairs,
+    steps_a_review,
+)
+from compartments.compile.solver.windows import open_cell, sample_step
+from compartments.specs.arrays import Array, Flags
 
 
 @jitted

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...specs.arrays import Array, Flags, Indices
-from ..jit import jitted
-from ..lanes import LANES, Lanes, Rows, absolute, call_kernel, larger, rows_at
-from .dop853 import STAGES
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import LANES, Lanes, Rows, absolute, call_kernel, larger, rows_at
+from compartments.compile.solver.dop853 import STAGES
+from compartments.specs.arrays import Array, Flags, Indices
 
 (
     FINISHED,

@@ -2,12 +2,27 @@
 
 import numpy as np
 
-from ...specs.arrays import Indices
-from ..jit import jitted
-from ..lanes import Lanes, Mask, Rows, call_kernel, everywhere, weighted_sums, where
-from .control import per_tolerance
-from .job import DENSE_TERMS, KERNEL_TIME, NOW, Elimination, Work, evaluate
-from .rodas5p import DENSE, DRIFT, FEEDBACK, GAMMA, NODES, STAGES, STATE
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    call_kernel,
+    everywhere,
+    weighted_sums,
+    where,
+)
+from compartments.compile.solver.control import per_tolerance
+from compartments.compile.solver.job import (
+    DENSE_TERMS,
+    KERNEL_TIME,
+    NOW,
+    Elimination,
+    Work,
+    evaluate,
+)
+from compartments.compile.solver.rodas5p import DENSE, DRIFT, FEEDBACK, GAMMA, NODES, STAGES, STATE
+from compartments.specs.arrays import Indices
 
 _state_sum, _feedback_sum, _dense_sum = (
     weighted_sums([dict(enumerate(row)) for row in table]) for table in (STATE, FEEDBACK, DENSE)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import jitted
-from ..lanes import LANES, Lanes, Mask, lane_bits, minimum, where
-from .dense import interpolate
-from .job import (
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import LANES, Lanes, Mask, lane_bits, minimum, where
+from compartments.compile.solver.dense import interpolate
+from compartments.compile.solver.job import (
     AUXILIARY_FLOOR,
     CULPRIT,
     FINISHED,

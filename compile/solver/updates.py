@@ -5,9 +5,9 @@ The rules are in the kernels that compile/hybrid writes. Here they are applied u
 
 import numpy as np
 
-from ..jit import jitted, njit
-from ..lanes import Mask, call_kernel, lane_bits, where
-from .job import (
+from compartments.compile.jit import jitted, njit
+from compartments.compile.lanes import Mask, call_kernel, lane_bits, where
+from compartments.compile.solver.job import (
     BAD_UPDATE,
     ENDLESS_UPDATES,
     FAULTY,
@@ -28,7 +28,7 @@ from .job import (
     Work,
     instant,
 )
-from .transfer import Block, load_pieces, record_now
+from compartments.compile.solver.transfer import Block, load_pieces, record_now
 
 
 @jitted

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import jitted
-from ..lanes import (
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import (
     Lanes,
     Mask,
     absolute,
@@ -15,8 +15,8 @@ from ..lanes import (
     smaller,
     where,
 )
-from . import explicit
-from .job import (
+from compartments.compile.solver import explicit
+from compartments.compile.solver.job import (
     AUXILIARY_FLOOR,
     CULPRIT,
     NEXT_REVIEW,

@@ -6,10 +6,19 @@ to the solver's tolerance, so samples go into Welford's running update instead.
 
 import numpy as np
 
-from ..jit import jitted
-from ..lanes import Lanes, Mask, absolute, everywhere, lane_bits, maximum, minimum, where
-from .dense import interpolate
-from .job import NOW, SAMPLED_TIME, Schedule, Work, evaluate
+from compartments.compile.jit import jitted
+from compartments.compile.lanes import (
+    Lanes,
+    Mask,
+    absolute,
+    everywhere,
+    lane_bits,
+    maximum,
+    minimum,
+    where,
+)
+from compartments.compile.solver.dense import interpolate
+from compartments.compile.solver.job import NOW, SAMPLED_TIME, Schedule, Work, evaluate
 
 # Seven-point Gauss-Lobatto quadrature, with a weightless point just inside each end
 # that shows whether the integrand is still rising there.

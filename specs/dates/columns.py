@@ -6,12 +6,20 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
-from .fiscal import is_within_a_year, period_within
-from .headings import Heading
-from .periods import DAY, Period, Weeks, begins_month, weeks_in
-from .spans import Span
-from .spellings import Parts, is_year, parts_of, period_of, split_remark, with_remark, years_spanned
-from .units import DAYS_IN
+from compartments.specs.dates.fiscal import is_within_a_year, period_within
+from compartments.specs.dates.headings import Heading
+from compartments.specs.dates.periods import DAY, Period, Weeks, begins_month, weeks_in
+from compartments.specs.dates.spans import Span
+from compartments.specs.dates.spellings import (
+    Parts,
+    is_year,
+    parts_of,
+    period_of,
+    split_remark,
+    with_remark,
+    years_spanned,
+)
+from compartments.specs.dates.units import DAYS_IN
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 

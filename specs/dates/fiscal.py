@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
-from .periods import MONTHS, Period, Weeks, later, period_from, week_start
-from .spans import Span
-from .spellings import Parts, years_spanned
+from compartments.specs.dates.periods import MONTHS, Period, Weeks, later, period_from, week_start
+from compartments.specs.dates.spans import Span
+from compartments.specs.dates.spellings import Parts, years_spanned
 
 # Seasons of influenza and the like turn between weeks 26 and 40.
 _FIRST_WEEK_OF_A_SEASON = 27

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 
-from .periods import MONTH_PATTERN, YEARS, as_moment
+from compartments.specs.dates.periods import MONTH_PATTERN, YEARS, as_moment
 
 _BEFORE, _AFTER = r"(?<![\w.])", r"(?![\w.])"
 _TIME_OF_DAY = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?"

@@ -5,9 +5,16 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from .periods import Weeks
-from .spans import END_WORDS, START_WORDS, Edge, Span, span_named, span_within
-from .units import DAYS_IN, UNIT_WORDS, unit_named
+from compartments.specs.dates.periods import Weeks
+from compartments.specs.dates.spans import (
+    END_WORDS,
+    START_WORDS,
+    Edge,
+    Span,
+    span_named,
+    span_within,
+)
+from compartments.specs.dates.units import DAYS_IN, UNIT_WORDS, unit_named
 
 _PLAIN = ("time", "t", "date", "year", "quarter", "month", "week", "day")
 _GENERAL = {"time": "time", "t": "time", "period": "period", "season": "period"} | dict.fromkeys(

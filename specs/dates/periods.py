@@ -4,7 +4,7 @@ import calendar
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal, NamedTuple, TypeAlias
 
-from .units import DAYS_IN, MONTHS_IN
+from compartments.specs.dates.units import DAYS_IN, MONTHS_IN
 
 Weeks: TypeAlias = Literal["mmwr", "iso"]
 

@@ -4,8 +4,16 @@ import re
 from datetime import datetime, time
 from typing import Literal, NamedTuple, TypeAlias
 
-from .periods import DAY, MONTH_PATTERN, MONTHS, Period, begins_month, instant, later
-from .units import MONTHS_IN
+from compartments.specs.dates.periods import (
+    DAY,
+    MONTH_PATTERN,
+    MONTHS,
+    Period,
+    begins_month,
+    instant,
+    later,
+)
+from compartments.specs.dates.units import MONTHS_IN
 
 Edge: TypeAlias = Literal["start", "end"]
 

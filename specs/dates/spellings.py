@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from dateutil import parser
 
-from .periods import (
+from compartments.specs.dates.periods import (
     DAY,
     MONTH_PATTERN,
     MONTHS,
@@ -19,7 +19,7 @@ from .periods import (
     period_from,
     week_start,
 )
-from .spans import MID_YEAR, SPAN_PATTERN, span_of, span_within
+from compartments.specs.dates.spans import MID_YEAR, SPAN_PATTERN, span_of, span_within
 
 Parts: TypeAlias = dict[str, str]
 

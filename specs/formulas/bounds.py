@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .functions import FUNCTIONS
-from .intervals import Interval, steps
-from .tree import Expr, fold
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.intervals import Interval, steps
+from compartments.specs.formulas.tree import Expr, fold
 
 
 def bounds(root: Expr, known: Mapping[Expr, Interval]) -> Interval:

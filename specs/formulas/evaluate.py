@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Flags, Indices
-from .functions import FUNCTIONS
-from .tree import Expr, postorder
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.tree import Expr, postorder
 
 Values: TypeAlias = Mapping[Expr, Array | float]
 

@@ -7,9 +7,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from . import intervals
-from .intervals import Interval, rising
-from .tree import ONE, ZERO, Expr, apply, number, product, rewrite
+from compartments.specs.formulas import intervals
+from compartments.specs.formulas.intervals import Interval, rising
+from compartments.specs.formulas.tree import ONE, ZERO, Expr, apply, number, product, rewrite
 
 # What a solver must look out for. A "kink" or a "test" changes where its two arguments meet (or its
 # one is zero), and "stairs" at each whole number. A "sigmoid" may be steep at zero.

@@ -2,11 +2,11 @@
 
 import unicodedata
 
-from ..errors import printable
-from .functions import FUNCTIONS
-from .notation import OneLine, Typeset
-from .printer import Binding, Printed
-from .symbols import GREEK, Symbol
+from compartments.specs.errors import printable
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.notation import OneLine, Typeset
+from compartments.specs.formulas.printer import Binding, Printed
+from compartments.specs.formulas.symbols import GREEK, Symbol
 
 _COMMANDS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {"ε": r"\varepsilon"}
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor"}

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Self
 
-from .printer import Binding, Printed, Printer, number_text
-from .symbols import Symbol, symbol_of
-from .tree import Expr
+from compartments.specs.formulas.printer import Binding, Printed, Printer, number_text
+from compartments.specs.formulas.symbols import Symbol, symbol_of
+from compartments.specs.formulas.tree import Expr
 
 SIGNS = {"-": "−", "<": "&lt;", ">": "&gt;", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
-from ..errors import suggest
-from .functions import FUNCTIONS
-from .tree import COMPARISONS, Expr, name, number
+from compartments.specs.errors import suggest
+from compartments.specs.formulas.functions import FUNCTIONS
+from compartments.specs.formulas.tree import COMPARISONS, Expr, name, number
 
 MOST_NESTING = 40
 MOST_CHARACTERS = 20_000

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from .tree import COMPARISONS, Expr, fold
+from compartments.specs.formulas.tree import COMPARISONS, Expr, fold
 
 
 class Binding(IntEnum):

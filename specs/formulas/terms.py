@@ -1,6 +1,6 @@
 """The structure of a formula as a sum of products."""
 
-from .tree import ZERO, Expr, depending_on, fold, product
+from compartments.specs.formulas.tree import ZERO, Expr, depending_on, fold, product
 
 
 def signed_parts(rate: Expr, states: set[Expr]) -> tuple[Expr, Expr]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .tree import TIME, Expr, fold, postorder
+from compartments.specs.formulas.tree import TIME, Expr, fold, postorder
 
 
 def instant_tests(roots: Iterable[Expr]) -> list[Expr]:

@@ -5,9 +5,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from ..errors import ModelError
-from ..files import decode, read_bytes
-from .screening import UnsupportedError, screen
+from compartments.specs.errors import ModelError
+from compartments.specs.files import decode, read_bytes
+from compartments.specs.sbml.screening import UnsupportedError, screen
 
 SUFFIXES = (".xml", ".sbml")
 MOST_BYTES = 20_000_000

@@ -7,12 +7,22 @@ from SBML's rules for events at one instant, further events and parameters make 
 from dataclasses import dataclass
 from typing import Any
 
-from ..formulas.evaluate import evaluate
-from ..formulas.tree import ONE, TIME, ZERO, Expr, apply, name, names_in, number, rewrite
-from .mathml import UNDEFINED
-from .quantities import Quantities, Variable
-from .scenarios import fixed_value, written_out
-from .screening import UnsupportedError
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    name,
+    names_in,
+    number,
+    rewrite,
+)
+from compartments.specs.sbml.mathml import UNDEFINED
+from compartments.specs.sbml.quantities import Quantities, Variable
+from compartments.specs.sbml.scenarios import fixed_value, written_out
+from compartments.specs.sbml.screening import UnsupportedError
 
 _STRICTLY_AFTER = 1e-10
 

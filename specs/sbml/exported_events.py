@@ -2,10 +2,16 @@
 
 from typing import NamedTuple
 
-from ..formulas.evaluate import evaluate
-from ..formulas.tree import ONE, TIME, ZERO, Expr, apply, name, number, rewrite
-from ..running import REPEAT_ROUNDING, RunningSystem, after_moves, fired, first_repeat
-from ..spec import Event
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import ONE, TIME, ZERO, Expr, apply, name, number, rewrite
+from compartments.specs.running import (
+    REPEAT_ROUNDING,
+    RunningSystem,
+    after_moves,
+    fired,
+    first_repeat,
+)
+from compartments.specs.spec import Event
 
 
 class Exported(NamedTuple):

@@ -6,10 +6,20 @@ from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
-from ..formulas.functions import FUNCTIONS, expanded
-from ..formulas.tree import ONE, TIME, ZERO, Expr, apply, name, number, substitute, total
-from .documents import libsbml
-from .screening import UnsupportedError
+from compartments.specs.formulas.functions import FUNCTIONS, expanded
+from compartments.specs.formulas.tree import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    name,
+    number,
+    substitute,
+    total,
+)
+from compartments.specs.sbml.documents import libsbml
+from compartments.specs.sbml.screening import UnsupportedError
 
 UNDEFINED = Expr("/", (ZERO, ZERO))
 _INFINITY, _TWO, _HALF_PI = Expr("/", (ONE, ZERO)), number(2), number(math.pi / 2)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..formulas.parser import KEYWORDS
-from ..formulas.tree import ONE, TIME, ZERO, Expr, name, names_in, substitute
-from ..spec import unused_name
-from .documents import local_parameters
-from .mathml import Converter, constant
-from .screening import UnsupportedError
-from .sizes import with_sizes_cancelled
+from compartments.specs.formulas.parser import KEYWORDS
+from compartments.specs.formulas.tree import ONE, TIME, ZERO, Expr, name, names_in, substitute
+from compartments.specs.sbml.documents import local_parameters
+from compartments.specs.sbml.mathml import Converter, constant
+from compartments.specs.sbml.screening import UnsupportedError
+from compartments.specs.sbml.sizes import with_sizes_cancelled
+from compartments.specs.spec import unused_name
 
 
 @dataclass

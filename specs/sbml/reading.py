@@ -6,16 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import Place, Problems
-from ..formulas.printer import TEXT
-from ..formulas.tree import ONE, Expr, fold, name, names_in, number, postorder
-from .annotations import annotated
-from .documents import open_document, slips
-from .events import read_events
-from .mathml import constant
-from .quantities import Quantities
-from .scenarios import read_changes, written_out
-from .screening import UnsupportedError
+from compartments.specs.errors import Place, Problems
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import ONE, Expr, fold, name, names_in, number, postorder
+from compartments.specs.sbml.annotations import annotated
+from compartments.specs.sbml.documents import open_document, slips
+from compartments.specs.sbml.events import read_events
+from compartments.specs.sbml.mathml import constant
+from compartments.specs.sbml.quantities import Quantities
+from compartments.specs.sbml.scenarios import read_changes, written_out
+from compartments.specs.sbml.screening import UnsupportedError
 
 # SBML says nothing of how long a run is.
 _END = 100

@@ -6,13 +6,23 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from ..formulas.evaluate import evaluate
-from ..formulas.tree import MIRRORED, TIME, ZERO, Expr, apply, name, names_in, number, substitute
-from ..spec import NEVER
-from ..system import dependency_graph
-from .mathml import UNDEFINED
-from .quantities import Quantities
-from .screening import UnsupportedError
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.tree import (
+    MIRRORED,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    name,
+    names_in,
+    number,
+    substitute,
+)
+from compartments.specs.sbml.mathml import UNDEFINED
+from compartments.specs.sbml.quantities import Quantities
+from compartments.specs.sbml.screening import UnsupportedError
+from compartments.specs.spec import NEVER
+from compartments.specs.system import dependency_graph
 
 _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _NEVER = number(NEVER)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from xml.parsers import expat
 
-from ..errors import listing
+from compartments.specs.errors import listing
 
 MOST_DEPTH, MOST_OPERANDS = 200, 2_000
 _HARMLESS_PACKAGES = ("core", "layout", "render", "groups", "l3v2extendedmath")

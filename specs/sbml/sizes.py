@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Container
 from typing import NamedTuple
 
-from ..formulas.tree import ONE, Expr, apply, fold
+from compartments.specs.formulas.tree import ONE, Expr, apply, fold
 
 _KEEP_A_COMMON_FACTOR = ("+", "-", "neg")
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import networkx as nx
 
-from ..errors import ModelError, printable
-from ..flows import joint_flows
-from ..formulas.functions import FUNCTIONS, expanded
-from ..formulas.symbols import GREEK
-from ..formulas.tree import (
+from compartments.specs.errors import ModelError, printable
+from compartments.specs.flows import joint_flows
+from compartments.specs.formulas.functions import FUNCTIONS, expanded
+from compartments.specs.formulas.symbols import GREEK
+from compartments.specs.formulas.tree import (
     COMPARISONS,
     TIME,
     Expr,
@@ -26,14 +26,14 @@ from ..formulas.tree import (
     rewrite,
     substitute,
 )
-from ..observations import OF_THE_RUN, observations_of
-from ..running import just_before, running_system_of
-from ..scope import PI
-from ..spec import Flow, Spec, initial_name, unused_name
-from ..system import System, dependency_graph
-from .annotations import annotate
-from .documents import libsbml
-from .exported_events import exported
+from compartments.specs.observations import OF_THE_RUN, observations_of
+from compartments.specs.running import just_before, running_system_of
+from compartments.specs.sbml.annotations import annotate
+from compartments.specs.sbml.documents import libsbml
+from compartments.specs.sbml.exported_events import exported
+from compartments.specs.scope import PI
+from compartments.specs.spec import Flow, Spec, initial_name, unused_name
+from compartments.specs.system import System, dependency_graph
 
 _LOGIC = ("and", "or", "not")
 _TIME = (

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from ..document import Document
-from ..errors import Problems, listing, suggest
-from ..formulas.parser import FormulaError, Subscript, is_name, parse
-from ..scope import check_name
+from compartments.specs.document import Document
+from compartments.specs.errors import Problems, listing, suggest
+from compartments.specs.formulas.parser import FormulaError, Subscript, is_name, parse
+from compartments.specs.scope import check_name
 
 MOST_COMPARTMENTS = 2_000
 MOST_TERMS = 500_000

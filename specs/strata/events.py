@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Iterator
 
-from ..document import Document
-from ..events import moves_of
-from .axes import Branch, Group, Groups, Strata, slip
-from .flows import add_branches
+from compartments.specs.document import Document
+from compartments.specs.events import moves_of
+from compartments.specs.strata.axes import Branch, Group, Groups, Strata, slip
+from compartments.specs.strata.flows import add_branches
 
 
 def add_moves(strata: Strata, key: str, entry: Document) -> list[list[Branch]]:

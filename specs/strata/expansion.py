@@ -2,15 +2,23 @@
 
 from typing import Any
 
-from ..document import Document, Parsed, Text
-from ..errors import Problems, suggest
-from ..events import TIMING_KEYS, moves_of
-from ..formulas.tree import Expr, name, postorder, total
-from ..schema import NAMED_SECTIONS, ListOf, Record, Scalar, Shape, Table, spec_shape
-from .axes import Branch, Groups, Strata, member_name, members_meant, slip
-from .events import agree, groups_of
-from .formulas import Expander, Survey
-from .layout import VALUE_KEYS, Layout, parsed
+from compartments.specs.document import Document, Parsed, Text
+from compartments.specs.errors import Problems, suggest
+from compartments.specs.events import TIMING_KEYS, moves_of
+from compartments.specs.formulas.tree import Expr, name, postorder, total
+from compartments.specs.schema import (
+    NAMED_SECTIONS,
+    ListOf,
+    Record,
+    Scalar,
+    Shape,
+    Table,
+    spec_shape,
+)
+from compartments.specs.strata.axes import Branch, Groups, Strata, member_name, members_meant, slip
+from compartments.specs.strata.events import agree, groups_of
+from compartments.specs.strata.formulas import Expander, Survey
+from compartments.specs.strata.layout import VALUE_KEYS, Layout, parsed
 
 _AXIS_KEYS = ("by", "rows", "columns")
 

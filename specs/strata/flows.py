@@ -3,12 +3,21 @@
 from collections.abc import Iterator
 from functools import partial
 
-from ..document import Document
-from ..formulas.parser import parse
-from ..formulas.tree import names_in
-from ..kinds import KINDS
-from .axes import Branch, End, Group, Groups, Strata, member_name, reference, slip
-from .formulas import Expander
+from compartments.specs.document import Document
+from compartments.specs.formulas.parser import parse
+from compartments.specs.formulas.tree import names_in
+from compartments.specs.kinds import KINDS
+from compartments.specs.strata.axes import (
+    Branch,
+    End,
+    Group,
+    Groups,
+    Strata,
+    member_name,
+    reference,
+    slip,
+)
+from compartments.specs.strata.formulas import Expander
 
 MOST_BRANCHES = 50_000
 

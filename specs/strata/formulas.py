@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from ..errors import suggest
-from ..formulas.parser import Selection, Subscript
-from ..formulas.tree import Expr, name, postorder, total
-from .axes import MOST_TERMS, Group, Groups, Strata, member_name, slip
+from compartments.specs.errors import suggest
+from compartments.specs.formulas.parser import Selection, Subscript
+from compartments.specs.formulas.tree import Expr, name, postorder, total
+from compartments.specs.strata.axes import MOST_TERMS, Group, Groups, Strata, member_name, slip
 
 
 class Expander:

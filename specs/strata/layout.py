@@ -7,17 +7,17 @@ from typing import Any
 
 import networkx as nx
 
-from ..document import Document, Text
-from ..errors import Place, Problems, listing, suggest
-from ..events import moves_of
-from ..formulas.parser import FormulaError, parse
-from ..formulas.tree import Expr, postorder
-from ..schema import NAMED_SECTIONS
-from ..scope import check_name
-from .axes import MOST_COMPARTMENTS, Branch, Strata, read_axes, slip
-from .events import add_moves
-from .flows import add_branches
-from .formulas import Survey
+from compartments.specs.document import Document, Text
+from compartments.specs.errors import Place, Problems, listing, suggest
+from compartments.specs.events import moves_of
+from compartments.specs.formulas.parser import FormulaError, parse
+from compartments.specs.formulas.tree import Expr, postorder
+from compartments.specs.schema import NAMED_SECTIONS
+from compartments.specs.scope import check_name
+from compartments.specs.strata.axes import MOST_COMPARTMENTS, Branch, Strata, read_axes, slip
+from compartments.specs.strata.events import add_moves
+from compartments.specs.strata.flows import add_branches
+from compartments.specs.strata.formulas import Survey
 
 VALUE_KEYS = ("initial", "value", "formula")
 

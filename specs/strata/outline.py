@@ -4,17 +4,17 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from ..dating import without_dates
-from ..document import Document, Parsed, Text
-from ..errors import Problems
-from ..events import moves_of
-from ..formulas.parser import parse
-from ..formulas.printer import TEXT
-from ..formulas.tree import ONE, Expr, name, rewrite
-from ..reader import build
-from ..schema import NAMED_SECTIONS
-from ..spec import Spec
-from .axes import Strata, reference
+from compartments.specs.dating import without_dates
+from compartments.specs.document import Document, Parsed, Text
+from compartments.specs.errors import Problems
+from compartments.specs.events import moves_of
+from compartments.specs.formulas.parser import parse
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import ONE, Expr, name, rewrite
+from compartments.specs.reader import build
+from compartments.specs.schema import NAMED_SECTIONS
+from compartments.specs.spec import Spec
+from compartments.specs.strata.axes import Strata, reference
 
 _NOT_FORMULAS = ("from", "to", "kind", "label", "symbol", "reversible")
 

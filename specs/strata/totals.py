@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
-from ..errors import ModelError, suggest
-from ..formulas.parser import FormulaError
-from ..spec import Spec
-from .axes import members_meant
+from compartments.specs.errors import ModelError, suggest
+from compartments.specs.formulas.parser import FormulaError
+from compartments.specs.spec import Spec
+from compartments.specs.strata.axes import members_meant
 
 T = TypeVar("T")
 

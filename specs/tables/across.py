@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dates.headings import heading_of
-from ..dates.spellings import is_part_of_year, is_year, parts_of, split_remark
-from ..errors import DataError
-from .headers import Column
-from .labels import names_remarks, some_of
-from .sections import with_outline_names
-from .sheet import Across, Sheet
-from .words import Codes
-from .written_once import with_labels_filled_in
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.dates.spellings import is_part_of_year, is_year, parts_of, split_remark
+from compartments.specs.errors import DataError
+from compartments.specs.tables.headers import Column
+from compartments.specs.tables.labels import names_remarks, some_of
+from compartments.specs.tables.sections import with_outline_names
+from compartments.specs.tables.sheet import Across, Sheet
+from compartments.specs.tables.words import Codes
+from compartments.specs.tables.written_once import with_labels_filled_in
 
 
 def stacked(sheet: Sheet, columns: Mapping[int, Column], asked: Sequence[str]) -> Sheet:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import DataError, suggest
-from .labels import folded, groups_meant
-from .sheet import Sheet
-from .words import Codes
+from compartments.specs.errors import DataError, suggest
+from compartments.specs.tables.labels import folded, groups_meant
+from compartments.specs.tables.sheet import Sheet
+from compartments.specs.tables.words import Codes
 
 
 @dataclass(frozen=True)

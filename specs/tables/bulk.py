@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Indices
-from .grid import GridBuilder
+from compartments.specs.arrays import Indices
+from compartments.specs.tables.grid import GridBuilder
 
 _CHARACTERS_A_BLOCK = 400_000
 _LONGEST_CELL = 2_000

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..files import UnreadableError
-from .grid import Grid
-from .words import BLANK, Words
+from compartments.specs.files import UnreadableError
+from compartments.specs.tables.grid import Grid
+from compartments.specs.tables.words import BLANK, Words
 
 if TYPE_CHECKING:
     import pandas as pd

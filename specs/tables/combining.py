@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Flags, Indices
-from ..errors import DataError
-from .labels import some_of
-from .sheet import Sheet, first_rows
-from .timeline import shown
-from .words import Codes
+from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.errors import DataError
+from compartments.specs.tables.labels import some_of
+from compartments.specs.tables.sheet import Sheet, first_rows
+from compartments.specs.tables.timeline import shown
+from compartments.specs.tables.words import Codes
 
 _MOST_CELLS = 200_000_000
 

@@ -11,9 +11,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import DataError
-from .grid import Grid, GridBuilder
-from .words import tidy
+from compartments.specs.errors import DataError
+from compartments.specs.tables.grid import Grid, GridBuilder
+from compartments.specs.tables.words import tidy
 
 IsHeader: TypeAlias = Callable[[list[str]], bool]
 
@@ -34,7 +34,7 @@ def read_delimited(file: str, text: str, is_header: IsHeader, has_comments: bool
             text = re.sub(r"(?m)^ +| +$", "", text)
         builder = None
         if separator != " " and len(text) > _LARGE:
-            from .bulk import split_in_bulk
+            from compartments.specs.tables.bulk import split_in_bulk
 
             builder = split_in_bulk(file, text, separator)
         if builder is None:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .combining import Slots
-from .labels import band_of, names_the_whole, unmarked
-from .sheet import combinations, first_rows
+from compartments.specs.arrays import Array
+from compartments.specs.tables.combining import Slots
+from compartments.specs.tables.labels import band_of, names_the_whole, unmarked
+from compartments.specs.tables.sheet import combinations, first_rows
 
 # A whole may exceed its parts by those of unknown place or age, and fall short by rounding.
 _EXACTLY = (0.995, 1.01)

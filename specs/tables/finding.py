@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Flags, Indices
-from ..dates.headings import heading_of
-from ..dates.spellings import looks_like_time
-from ..errors import DataError
-from .across import stacked
-from .grid import Grid
-from .headers import Header, could_be_header, find_header
-from .labels import folded
-from .numbers import Kind, read_cell
-from .sections import with_section_column
-from .sheet import Account, Sheet
-from .words import Codes
-from .written_once import key_columns, with_labels_filled_in
+from compartments.specs.arrays import Flags, Indices
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.dates.spellings import looks_like_time
+from compartments.specs.errors import DataError
+from compartments.specs.tables.across import stacked
+from compartments.specs.tables.grid import Grid
+from compartments.specs.tables.headers import Header, could_be_header, find_header
+from compartments.specs.tables.labels import folded
+from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.sections import with_section_column
+from compartments.specs.tables.sheet import Account, Sheet
+from compartments.specs.tables.words import Codes
+from compartments.specs.tables.written_once import key_columns, with_labels_filled_in
 
 _MOST_ROWS_SEARCHED = 1000
 

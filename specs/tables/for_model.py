@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..errors import warn
-from ..spec import Spec
-from ..strata.axes import member_name
-from .axes import Axes
-from .frames import frame_of
-from .gathering import Series
-from .labels import folded, groups_meant
-from .reading import Reading
+from compartments.specs.errors import warn
+from compartments.specs.spec import Spec
+from compartments.specs.strata.axes import member_name
+from compartments.specs.tables.axes import Axes
+from compartments.specs.tables.frames import frame_of
+from compartments.specs.tables.gathering import Series
+from compartments.specs.tables.labels import folded, groups_meant
+from compartments.specs.tables.reading import Reading
 
 
 def axes_of(spec: Spec) -> Axes:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dates.periods import Period, as_moment, written
-from .reading import Reading
+from compartments.specs.dates.periods import Period, as_moment, written
+from compartments.specs.tables.reading import Reading
 
 
 def frame_of(reading: Reading, names: Sequence[str] | None = None) -> pd.DataFrame:

@@ -8,21 +8,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..dates.periods import Period
-from ..dates.spans import says_twelve_months
-from ..errors import DataError
-from .axes import Axes
-from .combining import Slots, combined, refuse_repeats
-from .labels import groups_meant
-from .options import Options
-from .series import Choice, label_columns
-from .sheet import Sheet, combinations, first_rows, has_repeats
-from .sums import check_against_totals, check_combination, warn_of_shared_divisor
-from .time_columns import TimeColumns
-from .timeline import Timeline, rolling, shown, time_texts
-from .values import read_numbers
-from .words import Codes
+from compartments.specs.arrays import Array, Indices
+from compartments.specs.dates.periods import Period
+from compartments.specs.dates.spans import says_twelve_months
+from compartments.specs.errors import DataError
+from compartments.specs.tables.axes import Axes
+from compartments.specs.tables.combining import Slots, combined, refuse_repeats
+from compartments.specs.tables.labels import groups_meant
+from compartments.specs.tables.options import Options
+from compartments.specs.tables.series import Choice, label_columns
+from compartments.specs.tables.sheet import Sheet, combinations, first_rows, has_repeats
+from compartments.specs.tables.sums import (
+    check_against_totals,
+    check_combination,
+    warn_of_shared_divisor,
+)
+from compartments.specs.tables.time_columns import TimeColumns
+from compartments.specs.tables.timeline import Timeline, rolling, shown, time_texts
+from compartments.specs.tables.values import read_numbers
+from compartments.specs.tables.words import Codes
 
 
 class Series(NamedTuple):

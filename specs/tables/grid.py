@@ -8,9 +8,9 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Flags, Indices
-from ..errors import DataError
-from .words import BLANK, Codes, Words
+from compartments.specs.arrays import Flags, Indices
+from compartments.specs.errors import DataError
+from compartments.specs.tables.words import BLANK, Codes, Words
 
 MOST_BYTES = 200_000_000
 # A few long rows must not make a small file into a huge rectangle.

@@ -8,11 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dates.headings import heading_of
-from ..dates.spellings import is_date, is_part_of_year, is_year, looks_like_time, split_remark
-from .grid import Grid
-from .labels import folded
-from .numbers import Kind, read_cell
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.dates.spellings import (
+    is_date,
+    is_part_of_year,
+    is_year,
+    looks_like_time,
+    split_remark,
+)
+from compartments.specs.tables.grid import Grid
+from compartments.specs.tables.labels import folded
+from compartments.specs.tables.numbers import Kind, read_cell
 
 _MOST_TITLE_ROWS = 200
 # A header of units or of subgroups, or a row of totals, may come before the first time.

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 
-from ..dates.spellings import split_remark
-from .words import tidy
+from compartments.specs.dates.spellings import split_remark
+from compartments.specs.tables.words import tidy
 
 # The Census Bureau indents with dots.
 _MARKS = re.compile(r"^\.+(?=[^\W\d])|(?: ?(?:[*†‡§^]+|[¹²³⁰-⁹ᵃᵇᶜᵈᵉ]+|\[(?:note )?\w\d?\]))+$")

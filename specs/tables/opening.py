@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from ..errors import DataError
-from ..files import UnreadableError, decode, read_bytes
-from .columnar import read_parquet
-from .delimited import IsHeader, read_delimited
-from .grid import MOST_BYTES, Grid
-from .workbook import read_workbook
+from compartments.specs.errors import DataError
+from compartments.specs.files import UnreadableError, decode, read_bytes
+from compartments.specs.tables.columnar import read_parquet
+from compartments.specs.tables.delimited import IsHeader, read_delimited
+from compartments.specs.tables.grid import MOST_BYTES, Grid
+from compartments.specs.tables.workbook import read_workbook
 
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 

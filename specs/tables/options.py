@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from ..dates.periods import Weeks, as_moment, written
-from ..dates.spans import Span, span_named
-from ..errors import DataError
-from .words import tidy
+from compartments.specs.dates.periods import Weeks, as_moment, written
+from compartments.specs.dates.spans import Span, span_named
+from compartments.specs.errors import DataError
+from compartments.specs.tables.words import tidy
 
 _CHOICES = {
     "combine": ("sum", "mean"),

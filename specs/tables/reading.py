@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..dates.headings import heading_of
-from ..dates.spans import INSTANT
-from ..errors import DataError
-from .axes import Axes
-from .finding import find_table
-from .gathering import Gatherer, Series
-from .headers import could_be_header
-from .labels import some_of
-from .numbers import Kind
-from .opening import read_grid
-from .options import Options
-from .rows import filtered, total_rows, warn_of_lone_totals
-from .series import Choice, SeriesFinder, note_unused_columns
-from .sheet import Sheet
-from .small_print import note_scale
-from .time_columns import TimeColumns, time_columns
-from .timeline import has_time, read_timeline, shown, time_texts
-from .values import decimal_mark
+from compartments.specs.arrays import Array
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.dates.spans import INSTANT
+from compartments.specs.errors import DataError
+from compartments.specs.tables.axes import Axes
+from compartments.specs.tables.finding import find_table
+from compartments.specs.tables.gathering import Gatherer, Series
+from compartments.specs.tables.headers import could_be_header
+from compartments.specs.tables.labels import some_of
+from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.opening import read_grid
+from compartments.specs.tables.options import Options
+from compartments.specs.tables.rows import filtered, total_rows, warn_of_lone_totals
+from compartments.specs.tables.series import Choice, SeriesFinder, note_unused_columns
+from compartments.specs.tables.sheet import Sheet
+from compartments.specs.tables.small_print import note_scale
+from compartments.specs.tables.time_columns import TimeColumns, time_columns
+from compartments.specs.tables.timeline import has_time, read_timeline, shown, time_texts
+from compartments.specs.tables.values import decimal_mark
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..arrays import Flags
-from ..dates.headings import heading_of
-from ..errors import DataError, listing, suggest
-from .labels import Labels, folded, unmarked
-from .numbers import Kind
-from .options import Options
-from .sheet import Sheet, combinations
+from compartments.specs.arrays import Flags
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.errors import DataError, listing, suggest
+from compartments.specs.tables.labels import Labels, folded, unmarked
+from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.options import Options
+from compartments.specs.tables.sheet import Sheet, combinations
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
 _SUBTOTAL = re.compile(r"(?i)(.+?),? (?:sub-?)?total")

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dates.spellings import looks_like_time
-from .labels import unmarked
-from .numbers import Kind
-from .sheet import Sheet
+from compartments.specs.dates.spellings import looks_like_time
+from compartments.specs.tables.labels import unmarked
+from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.sheet import Sheet
 
 _HEADINGS = "that head sections"
 

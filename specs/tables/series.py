@@ -7,14 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..dates.headings import heading_of
-from ..errors import DataError, listing
-from .labels import Labels, band_of, folded, names_remarks, some_of, unmarked
-from .numbers import Kind
-from .options import Options
-from .rows import label_meant
-from .sheet import Sheet, has_repeats
-from .words import Codes
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.errors import DataError, listing
+from compartments.specs.tables.labels import (
+    Labels,
+    band_of,
+    folded,
+    names_remarks,
+    some_of,
+    unmarked,
+)
+from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.options import Options
+from compartments.specs.tables.rows import label_meant
+from compartments.specs.tables.sheet import Sheet, has_repeats
+from compartments.specs.tables.words import Codes
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Flags, Indices
-from ..errors import DataError, listing, suggest
-from .grid import some_rows
-from .labels import Labels
-from .numbers import Kind
-from .words import Codes, Words
+from compartments.specs.arrays import Flags, Indices
+from compartments.specs.errors import DataError, listing, suggest
+from compartments.specs.tables.grid import some_rows
+from compartments.specs.tables.labels import Labels
+from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.words import Codes, Words
 
 
 @dataclass

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..dates.periods import Period
-from ..dates.spellings import part_of_year_in, split_remark, with_remark
-from .sheet import Sheet
+from compartments.specs.dates.periods import Period
+from compartments.specs.dates.spellings import part_of_year_in, split_remark, with_remark
+from compartments.specs.tables.sheet import Sheet
 
 _FISCAL = re.compile(r"(?i)\b(fiscal|financial|academic|school) years?\b")
 _SCALED = re.compile(r"(?i)(^|\(|\bin )(thousands|millions|'?000s)\b")

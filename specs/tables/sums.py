@@ -5,13 +5,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..errors import DataError
-from .combining import Slots
-from .double_counting import by_labels, by_numbers, repeated_row
-from .labels import folded, names_a_rate, names_remarks, some_of
-from .options import Options
-from .sheet import Sheet
+from compartments.specs.arrays import Array, Indices
+from compartments.specs.errors import DataError
+from compartments.specs.tables.combining import Slots
+from compartments.specs.tables.double_counting import by_labels, by_numbers, repeated_row
+from compartments.specs.tables.labels import folded, names_a_rate, names_remarks, some_of
+from compartments.specs.tables.options import Options
+from compartments.specs.tables.sheet import Sheet
 
 # Between a sum and the file's own total, this much may be rounding.
 _ROUNDING = 0.02

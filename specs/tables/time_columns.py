@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dates.headings import UNNAMED, Heading, heading_asked_for, heading_of
-from ..dates.spellings import (
+from compartments.specs.dates.headings import UNNAMED, Heading, heading_asked_for, heading_of
+from compartments.specs.dates.spellings import (
     is_date,
     is_month,
     is_part_of_year,
@@ -15,9 +15,9 @@ from ..dates.spellings import (
     looks_like_time,
     split_remark,
 )
-from ..errors import DataError, listing
-from .labels import some_of
-from .sheet import Sheet
+from compartments.specs.errors import DataError, listing
+from compartments.specs.tables.labels import some_of
+from compartments.specs.tables.sheet import Sheet
 
 _PARTS_OF_A_YEAR = (("month", "day"), ("month",), ("quarter",), ("week",))
 _SAMPLE = 50

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags
-from ..dates.columns import Conventions, Dated, DoubtfulTimeError, read_dates
-from ..dates.periods import Period, written
-from ..dates.spans import TWELVE_MONTHS_ENDING, says_twelve_months, span_within
-from ..dates.spellings import looks_like_time, split_remark
-from ..errors import DataError
-from .labels import some_of
-from .numbers import is_missing, read_cell
-from .options import Options
-from .sheet import Sheet, combinations, first_rows
-from .small_print import warn_of_other_years, with_footnotes
-from .time_columns import TimeColumns, finer_column
-from .words import Codes
+from compartments.specs.arrays import Flags
+from compartments.specs.dates.columns import Conventions, Dated, DoubtfulTimeError, read_dates
+from compartments.specs.dates.periods import Period, written
+from compartments.specs.dates.spans import TWELVE_MONTHS_ENDING, says_twelve_months, span_within
+from compartments.specs.dates.spellings import looks_like_time, split_remark
+from compartments.specs.errors import DataError
+from compartments.specs.tables.labels import some_of
+from compartments.specs.tables.numbers import is_missing, read_cell
+from compartments.specs.tables.options import Options
+from compartments.specs.tables.sheet import Sheet, combinations, first_rows
+from compartments.specs.tables.small_print import warn_of_other_years, with_footnotes
+from compartments.specs.tables.time_columns import TimeColumns, finer_column
+from compartments.specs.tables.words import Codes
 
 _SOME_HEADERS = 50
 _OF_THE_CDC = re.compile(r"(?i)\b(mmwr|cdc|fluview|ilinet|nrevss|nndss|ili|ilitotal|nchs)\b")

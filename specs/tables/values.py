@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import DataError
-from .labels import some_of
-from .numbers import Kind, read_cell
-from .sheet import Sheet
+from compartments.specs.arrays import Array
+from compartments.specs.errors import DataError
+from compartments.specs.tables.labels import some_of
+from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.sheet import Sheet
 
 # What agencies write in place of a count that is suppressed or unknown.
 _CODES = (-1, -2, -3, -7, -8, -9, -77, -88, -99, -666, -888, -999, -9999, -99999)

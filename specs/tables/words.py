@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, Flags
-from .numbers import Cell, Kind, read_cell
+from compartments.specs.arrays import Array, Flags
+from compartments.specs.tables.numbers import Cell, Kind, read_cell
 
 Codes: TypeAlias = NDArray[np.int32]
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, ModelError, listing, suggest
-from ..files import UnreadableError
-from ..quiet import quietly
-from .grid import MOST_BYTES, Grid, GridBuilder
-from .numbers import Kind, read_cell
-from .words import BLANK
+from compartments.specs.errors import DataError, ModelError, listing, suggest
+from compartments.specs.files import UnreadableError
+from compartments.specs.quiet import quietly
+from compartments.specs.tables.grid import MOST_BYTES, Grid, GridBuilder
+from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.words import BLANK
 
 _ROWS_A_BLOCK = 1000
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=\"([A-Z]+\d+:[A-Z]+\d+)\"")

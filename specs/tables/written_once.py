@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dates.headings import heading_of
-from .labels import folded, names_remarks, names_the_whole
-from .numbers import Kind
-from .sheet import Sheet, has_repeats
-from .words import BLANK
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.tables.labels import folded, names_remarks, names_the_whole
+from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.sheet import Sheet, has_repeats
+from compartments.specs.tables.words import BLANK
 
 _PLACES = ("county|city|district", "province|state", "country|nation")
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from ..dates.units import DAYS_IN, length_in, unit_named
-from ..errors import short_listing
-from ..formulas.functions import with_units
-from ..formulas.tree import COMPARISONS, TIME, Expr, fold, names_in, postorder
-from ..spec import Quantity, Spec
-from ..system import dependency_graph, system_of
-from .reading import time_powers
+from compartments.specs.dates.units import DAYS_IN, length_in, unit_named
+from compartments.specs.errors import short_listing
+from compartments.specs.formulas.functions import with_units
+from compartments.specs.formulas.tree import COMPARISONS, TIME, Expr, fold, names_in, postorder
+from compartments.specs.spec import Quantity, Spec
+from compartments.specs.system import dependency_graph, system_of
+from compartments.specs.units.reading import time_powers
 
 _MOST_TERMS, _MOST_FACTORS = 32, 6
 # People convert with 30 days to a month, 52 weeks to a year, and even 4 weeks to a month.

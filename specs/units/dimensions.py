@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from ..dates.units import DAYS_IN
-from ..formulas.functions import with_units
-from ..formulas.printer import TEXT
-from ..formulas.tree import COMPARISONS, ONE, Expr, fold
-from ..spec import Spec
-from ..system import dependency_graph
-from .reading import read_unit
+from compartments.specs.dates.units import DAYS_IN
+from compartments.specs.formulas.functions import with_units
+from compartments.specs.formulas.printer import TEXT
+from compartments.specs.formulas.tree import COMPARISONS, ONE, Expr, fold
+from compartments.specs.spec import Spec
+from compartments.specs.system import dependency_graph
+from compartments.specs.units.reading import read_unit
 
 _ALIKE, _OF_PURE_NUMBERS = with_units("alike"), with_units("pure")
 _KEEPING = (*with_units("keeps"), "mean", "peak", "ever")

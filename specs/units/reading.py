@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import TypeAlias
 
-from ..dates.units import DAYS_IN, unit_named
+from compartments.specs.dates.units import DAYS_IN, unit_named
 
 # The power of "people", of "money" and of each unit of time.
 Unit: TypeAlias = Mapping[str, float]

@@ -4,11 +4,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from compartments.analysis.control.costs import CostModel
-from compartments.analysis.control.problem import Problem
 from scipy.integrate import solve_bvp, solve_ivp
 
 import compartments as cm
+from compartments.analysis.control.costs import CostModel
+from compartments.analysis.control.problem import Problem
 
 
 def growth(start, end, **control):

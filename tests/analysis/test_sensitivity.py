@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from compartments.specs.priors import read_prior
 from helpers import decay, filling
 from scipy import stats
 
 import compartments as cm
+from compartments.specs.priors import read_prior
 
 
 def inputs(**priors):

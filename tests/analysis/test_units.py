@@ -1,10 +1,10 @@
 import re
 
 import pytest
-from compartments.specs.units.reading import read_unit
 from helpers import LIBRARY
 
 import compartments as cm
+from compartments.specs.units.reading import read_unit
 
 
 def sir(parameters=None, **flows):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from compartments.compile.box_steps import box_steps
 from scipy.optimize import lsq_linear
+
+from compartments.compile.box_steps import box_steps
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 19])

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from compartments.compile import kernel
-from compartments.compile.bytecode import assemble
-from compartments.specs.system import System
 from helpers import filling
 
 import compartments as cm
+from compartments.compile import kernel
+from compartments.compile.bytecode import assemble
+from compartments.specs.system import System
 
 
 def test_a_stiff_run_and_a_chain_use_it_too(monkeypatch):

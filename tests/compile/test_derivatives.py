@@ -2,10 +2,11 @@ import random
 
 import numpy as np
 import pytest
+from random_formulas import random_formula
+
 from compartments.compile.derivatives import differentiate
 from compartments.specs.formulas.evaluate import evaluate
 from compartments.specs.formulas.parser import parse
-from random_formulas import random_formula
 
 
 def test_derivatives_agree_with_differences():

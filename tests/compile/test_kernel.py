@@ -5,14 +5,14 @@ import re
 import numba
 import numpy as np
 import pytest
-from compartments.compile.kernel import Kernel
-from compartments.specs.formulas.evaluate import evaluate
-from compartments.specs.formulas.parser import parse
-from compartments.specs.system import System
 from helpers import SIR
 from random_formulas import random_formula
 
 import compartments as cm
+from compartments.compile.kernel import Kernel
+from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import parse
+from compartments.specs.system import System
 
 
 def kernel_of(model):

@@ -6,6 +6,10 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import SIR, decay, filling, final, python
+from scipy.integrate import DOP853, solve_ivp
+
+import compartments as cm
 from compartments.compile.implicit import Implicit
 from compartments.compile.jit import njit
 from compartments.compile.kernel import Kernel
@@ -14,10 +18,6 @@ from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock
 from compartments.compile.solver.dense import interpolate
 from compartments.compile.solver.job import NOW, Settings, evaluate, lay_out, new_memory
 from compartments.specs.formulas.parser import parse
-from helpers import SIR, decay, filling, final, python
-from scipy.integrate import DOP853, solve_ivp
-
-import compartments as cm
 
 
 @njit()

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from compartments.analysis.control.costs import CostModel
-from compartments.analysis.control.problem import Problem
 from helpers import filling, final, outputs_at
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import compartments as cm
+from compartments.analysis.control.costs import CostModel
+from compartments.analysis.control.problem import Problem
 
 # A fast compartment beside the others sends a run to the stiff method.
 STIFF = {

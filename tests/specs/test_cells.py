@@ -5,6 +5,7 @@ import io
 
 import numpy as np
 import pytest
+
 from compartments.specs.tables import bulk
 from compartments.specs.tables.numbers import Kind, read_cell
 from compartments.specs.tables.words import Words, tidy

@@ -1,6 +1,7 @@
 import datetime
 
 import pytest
+
 from compartments.specs.clock import times_of
 from compartments.specs.spec import Time
 

@@ -10,11 +10,11 @@ import epiweeks
 import numpy as np
 import pandas as pd
 import pytest
-from compartments.specs.dates.headings import heading_of
-from compartments.specs.dates.periods import week_start, weeks_in
 from helpers import decay, filling, outputs_at
 
 import compartments as cm
+from compartments.specs.dates.headings import heading_of
+from compartments.specs.dates.periods import week_start, weeks_in
 
 DAYS = {"unit": "day", "origin": "2020-03-01", "end": 100}
 YEARS = {"unit": "year", "start": 2010, "end": 2025}

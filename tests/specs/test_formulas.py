@@ -3,13 +3,14 @@ import random
 
 import numpy as np
 import pytest
+from random_formulas import random_formula
+
 from compartments.specs.formulas.bounds import bounds
 from compartments.specs.formulas.evaluate import Evaluator, evaluate
 from compartments.specs.formulas.intervals import Interval
 from compartments.specs.formulas.parser import FormulaError, parse
 from compartments.specs.formulas.printer import TEXT
 from compartments.specs.formulas.tree import name
-from random_formulas import random_formula
 
 
 @pytest.mark.parametrize(

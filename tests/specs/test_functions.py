@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from sympy import Symbol
+
+import compartments as cm
 from compartments.analysis.algebra.conversion import to_sympy
 from compartments.compile.derivatives import differentiate
 from compartments.specs.formulas.bounds import bounds
@@ -11,9 +14,6 @@ from compartments.specs.formulas.intervals import Interval
 from compartments.specs.formulas.latex import LATEX
 from compartments.specs.formulas.parser import parse
 from compartments.specs.formulas.tree import name
-from sympy import Symbol
-
-import compartments as cm
 
 POINT = {name("a"): 2.3, name("b"): 0.7, name("c"): 1.1}
 CALLS = [

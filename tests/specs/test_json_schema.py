@@ -2,9 +2,10 @@ import json
 
 import jsonschema
 import pytest
-from compartments.specs.json_schema import json_schema
 from helpers import LIBRARY, ROOT
 from ruamel.yaml import YAML
+
+from compartments.specs.json_schema import json_schema
 
 
 def test_the_shipped_json_schema_is_current():

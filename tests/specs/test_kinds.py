@@ -1,8 +1,8 @@
 import pytest
-from compartments.specs.kinds import KINDS
 from helpers import decay, final
 
 import compartments as cm
+from compartments.specs.kinds import KINDS
 
 
 def test_a_user_can_register_a_flow_kind(request):

@@ -3,10 +3,10 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from compartments.specs.quiet import quietly
 from helpers import SIR
 
 import compartments as cm
+from compartments.specs.quiet import quietly
 
 
 def test_one_threads_silence_is_not_anothers():
