@@ -129,6 +129,13 @@ class Tests:
         system = jacobian[face.inside]
         system[face.replaced] = face.totals
         direction[face.inside] = np.linalg.lstsq(system[:, face.inside], -system @ direction)[0]
+        # Where cases use up the free state, as in closed SIR, no branch leaves it.
+        drift = np.abs(jacobian[face.inside] @ direction)
+        if (
+            face.is_pinned
+            and (drift > 1e-7 * np.abs(jacobian).max() * np.abs(direction).max()).any()
+        ):
+            return direction, 0.0
         bending = field.curvature(state, values, direction)[face.outside]
         weights = np.abs(left[:, -1])
         if invader.target is not None:  # the shares move with the mix, and that counts here

@@ -69,9 +69,9 @@ class Bifurcation(Result):
 
     @property
     def direction(self) -> str | None:
-        """Forward or backward, at R0 = 1; None if the range does not include that."""
+        """Forward or backward, at R0 = 1; None if that is out of range, or no branch leaves there."""
         threshold = threshold_of(self._tracer)
-        return direction_of(self._tracer, threshold) if threshold else None
+        return (direction_of(self._tracer, threshold) or None) if threshold else None
 
     @property
     def headline(self) -> str:

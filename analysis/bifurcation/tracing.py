@@ -76,9 +76,10 @@ class Tracer:
         if not line.face.size or self.axes.field.is_large or any(s.continuum for s in found):
             return
         for point in points_anywhere(line):
-            if not self._is_known(line, point) and line.face.is_determined(
-                point[:-1], line.unpack(point)[1]
-            ):
+            place = point[:-1], line.unpack(point)[1]
+            if self._is_known(line, point):
+                continue
+            if line.face.at_rest(*place) and line.face.is_determined(*place):
                 self._start(line, point, np.linalg.svd(line.equations(point)[1])[2][-1], switching)
 
     def tests_of(self, line: Line) -> Tests:

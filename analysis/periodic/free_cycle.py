@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compartments.analysis.numerics import flushed
 from compartments.analysis.periodic.period_map import FEW, PeriodMap, Samples
 from compartments.analysis.reproduction.free_state import FreeStateFinder, FreeStates
 from compartments.analysis.reproduction.next_generation import next_generation
@@ -58,7 +59,7 @@ def _dynamics(period_map: PeriodMap, varied: Flags, state: Array) -> Dynamics:
     nudges = _NUDGE * np.maximum(state, 1e-3 * state[varied].sum() or 1)
     starts = state + np.r_[np.zeros((1, len(state))), np.diag(nudges)[varied]]
     ends = period_map(np.where(period_map.infected, FEW, starts), weight=0.0)
-    changes = np.where(period_map.infected, 0.0, ends - starts)
+    changes = np.where(period_map.infected, 0.0, flushed(ends) - starts)
     jacobian = np.zeros((len(state), len(state)))
     jacobian[:, varied] = (changes[1:] - changes[0]).T / nudges[varied]
     # A run has the solver's error where a formula has only rounding.
