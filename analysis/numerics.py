@@ -11,7 +11,9 @@ from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.tree import Expr
 
 # So few people that they change nothing, yet not none; its square does not underflow.
-HAIR = 1e-140
+INFINITESIMAL = 1e-140
+# Far below any real flow or slope, and far above what `INFINITESIMAL` people add to one.
+NEGLIGIBLE = 1e-40
 
 
 class Jacobian:
@@ -30,8 +32,8 @@ class Jacobian:
 
 
 def flushed(values: Array) -> Array:
-    """Without what a `HAIR` contributes to flows and slopes, which lies far below this."""
-    return np.where(np.abs(values) < 1e-40, 0.0, values)
+    """Without what `INFINITESIMAL` people add to flows and slopes."""
+    return np.where(np.abs(values) < NEGLIGIBLE, 0.0, values)
 
 
 def solve_each(matrices: Array, right: Array) -> Array:

@@ -28,6 +28,7 @@ from compartments.specs.running import fired, running_system_of
 from compartments.specs.spec import NEVER, Spec, initial_name
 
 Reached = Mapping[Expr, float]
+_SOLVER_ERROR = 1e-10  # of the largest compartment
 
 
 def restarted(spec: Spec, at: Moment) -> Spec:
@@ -107,7 +108,7 @@ def _written_lags(spec: Spec) -> list[Expr]:
 
 def _starting_from(spec: Spec, state: Array, source: str) -> dict[str, Any]:
     # Below zero by no more than the solver's error is zero.
-    state = np.where((state < 0) & (state > -1e-10 * state.max()), 0.0, state)
+    state = np.where((state < 0) & (state > -_SOLVER_ERROR * state.max()), 0.0, state)
     sizes = dict(zip(spec.compartments, state.tolist(), strict=True))
     shares: dict[str, float | None] = {}
     for key, stages in spec.stages.items():

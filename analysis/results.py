@@ -54,7 +54,8 @@ class Result(ABC):
         table = self._shown_table
         labelled = any(table.index.names)
         shown = table.to_string(max_rows=most_rows, float_format=figure, index=labelled)
-        return "\n".join([printable(self.headline), *[shown] * (len(table) > 0), *self.notes])
+        body = [shown] if len(table) else []
+        return "\n".join([printable(self.headline), *body, *self.notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
@@ -71,4 +72,4 @@ def percent(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

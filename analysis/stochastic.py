@@ -1,4 +1,4 @@
-"""Runs by chance: the same flows, one person at a time."""
+"""Stochastic simulation: the same flows, one person at a time."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,9 +15,14 @@ from compartments.analysis.running.event_failures import failed_event
 from compartments.analysis.running.runner import Runner
 from compartments.analysis.times import reported_times
 from compartments.compile.chain.events import StuckError
-from compartments.compile.chain.program import RUN_NUMBER, Chain, Chance, UnresolvedError
+from compartments.compile.chain.program import (
+    RUN_NUMBER,
+    ChainSettings,
+    MarkovChain,
+    UnresolvedError,
+)
 from compartments.compile.threads import Progress
-from compartments.compile.tolerances import BY_CHANCE, ROUGH
+from compartments.compile.tolerances import ROUGH, STOCHASTIC
 from compartments.specs.arrays import Array
 from compartments.specs.errors import ModelError, SolverError, listing, suggest, warn
 from compartments.specs.formulas.evaluate import Evaluator
@@ -32,6 +37,7 @@ _METHODS = ("auto", "exact", "leap")
 _MOST_EXACT_EVENTS = 200_000
 _PIECES = (251, 4_001, 64_007)  # primes, so that no round period falls in step with them
 _QUANTILES = {"q2.5": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q97.5": 0.975}
+_NOTABLE_ROUNDING = 0.01  # of a start, when it is made whole people
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,8 +107,8 @@ def stochastic(
         )
     cases = total(map(name, spec.infected or spec.compartments))
     for pieces in _PIECES:
-        chain = Chain(spec, Chance(people, person, method == "leap", stream, pieces))
-        runner = Runner(spec, [*columns, cases], moments, BY_CHANCE, [RUN_NUMBER.value], chain)
+        chain = MarkovChain(spec, ChainSettings(people, person, method == "leap", stream, pieces))
+        runner = Runner(spec, [*columns, cases], moments, STOCHASTIC, [RUN_NUMBER.value], chain)
         try:
             batch = runner.stream(
                 count,
@@ -164,7 +170,7 @@ def _people(spec: Spec, population: object) -> tuple[Array, float, list[str]]:
     # The largest remainders round up, which keeps the total.
     people = np.floor(exact)
     people[np.argsort(people - exact, kind="stable")[: round((exact - people).sum())]] += 1
-    moved = np.abs(people - exact) > 0.01 * exact + 1e-9
+    moved = np.abs(people - exact) > _NOTABLE_ROUNDING * exact + 1e-9
     changes = [
         f"{key} from {figure(a)} to {b:.0f}"
         for key, a, b in zip(names[moved], exact[moved], people[moved], strict=True)

@@ -10,6 +10,9 @@ from compartments.specs.clock import shown_time, tidy_times, time_list, time_of
 from compartments.specs.errors import ModelError
 from compartments.specs.spec import Range, Spec
 
+_ROUNDING = 1e-9  # of a step
+_MOST_TIMES = 1e7  # in one table
+
 
 def reported_times(spec: Spec, times: Times | None) -> Array:
     if times is None:
@@ -20,14 +23,14 @@ def reported_times(spec: Spec, times: Times | None) -> Array:
 def round_times(start: float, end: float) -> Array:
     """100 to 250 round steps."""
     decade = 10 ** np.floor(np.log10((end - start) / 100))
-    step = max(m * decade for m in (1, 2, 5) if m * decade <= (end - start) / 100 * (1 + 1e-9))
+    step = max(m * decade for m in (1, 2, 5) if m * decade <= (end - start) / 100 * (1 + _ROUNDING))
     return even_times(start, end, step)
 
 
 def even_times(start: float, end: float, step: float) -> Array:
     """From `start` in equal steps, and `end` itself."""
-    count = np.ceil((end - start) / step - 1e-9)
-    if count > 1e7:
+    count = np.ceil((end - start) / step - _ROUNDING)
+    if count > _MOST_TIMES:
         raise ModelError(f"A step of {step:g} gives over ten million times. Choose a longer one.")
     return np.append(tidy_times(start + step * np.arange(count), abs(start)), end)
 

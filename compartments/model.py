@@ -32,8 +32,8 @@ if TYPE_CHECKING:
     from compartments.analysis.comparison import Comparison
     from compartments.analysis.control.optimal import OptimalControl
     from compartments.analysis.equilibria.equilibria import Equilibria
+    from compartments.analysis.fitting.data.observed import BySeries
     from compartments.analysis.fitting.fit import Fit
-    from compartments.analysis.fitting.observed import BySeries
     from compartments.analysis.fitting.selection import Ranking
     from compartments.analysis.periodic.r0 import PeriodicReproduction
     from compartments.analysis.reproduction.r0 import Reproduction
@@ -236,7 +236,7 @@ class Model(Studies):
         threads: int | None = None,
         progress: Progress | None = None,
     ) -> Ensemble:
-        """Runs by chance, `exact` or by `leap`. `population` is the people that the start holds."""
+        """Stochastic simulation."""
         from compartments.analysis.stochastic import stochastic
 
         return stochastic(

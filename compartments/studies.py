@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from compartments.specs.priors import Prior
 
 
-class Options(TypedDict, total=False):
+class StudyOptions(TypedDict, total=False):
     outputs: Names | None  # names or formulas; by default, the compartments
     at: Times | None  # one time or several; by default, the end
     rtol: float
@@ -50,7 +50,7 @@ class Studies:
         ranges: Inputs | None = None,
         spread: float | None = None,
         seed: int = 0,
-        **options: Unpack[Options],
+        **options: Unpack[StudyOptions],
     ) -> Sobol:
         """Sobol indices, from `n` base points."""
         from compartments.analysis.sensitivity.sobol import sobol
@@ -64,7 +64,7 @@ class Studies:
         ranges: Inputs | None = None,
         spread: float | None = None,
         seed: int = 0,
-        **options: Unpack[Options],
+        **options: Unpack[StudyOptions],
     ) -> Prcc:
         """Partial rank correlations over a Latin hypercube of `n` runs."""
         from compartments.analysis.sensitivity.prcc import prcc
@@ -79,7 +79,7 @@ class Studies:
         ranges: Inputs | None = None,
         spread: float | None = None,
         seed: int = 0,
-        **options: Unpack[Options],
+        **options: Unpack[StudyOptions],
     ) -> Morris:
         """Morris's elementary effects, from `n` trajectories."""
         from compartments.analysis.sensitivity.screening import morris
@@ -93,7 +93,7 @@ class Studies:
         ranges: Inputs | None = None,
         spread: float | None = None,
         seed: int = 0,
-        **options: Unpack[Options],
+        **options: Unpack[StudyOptions],
     ) -> Efast:
         """The extended Fourier amplitude test, with `n` runs for each input."""
         from compartments.analysis.sensitivity.screening import efast
@@ -101,7 +101,7 @@ class Studies:
         return efast(*self._global_study(options, ranges, spread), n, seed)
 
     def one_at_a_time(
-        self, factor: float = 2, *, parameters: Names | None = None, **options: Unpack[Options]
+        self, factor: float = 2, *, parameters: Names | None = None, **options: Unpack[StudyOptions]
     ) -> OneAtATime:
         """The change as each parameter is multiplied, and divided, by `factor`."""
         from compartments.analysis.sensitivity.local import one_at_a_time
@@ -109,7 +109,7 @@ class Studies:
         return one_at_a_time(self._study(options, 1e-9), parameters, factor)
 
     def elasticities(
-        self, *, parameters: Names | None = None, **options: Unpack[Options]
+        self, *, parameters: Names | None = None, **options: Unpack[StudyOptions]
     ) -> Elasticities:
         """The percent change in each output for each percent change in a parameter."""
         from compartments.analysis.sensitivity.local import elasticities
@@ -117,7 +117,7 @@ class Studies:
         return elasticities(self._study(options, 1e-10), parameters)
 
     def sweep(
-        self, grid: Mapping[str, ArrayLike | None], *, n: int = 51, **options: Unpack[Options]
+        self, grid: Mapping[str, ArrayLike | None], *, n: int = 51, **options: Unpack[StudyOptions]
     ) -> Sweep:
         """Outputs over one parameter or two: each a list, or `(low, high)` in `n` steps."""
         from compartments.analysis.sensitivity.sweep import sweep
@@ -125,7 +125,7 @@ class Studies:
         return sweep(self._study(options), grid, n)
 
     def _global_study(
-        self, options: Options, ranges: Inputs | None, spread: float | None
+        self, options: StudyOptions, ranges: Inputs | None, spread: float | None
     ) -> tuple[Study, dict[str, Prior]]:
         from compartments.analysis.sensitivity.inputs import hidden_by_scenarios, inputs_of
 
@@ -134,13 +134,13 @@ class Studies:
             study.asides += hidden_by_scenarios(self._spec, only_uncertain=spread is None)
         return study, inputs_of(self._spec, ranges, spread)
 
-    def _study(self, options: Options, rtol: float = 1e-7) -> Study:
+    def _study(self, options: StudyOptions, rtol: float = 1e-7) -> Study:
         from compartments.analysis.sensitivity.study import Study
 
         for key in options:
-            if key not in Options.__annotations__:
+            if key not in StudyOptions.__annotations__:
                 raise ModelError(
-                    f"There is no option '{key}'. {suggest(key, Options.__annotations__)}"
+                    f"There is no option '{key}'. {suggest(key, StudyOptions.__annotations__)}"
                 )
         options.setdefault("rtol", rtol)
         return Study(self._spec, **options)

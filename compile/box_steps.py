@@ -29,7 +29,7 @@ from compartments.specs.arrays import Array
 _MOST_PASSES = 40
 
 
-class _Work(NamedTuple):
+class _ActiveSet(NamedTuple):
     size: int
     step: Rows
     slope: Rows  # of the damped model, at `step`
@@ -48,7 +48,7 @@ def box_steps(gradient: Array, hessian: Array, dampings: Array, low: Array, high
 
 
 @jitted
-def _factorise(work: _Work, hessian: Array, damping: Lanes) -> None:
+def _factorise(work: _ActiveSet, hessian: Array, damping: Lanes) -> None:
     """Cholesky's method, over the free unknowns. One that rounding makes singular stays put."""
     for i in range(work.size):
         row = work.factor + i * work.size
@@ -63,7 +63,7 @@ def _factorise(work: _Work, hessian: Array, damping: Lanes) -> None:
 
 
 @jitted
-def _find_direction(work: _Work) -> None:
+def _find_direction(work: _ActiveSet) -> None:
     for i in range(work.size):
         value = -work.slope[i]
         for k in range(i):
@@ -76,14 +76,14 @@ def _find_direction(work: _Work) -> None:
 
 
 @jitted
-def _room(work: _Work, i: int, low: Array, high: Array) -> Lanes:
+def _room(work: _ActiveSet, i: int, low: Array, high: Array) -> Lanes:
     """The share of the direction that takes an unknown to its bound."""
     way = work.direction[i]
     return where(way != 0.0, (where(way > 0.0, high[i], low[i]) - work.step[i]) / way, np.inf)
 
 
 @jitted
-def _move(work: _Work, low: Array, high: Array) -> Mask:
+def _move(work: _ActiveSet, low: Array, high: Array) -> Mask:
     """As far as the first bound, which then holds its unknown. True where there was none."""
     share = everywhere(1.0)
     for i in range(work.size):
@@ -97,7 +97,7 @@ def _move(work: _Work, low: Array, high: Array) -> Mask:
 
 
 @jitted
-def _update_slope(work: _Work, gradient: Array, hessian: Array, damping: Lanes) -> None:
+def _update_slope(work: _ActiveSet, gradient: Array, hessian: Array, damping: Lanes) -> None:
     for i in range(work.size):
         slope = gradient[i] + damping * work.step[i]
         for j in range(work.size):
@@ -106,7 +106,7 @@ def _update_slope(work: _Work, gradient: Array, hessian: Array, damping: Lanes) 
 
 
 @jitted
-def _release(work: _Work, low: Array, high: Array, arrived: Mask) -> Mask:
+def _release(work: _ActiveSet, low: Array, high: Array, arrived: Mask) -> Mask:
     """Frees the unknowns that the slope draws into the box. True where there was one."""
     released = everywhere(0.0)
     for i in range(work.size):
@@ -120,7 +120,7 @@ def _release(work: _Work, low: Array, high: Array, arrived: Mask) -> Mask:
 
 @jitted
 def _solve(
-    work: _Work, gradient: Array, hessian: Array, damping: Lanes, low: Array, high: Array
+    work: _ActiveSet, gradient: Array, hessian: Array, damping: Lanes, low: Array, high: Array
 ) -> None:
     for i in range(work.size):
         work.step[i] = 0.0
@@ -151,7 +151,7 @@ def _solve_all(
 ) -> None:
     count, used, size = steps.shape
     rows = rows_at(np.intp(memory.ctypes.data))
-    work = _Work(
+    work = _ActiveSet(
         size, rows, rows + size, rows + 2 * size, rows + 3 * size, rows + 4 * size, rows + 5 * size
     )
     for each in range(count):

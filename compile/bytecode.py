@@ -79,7 +79,7 @@ def interpreter_source() -> str:
         f"for at in range({_HEADER}, {_HEADER} + {_WIDTH} * int(table[0, 0]), {_WIDTH}):",
         "    operation, place = int(table[0, at]), int(table[0, at + 1])",
         *(
-            f"    {'el' * (code > 0)}if operation == {code}: {action}"
+            f"    {'elif' if code else 'if'} operation == {code}: {action}"
             for code, action in enumerate(actions)
         ),
         "free(memory)",

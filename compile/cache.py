@@ -4,6 +4,9 @@ Numba's own cache trusts its files, so a damaged one can crash the process, and 
 notice when a function's helpers change. Here each compiled function is one file, named by a
 hash of all that went into it, sealed with a checksum, and written in one step. Whatever goes
 wrong with a file, the function is compiled again and nothing else happens.
+
+The checksum finds damage, not forgery. The files are pickles and machine code, so whoever can write
+to the folder can run code as its user.
 """
 
 import hashlib
@@ -16,7 +19,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import llvmlite
 import numba
@@ -25,6 +28,7 @@ from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from compartments.compile.jit import Function, njit
 from compartments.specs.errors import ModelError
@@ -32,7 +36,16 @@ from compartments.specs.files import write_whole
 
 _SEAL_BYTES = hashlib.sha256().digest_size
 
-one_at_a_time = threading.Lock()
+_one_at_a_time = threading.Lock()
+_loaded: dict[tuple[str, str], Any] = {}
+
+
+class Recipe(NamedTuple):
+    """How to compile a function."""
+
+    dispatcher: Callable[[], Any]  # gives the jitted function, if the cache does not have it
+    signature: Any
+    allocates: bool = False
 
 
 def cache_folder() -> Path:
@@ -44,9 +57,22 @@ def fingerprint(source: str) -> str:
     return hashlib.sha256((_toolchain() + source).encode()).hexdigest()[:24]
 
 
-def compiled(title: str, dispatcher: Callable[[], Any], signature: Any, source: str = "") -> Any:
-    """Numba's result for a function, from disk if possible. `source` is its text, if generated."""
-    context = cpu_target.target_context
+def compiled(title: str, recipe: Callable[[], Recipe], source: str = "") -> Any:
+    """Numba's result for a function: from memory, else from disk, else compiled now.
+
+    `source` is its text, if generated. Call its `entry_point`, which checks no types, and so skips
+    a dispatch that takes longer than a short run.
+    """
+    with _one_at_a_time:
+        if (title, source) not in _loaded:
+            _loaded[title, source] = _from_disk_or_afresh(title, recipe(), source)
+        return _loaded[title, source]
+
+
+def _from_disk_or_afresh(title: str, recipe: Recipe, source: str) -> Any:
+    context, (dispatcher, signature, allocates) = cpu_target.target_context, recipe
+    if allocates:  # code from the cache does not start the runtime that it allocates with
+        rtsys.initialize(context)
     name = f"{title.replace(' ', '-')}-{fingerprint(f'{context.codegen().magic_tuple()}{source}')}"
     path = cache_folder() / f"{name}.bin"
     with suppress(Exception), global_compiler_lock:
@@ -76,22 +102,18 @@ def kept(title: str, *arguments: Any) -> Callable[[Function], Function]:
     """Compiles a function at its first call, through the cache.
 
     It takes C-ordered arrays of these types, allocates nothing and returns nothing.
-    Calls skip Numba's slow dispatch.
     """
 
     def decorate(function: Function) -> Function:
-        @cache
-        def entry_point() -> Any:
+        def recipe() -> Recipe:
             jit = njit(_nrt=False, nogil=True, no_cfunc_wrapper=True)
-            return compiled(title, lambda: jit(function), numba.void(*arguments)).entry_point
+            return Recipe(lambda: jit(function), numba.void(*arguments))
 
         @wraps(function)
         def call(*args: Any) -> None:
             if not all(array.flags.c_contiguous for array in args):
                 raise TypeError(f"{function.__name__} takes C-ordered arrays only")
-            with one_at_a_time:
-                loaded = entry_point()
-            loaded(*args)
+            compiled(title, recipe).entry_point(*args)
 
         return cast("Function", call)
 

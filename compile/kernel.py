@@ -7,7 +7,7 @@ with NumPy beforehand. So a new value, a new scenario or a new series reuses the
 
 import sys
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from types import ModuleType
 from typing import Any
@@ -17,11 +17,11 @@ from numba.core.types import CompileResultWAP
 
 from compartments.compile import lanes
 from compartments.compile.bytecode import HELPERS, assemble, interpreter_source
-from compartments.compile.cache import compiled, fingerprint, one_at_a_time
+from compartments.compile.cache import Recipe, compiled, fingerprint
 from compartments.compile.jit import njit
 from compartments.compile.lanes import kernel_signature
-from compartments.compile.pace import Pace, held_still, paces
 from compartments.compile.source import INTRINSICS, function_source, statements
+from compartments.compile.variability import Variability, held_still, variabilities
 from compartments.specs.formulas.evaluate import Evaluator
 from compartments.specs.formulas.tree import TIME, Expr, name, number, postorder
 
@@ -41,8 +41,8 @@ class Kernel:
         self, rates: Sequence[Expr], states: Sequence[Expr], is_rare: bool = False
     ) -> None:
         """With `is_rare`, it is seldom called, so it is interpreted to spare compiling it."""
-        pace = paces(rates, set(states))
-        inputs = held_still(rates, pace, Pace.STEPWISE)
+        variability = variabilities(rates, set(states))
+        inputs = held_still(rates, variability, Variability.STEPWISE)
         if not is_rare and len(postorder(rates, set(inputs))) - len(inputs) <= MOST_STATEMENTS:
             given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
             given |= {node: f"y[{row}]" for row, node in enumerate(states)} | {TIME: "t[0]"}
@@ -52,14 +52,14 @@ class Kernel:
             inputs.insert(0, _PENDING)
             self._table = assemble(rates, states, inputs)
             inputs[0] = address = number(self._table.ctypes.data)
-            pace[address], self.source = Pace.FIXED, interpreter_source()
+            variability[address], self.source = Variability.FIXED, interpreter_source()
         self.inputs: list[Expr] = inputs
-        self.is_fixed = [pace[node] is Pace.FIXED for node in inputs]
+        self.is_fixed = [variability[node] is Variability.FIXED for node in inputs]
 
     @cached_property
     def address(self) -> int:
-        with one_at_a_time:
-            return int(CompileResultWAP(_compile(self.source)).__wrapper_address__())
+        result = compiled("model", partial(_recipe, self.source), self.source)
+        return int(CompileResultWAP(result).__wrapper_address__())
 
     def assembly(self) -> str:
         """Compiled afresh, since code loaded from the cache cannot be inspected."""
@@ -82,10 +82,9 @@ class Inputs:
         self.first_of = dict(zip(kernels, firsts, strict=False))
 
 
-@cache
-def _compile(source: str) -> Any:
+def _recipe(source: str) -> Recipe:
     function = _dispatcher(source)
-    return compiled("model", lambda: function, kernel_signature, source)
+    return Recipe(lambda: function, kernel_signature)
 
 
 def _dispatcher(source: str) -> Any:

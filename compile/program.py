@@ -14,9 +14,9 @@ from compartments.compile.solver.job import (
     STEP_TOO_SMALL,
     STIFF,
     Results,
-    Runs,
+    RunInputs,
     Schedule,
-    Settings,
+    SolverSettings,
     Switching,
 )
 from compartments.compile.switches import Switches
@@ -147,9 +147,9 @@ class Program:
 
     def _settings(
         self, tolerances: Tolerances, inputs: Inputs, implicit: Implicit | None, patience: float
-    ) -> Settings:
+    ) -> SolverSettings:
         equations = self.equations
-        return Settings(
+        return SolverSettings(
             kernel=self._kernels[0].address,
             compartments=equations.compartments,
             states=len(equations.rates),
@@ -179,7 +179,7 @@ class Program:
         schedule: Schedule,
         tolerances: Tolerances,
         reach: float,
-    ) -> Runs:
+    ) -> RunInputs:
         initial = self.initial.stacked(values, (count,))
         people = initial[: self.equations.compartments]
         largest = np.abs(people).max(axis=0)
@@ -198,7 +198,7 @@ class Program:
 
         edges = self._edges(values, count, schedule)
         middles = (edges[:-1] + edges[1:]) / 2
-        return Runs(
+        return RunInputs(
             outcome=np.where(usable, FINISHED, BAD_START),
             initial=initial,
             floor=floor,

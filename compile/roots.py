@@ -19,6 +19,7 @@ MOST_SWITCHES = 200_000
 _SHARES = np.array([0, 0.2847, 0.5, 0.7926, 1])[:, None]
 # After this many halvings, bounds that still hold zero are taken to be merely wide.
 _TRUST_SAMPLES_AFTER = 12
+_MOST_SPANS = 2e7  # in all the runs together, which bounds the memory
 
 
 class Spans(NamedTuple):
@@ -73,7 +74,7 @@ class TimeFunction:
         spans, brackets = spans.only(spans.low < spans.high), [spans.only(np.array([], dtype=int))]
         halvings = 0
         while len(spans.run):
-            if len(spans.run) > limit * len(np.unique(spans.run)) or len(spans.run) > 2e7:
+            if len(spans.run) > limit * len(np.unique(spans.run)) or len(spans.run) > _MOST_SPANS:
                 raise too_many_switches()
             possible, monotone, crosses = self._classify(spans, values)
             monotone |= self._is_tie(spans, values, halvings >= _TRUST_SAMPLES_AFTER)

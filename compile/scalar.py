@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from compartments.compile.jit import njit
-from compartments.compile.pace import Pace, held_still, paces
 from compartments.compile.source import INTRINSICS, function_source, statements
+from compartments.compile.variability import Variability, held_still, variabilities
 from compartments.specs.arrays import Array
 from compartments.specs.errors import ModelError, warn
 from compartments.specs.formulas.evaluate import Evaluator
@@ -23,7 +23,7 @@ def scalar_rhs(system: System) -> Callable[[float, Array], Array]:
         raise ModelError("rhs() has no state for smooth(). Write the lag as a compartment.")
     if system.spec.events:
         warn("rhs() holds the flows alone, with the declared values. Events are left out.")
-    inputs = held_still(rates, paces(rates, set(system.states)), Pace.FIXED)
+    inputs = held_still(rates, variabilities(rates, set(system.states)), Variability.FIXED)
     given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
     given |= {node: f"float64(y[{row}])" for row, node in enumerate(system.states)} | {TIME: "t"}
     numbers = list(Evaluator(inputs).stacked(system.values, ()))

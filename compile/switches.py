@@ -5,27 +5,31 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from compartments.compile.derivatives import differentiate
-from compartments.compile.pace import Pace, paces
 from compartments.compile.roots import MOST_SWITCHES, Spans, TimeFunction, too_many_switches
+from compartments.compile.variability import Variability, variabilities
 from compartments.specs.arrays import Array
 from compartments.specs.formulas.evaluate import Values
 from compartments.specs.formulas.functions import shape_of
 from compartments.specs.formulas.tree import TIME, Expr, apply, number, postorder
 
-_TIMED = (Pace.LINEAR, Pace.CURVED)
+_TIMED = (Variability.LINEAR, Variability.CURVED)
 
 
 class Switches:
     """Series knots, tests on t, kinks, and the centres of smooth pulses."""
 
     def __init__(self, rates: Sequence[Expr], states: Sequence[Expr]) -> None:
-        pace = paces(rates, set(states))
-        self._knots = np.unique([k for node in pace if node.op == "steps" for k in node.value[0]])
+        variability = variabilities(rates, set(states))
+        self._knots = np.unique(
+            [k for node in variability if node.op == "steps" for k in node.value[0]]
+        )
         # Inner switches come first, so that each function is smooth between the times so far.
-        watched = dict.fromkeys(formula for node in pace for formula in _watched(node, pace))
-        watched_pace = paces(watched, ())
+        watched = dict.fromkeys(
+            formula for node in variability for formula in _watched(node, variability)
+        )
+        watched_pace = variabilities(watched, ())
         self._functions = [
-            TimeFunction(formula, watched_pace[formula] is Pace.LINEAR)
+            TimeFunction(formula, watched_pace[formula] is Variability.LINEAR)
             for formula in watched
             if watched_pace[formula] in _TIMED
         ]
@@ -62,38 +66,42 @@ class Switches:
         return edges
 
 
-def _watched(node: Expr, pace: dict[Expr, Pace]) -> Iterator[Expr]:
+def _watched(node: Expr, variability: dict[Expr, Variability]) -> Iterator[Expr]:
     """The functions of time at whose roots `node` may change abruptly."""
-    timed = [arg for arg in node.args if pace[arg] in _TIMED]
+    timed = [arg for arg in node.args if variability[arg] in _TIMED]
     if not timed:
         return
     shape = shape_of(node)
-    if shape in ("test", "kink") and len(node.args) == 2 and pace[node] is not Pace.STATE:
+    if (
+        shape in ("test", "kink")
+        and len(node.args) == 2
+        and variability[node] is not Variability.STATE
+    ):
         yield node.args[0] - node.args[1]
     elif node.op == "floor":
         yield apply("sin", number(np.pi) * node.args[0])
     elif shape == "sigmoid" or (shape == "kink" and len(node.args) == 1):
         yield from timed
-    elif pace[node] is Pace.CURVED and node.op in ("exp", "^", "*"):
+    elif variability[node] is Variability.CURVED and node.op in ("exp", "^", "*"):
         # A bell such as exp(-(t - 50)^2 / w) can be as narrow as any pulse. A step that ends at
         # its centre sees it, and then error control resolves it.
         for arg in timed:
-            if pace[arg] is Pace.LINEAR:
+            if variability[arg] is Variability.LINEAR:
                 yield arg
             elif node.op != "*" and any(shape_of(part) == "wave" for part in postorder([arg])):
                 yield from differentiate([arg], TIME)
             elif node.op == "exp":
                 powers = [part for part in postorder([arg]) if part.op == "^"]
-                yield from (p.args[0] for p in powers if _is_bent_time(p.args[0], pace))
+                yield from (p.args[0] for p in powers if _is_bent_time(p.args[0], variability))
 
 
-def _is_bent_time(node: Expr, pace: dict[Expr, Pace]) -> bool:
+def _is_bent_time(node: Expr, variability: dict[Expr, Variability]) -> bool:
     """Such as log(t / 50): t once, and nothing that could round to zero over a stretch."""
-    while pace[node] is Pace.CURVED:
-        timed = [arg for arg in node.args if pace[arg] in _TIMED]
+    while variability[node] is Variability.CURVED:
+        timed = [arg for arg in node.args if variability[arg] in _TIMED]
         if len(timed) != 1 or node.op not in ("+", "-", "*", "/", "neg", "log", "sqrt", "^"):
             return False
         if node.op == "^" and timed[0] is not node.args[0]:
             return False
         (node,) = timed
-    return pace[node] is Pace.LINEAR
+    return variability[node] is Variability.LINEAR

@@ -38,7 +38,7 @@ CONTROL = Tolerances(1e-10, most_steps=100_000)
 SETTLING = Tolerances(1e-11, most_steps=200_000)
 # Relative throughout, for the infected are followed from far less than one case.
 PERIODIC = Tolerances(1e-12, atol=1e-280)
-BY_CHANCE = Tolerances(0)
+STOCHASTIC = Tolerances(0)
 
 
 def of_study(rtol: float) -> Tolerances:

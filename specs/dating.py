@@ -34,7 +34,7 @@ _MAY_HOLD_DATE = re.compile(r"\d[-/–−qQwW]|\d\.\d+\.|[a-zA-Z][- ]\d{4}|\d [q
 
 
 def calendar_of(entry: Document) -> Time:
-    """The unit, the origin and any dated start under `time`. Slips are reported elsewhere."""
+    """The unit, the origin and any dated start under `time`. Mistakes are reported elsewhere."""
     unit, origin, start = (entry.get(key) for key in ("unit", "origin", "start"))
     first_day = _moment(start) if isinstance(start, str) and DATE.fullmatch(start) else None
     return Time(str(unit) if isinstance(unit, str) else "", 0.0, None, _moment(origin), first_day)

@@ -1,4 +1,4 @@
-"""The errors that a user can cause, and the one way a slip in a spec is shown."""
+"""The errors that a user can cause, and the one way a mistake in a spec is shown."""
 
 import difflib
 import inspect
@@ -60,7 +60,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Problem:
-    """One slip in a spec."""
+    """One mistake in a spec."""
 
     place: Place
     cause: str
@@ -74,7 +74,7 @@ class Problem:
 
 
 class SpecError(ModelError):
-    """A spec cannot be read. `problems` holds every slip that was found."""
+    """A spec cannot be read. `problems` holds every mistake that was found."""
 
     def __init__(self, problems: Sequence[Problem]) -> None:
         super().__init__(tuple(problems))
@@ -85,7 +85,7 @@ class SpecError(ModelError):
 
 
 class Problems:
-    """Collects slips, so that all of a file's errors come at once."""
+    """Collects mistakes, so that all of a file's errors come at once."""
 
     def __init__(self) -> None:
         self.errors: list[Problem] = []
@@ -105,7 +105,7 @@ class Problems:
             self.warnings.append(Problem(place, cause, remedy))
 
     def fatal(self, place: Place, cause: str, remedy: str = "") -> SpecError:
-        """The error to raise for a slip after which reading cannot go on."""
+        """The error to raise for a mistake after which reading cannot go on."""
         self.add(place, cause, remedy)
         return SpecError(self._in_file_order())
 
@@ -132,7 +132,7 @@ def warn(message: str) -> None:
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` is most likely a slip for."""
+    """The known word that `word` is most likely a mistake for."""
     by_folded = {_folded(candidate): candidate for candidate in reversed(list(known))}
     matches = difflib.get_close_matches(_folded(word[:100]), by_folded, n=1, cutoff=0.6)
     return by_folded[matches[0]] if matches else None
@@ -145,7 +145,7 @@ def suggest(word: str, known: Iterable[str], most: int = 14) -> str:
         return f"Did you mean '{match}'?"
     if not choices:
         return "None is declared."
-    return f"Expected one of: {', '.join(choices[:most])}{', ...' * (len(choices) > most)}."
+    return f"Expected one of: {', '.join(choices[:most])}{', ...' if len(choices) > most else ''}."
 
 
 def listing(words: Iterable[str], joiner: str = "and") -> str:

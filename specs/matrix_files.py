@@ -12,7 +12,7 @@ from compartments.specs.formulas.parser import NUMBER
 from compartments.specs.formulas.printer import number_text
 from compartments.specs.strata.axes import read_axes
 from compartments.specs.tables.labels import groups_meant, some_of
-from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.numbers import CellKind, read_cell
 from compartments.specs.tables.opening import read_grid
 
 _IN_ORDER = "If the file lists the groups in the axis's order, add 'order: axis'."
@@ -206,7 +206,7 @@ def _is_number(cell: str) -> bool:
 def _number(cell: str, separator: str, has_commas: bool) -> str:
     """As a spec would write it, unless it is in doubt: 2.000 beside 1,5 may be two thousand."""
     read = read_cell(cell)
-    if read.kind == Kind.EITHER and separator != ",":
+    if read.kind == CellKind.EITHER and separator != ",":
         return f"{cell} (with a decimal mark, or thousands?)" if has_commas else cell
     if _is_number(plain := cell if separator == "," else _with_point(cell)):
         return plain

@@ -136,20 +136,20 @@ class _Binder:
                 remedy = (
                     "Give it a formula of compartments, parameters and t, such as flow(deaths)."
                 )
-                return self.slip("smooth() cannot hold r0(), a window or a lag", remedy)
+                return self.mistake("smooth() cannot hold r0(), a window or a lag", remedy)
             return apply(node.op, *args, value=node.value)
         return self.over_window(node, args)
 
     def over_window(self, node: Expr, args: list[Expr]) -> Expr:
         if self.window is None:
-            return self.slip(
+            return self.mistake(
                 f"{node.op}() needs a window",
                 "Declare it under 'observe' with one, as in {formula: ..., window: 1}; "
                 "'window: since_start' covers the run so far.",
             )
         if any(inner.op in OF_THE_RUN for inner in postorder(args)):
             cause = f"{node.op}() cannot hold r0(), r_eff(), a lag or another function of a window"
-            return self.slip(cause, "Give it a formula of compartments, parameters and t.")
+            return self.mistake(cause, "Give it a formula of compartments, parameters and t.")
         if node.op == "count":
             return self.count(node, self.window)
         if node.op == "ever":
@@ -170,7 +170,7 @@ class _Binder:
         for word in node.value.flows:
             if word in spec.events and not any(route.name == word for route in routes):
                 cause = f"{node.op}() cannot take the event '{word}'"
-                self.slip(
+                self.mistake(
                     cause, "count() takes an event that has a 'move', and adds up its people."
                 )
                 return []
@@ -180,7 +180,7 @@ class _Binder:
         try:
             return selected(routes, node.value, node.op, spec.stages)
         except FormulaError as error:
-            self.slip(error.cause, error.remedy)
+            self.mistake(error.cause, error.remedy)
             return []
 
     def count(self, node: Expr, window: Window) -> Expr:
@@ -199,7 +199,9 @@ class _Binder:
         known = {*spec.compartments, *spec.stages}
         if any(node.op != "name" or node.value not in known for node in parts):
             remedy = f"Expected one of: {', '.join(list(spec.compartments)[:14])}."
-            return self.slip("ever() takes the name of one compartment, or a sum of them", remedy)
+            return self.mistake(
+                "ever() takes the name of one compartment, or a sum of them", remedy
+            )
         inside = [key for node in parts for key in spec.stages.get(node.value, [node.value])]
 
         def enters(route: Route) -> bool:
@@ -222,6 +224,6 @@ class _Binder:
         elapsed = TIME - number(self.system.spec.time.start)
         return apply("if", apply(">", elapsed, ZERO), integral / elapsed, subject)
 
-    def slip(self, cause: str, remedy: str) -> Expr:
+    def mistake(self, cause: str, remedy: str) -> Expr:
         self.problems.add(self.place, cause, remedy)
         return ONE

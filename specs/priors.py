@@ -80,9 +80,8 @@ def read_prior(text: str, ends: tuple[float, float] | None) -> Prior:
         span = numbers or ends or ()
         prior = Prior(kind, (), *span[:2])
         is_sound = len(span) == 2 and span[0] < span[1] and (kind == "uniform" or span[0] > 0)
-        remedy = (
-            f"Give it a range{' above zero' * (kind != 'uniform')}, or write {kind}(low, high)."
-        )
+        wanted = "a range" if kind == "uniform" else "a range above zero"
+        remedy = f"Give it {wanted}, or write {kind}(low, high)."
     if not (is_sound and all(map(math.isfinite, numbers))):
         raise ModelError(f"The distribution '{text[:40]}' cannot be used. {remedy}")
     return prior

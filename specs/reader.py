@@ -66,7 +66,7 @@ def read_variant(base: Spec, changes: Mapping[str, Any]) -> Spec:
 
 
 def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:
-    """The checked spec for a merged document; raises `SpecError` with every slip found."""
+    """The checked spec for a merged document; raises `SpecError` with every mistake found."""
     earlier = len(problems.errors)
     dated = without_dates(document, problems)
     if len(problems.errors) > earlier:  # read as arithmetic, the same text would fail again

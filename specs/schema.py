@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from compartments.specs.kinds import KINDS, keys_of
+from compartments.specs.likelihoods import FAMILIES
 
 FORMAT_VERSION = 1
-LOSSES = ("least_squares", "relative_norm", "normal", "lognormal", "poisson", "negative_binomial")
+
 
 # The sections whose entries formulas can name, and what to call one entry of each.
 NAMED_SECTIONS = {
@@ -228,7 +229,7 @@ _FIT = Record(
         "estimate": ListOf(_text("Parameters, or initial values such as I(0).")),
         "loss": Table(
             "What to minimise, for all series or for each.",
-            _text("Default: least_squares.", *LOSSES),
+            _text("Default: least_squares.", *FAMILIES),
             or_one=True,
         ),
         "weights": Table("Weights of the squared residuals.", _formula("A number, or a column.")),

@@ -89,7 +89,7 @@ class Scope:
         return self.earlier_starts.get(node, node)
 
     def constant(self, text: Any, known: Mapping[Expr, float] | None = None) -> float:
-        """The value of a formula of numbers and `known` names; NaN after a slip."""
+        """The value of a formula of numbers and `known` names; NaN after a mistake."""
         errors = len(self.problems.errors)
         tree = self.formula(text)
         if not isinstance(text, Text) or len(self.problems.errors) > errors:

@@ -19,8 +19,8 @@ from compartments.specs.schema import READING_KEYS
 from compartments.specs.sections import reading_options
 from compartments.specs.spec import Time
 from compartments.specs.strata.axes import member_name, read_axes
-from compartments.specs.tables.axes import Axes
-from compartments.specs.tables.gathering import Series
+from compartments.specs.tables.axes import GroupAxes
+from compartments.specs.tables.gathering import DataSeries
 from compartments.specs.tables.labels import folded, some_of
 from compartments.specs.tables.numbers import read_cell
 from compartments.specs.tables.options import options_of
@@ -61,7 +61,7 @@ def _entries(
     reading = read_table(
         path,
         options_of(_options(entry)),
-        Axes({a: axes[a] for a in by}, lambda _: by, keeps_apart=True),
+        GroupAxes({a: axes[a] for a in by}, lambda _: by, keeps_apart=True),
     )
     for warning in reading.warnings:
         problems.warn(key.place, warning)
@@ -119,7 +119,7 @@ def _clock(whole: Document) -> Time:
 
 
 def _knots(
-    reading: Reading, series: Series, values: Array, time: Time, is_linear: bool
+    reading: Reading, series: DataSeries, values: Array, time: Time, is_linear: bool
 ) -> tuple[list[str], list[float]]:
     """Dates stay dates, so that a variant may have another origin."""
     rows = np.flatnonzero(~np.isnan(values)).tolist()

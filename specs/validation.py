@@ -78,7 +78,7 @@ def check_constants(system: System, problems: Problems) -> bool:
 
 
 def check_values(system: System, problems: Problems) -> None:
-    # After another slip, a NaN is most likely that slip's stand-in and no news.
+    # After another mistake, a NaN is most likely that mistake's stand-in and no news.
     excused = bool(problems.errors)
     for place, values, cause, remedy in (*_faulty_inputs(system), *_faulty_times(system)):
         if not (excused and any(map(math.isnan, values))):

@@ -58,7 +58,7 @@ def as_yaml(content: dict[str, Any]) -> str:
             {name: _inline(entry) for name, entry in value.items()} if is_open else _inline(value)
         )
         yaml.dump({key: body}, stream := io.StringIO())
-        parts.append("\n" * is_open + stream.getvalue())
+        parts.append(f"\n{stream.getvalue()}" if is_open else stream.getvalue())
     return "".join(parts)
 
 

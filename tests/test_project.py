@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import networkx as nx
@@ -57,6 +58,14 @@ def test_no_modules_import_each_other():
         if used in paths
     )
     assert [sorted(c) for c in nx.strongly_connected_components(graph) if len(c) > 1] == []
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(p.read_text("utf-8")) for layer in LAYERS for p in files_of(layer)]
+    names = Counter(
+        n.name.lstrip("_") for t in trees for n in t.body if isinstance(n, ast.ClassDef)
+    )
+    assert [key for key, count in names.items() if count > 1] == []
 
 
 def clone(links):

@@ -40,7 +40,7 @@ def results(kind):
 def surface():
     from compartments import analysis, cli
     from compartments.diagram.diagram import Diagram
-    from compartments.studies import Options
+    from compartments.studies import StudyOptions
 
     for key in cm.__all__:
         yield key
@@ -57,7 +57,7 @@ def surface():
     )
     for kind in (*results(analysis.results.Result), *others):
         yield from members(kind)
-    yield from (f"Model.sobol: {key}" for key in Options.__annotations__)
+    yield from (f"Model.sobol: {key}" for key in StudyOptions.__annotations__)
     for word, command in typer.main.get_command(cli.app).commands.items():
         yield from (
             f"compartments {word} {flag}" for option in command.params for flag in option.opts

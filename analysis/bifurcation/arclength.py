@@ -12,9 +12,15 @@ _MOST_POINTS = 20_000
 _SHARPEST_TURN = np.cos(0.15)
 _SHORTEST_STEP = 1e-10
 _PAST_A_CORNER = 1e-6
+_CONVERGED = 1e-9  # a Newton step this short ends the search
+_NEARLY_CONVERGED = 1e-7  # below this, a step that has stopped shrinking is rounding
+_AT_EDGE = 1e-9  # of the box
+_SHORT_STEP = 1e-3  # too short to jump to a neighbouring branch
+_MOST_BOW = 0.035  # of a chord's length: about twice what the sharpest turn allows
+_MOST_STRAY = 0.12  # of a step's length, from the tangent
 
 
-class Curve(Protocol):
+class ImplicitCurve(Protocol):
     lows: Array
     highs: Array
 
@@ -25,7 +31,7 @@ class Curve(Protocol):
         """How far each coordinate may move in one step."""
 
 
-class Station(NamedTuple):
+class CurvePoint(NamedTuple):
     point: Array
     tangent: Array
     # The sign of the Jacobian bordered by the tangent. It changes where another branch crosses.
@@ -33,13 +39,15 @@ class Station(NamedTuple):
 
 
 class Path(NamedTuple):
-    stations: list[Station]
+    stations: list[CurvePoint]
     closed: bool
     complete: bool  # it left the box, or closed, at both ends
 
 
 @np.errstate(all="ignore")
-def station_near(curve: Curve, guess: Array, normal: Array, heading: Array) -> Station | None:
+def point_near(
+    curve: ImplicitCurve, guess: Array, normal: Array, heading: Array
+) -> CurvePoint | None:
     """The point of the curve on the plane through `guess` at right angles to `normal`."""
     point, previous = guess, np.inf
     for _ in range(10):
@@ -50,8 +58,7 @@ def station_near(curve: Curve, guess: Array, normal: Array, heading: Array) -> S
             step = np.linalg.solve(np.vstack([jacobian, normal]), np.append(residuals / rows, 0))
             length = np.abs(step).max()
             point = point - step
-            # Past 1e-7, a step that has stopped shrinking is rounding.
-            if length < 1e-9 or 0.3 * previous < length < 1e-7:
+            if length < _CONVERGED or 0.3 * previous < length < _NEARLY_CONVERGED:
                 return _station(point, jacobian, heading)
         except np.linalg.LinAlgError:
             return None
@@ -61,7 +68,7 @@ def station_near(curve: Curve, guess: Array, normal: Array, heading: Array) -> S
     return None
 
 
-def follow(curve: Curve, start: Station) -> Path:
+def follow(curve: ImplicitCurve, start: CurvePoint) -> Path:
     """Both ways from `start`, to the edges of the box."""
     ahead = _one_way(curve, start)
     if ahead.closed:
@@ -72,42 +79,42 @@ def follow(curve: Curve, start: Station) -> Path:
 
 
 def locate(
-    curve: Curve, before: Station, after: Station, test: Callable[[Station], float]
-) -> Station:
+    curve: ImplicitCurve, before: CurvePoint, after: CurvePoint, test: Callable[[CurvePoint], float]
+) -> CurvePoint:
     """The station between two neighbours at which `test` changes sign."""
     chord = after.point - before.point
     if np.abs(chord).max() < 100 * _PAST_A_CORNER:
         return before
 
-    def station(share: float) -> Station:
+    def station(share: float) -> CurvePoint:
         if share in (0, 1):
             return after if share else before
         guess = before.point + share * chord
-        found = station_near(curve, guess, chord / np.linalg.norm(chord), chord)
+        found = point_near(curve, guess, chord / np.linalg.norm(chord), chord)
         # Newton's method fails only on the very point where two branches cross.
         return found or before._replace(point=guess, orientation=0.0)
 
     return station(brentq(lambda share: test(station(share)), 0, 1, xtol=1e-13, disp=False))
 
 
-def between(curve: Curve, before: Station, after: Station) -> Station | None:
+def between(curve: ImplicitCurve, before: CurvePoint, after: CurvePoint) -> CurvePoint | None:
     chord = after.point - before.point
     if np.abs(chord).max() < 1000 * _PAST_A_CORNER:
         return None
-    return station_near(curve, before.point + chord / 2, chord / np.linalg.norm(chord), chord)
+    return point_near(curve, before.point + chord / 2, chord / np.linalg.norm(chord), chord)
 
 
-def passes(stations: list[Station], point: Array) -> bool:
+def passes(stations: list[CurvePoint], point: Array) -> bool:
     """Whether `point` lies on the curve through `stations`, which bows away from its chords."""
     points = np.array([station.point for station in stations])
     chords = np.diff(points, axis=0, append=points[-1:])
     lengths = np.linalg.norm(chords, axis=1)
     shares = np.clip(np.einsum("ij,ij->i", point - points, chords) / (lengths**2 + 1e-300), 0, 1)
     gaps = np.linalg.norm(points + shares[:, None] * chords - point, axis=1)
-    return bool((gaps < 0.035 * lengths + 1e-6).any())
+    return bool((gaps < _MOST_BOW * lengths + 1e-6).any())
 
 
-def _one_way(curve: Curve, start: Station) -> Path:
+def _one_way(curve: ImplicitCurve, start: CurvePoint) -> Path:
     stations, length = [start], 0.05
     while len(stations) < _MOST_POINTS:
         here = stations[-1]
@@ -115,14 +122,14 @@ def _one_way(curve: Curve, start: Station) -> Path:
             edges = np.where(here.tangent > 0, curve.highs, curve.lows)
             room = np.where(here.tangent == 0, np.inf, (edges - here.point) / here.tangent)
             length = min(length, (curve.longest_steps(here.point) / np.abs(here.tangent)).min())
-        if room.min() < 1e-9:
+        if room.min() < _AT_EDGE:
             return Path(stations, False, True)
         reached = _step(curve, here, length, room)
         if reached is None and length > _SHORTEST_STEP:
             length = min(length, room.min()) / 3
             continue
         if reached is None:
-            reached, length = _round_corner(curve, here), 1e-3
+            reached, length = _round_corner(curve, here), _SHORT_STEP
             if reached is None:
                 break
         if (
@@ -136,26 +143,28 @@ def _one_way(curve: Curve, start: Station) -> Path:
     return Path(stations, False, False)
 
 
-def _step(curve: Curve, here: Station, length: float, room: Array) -> Station | None:
+def _step(curve: ImplicitCurve, here: CurvePoint, length: float, room: Array) -> CurvePoint | None:
     """A step along the tangent; one that would leave the box lands on its edge."""
     lands = length >= room.min()
     guess = here.point + min(length, room.min()) * here.tangent
     normal = np.eye(len(guess))[room.argmin()] if lands else here.tangent
-    reached = station_near(curve, guess, normal, here.tangent)
+    reached = point_near(curve, guess, normal, here.tangent)
     if (
         reached is None
-        or ((reached.point < curve.lows - 1e-9) | (reached.point > curve.highs + 1e-9)).any()
+        or (
+            (reached.point < curve.lows - _AT_EDGE) | (reached.point > curve.highs + _AT_EDGE)
+        ).any()
     ):
         return None
-    strayed = np.linalg.norm(reached.point - guess) > 0.12 * min(length, room.min()) + 1e-12
+    strayed = np.linalg.norm(reached.point - guess) > _MOST_STRAY * min(length, room.min()) + 1e-12
     # A change of orientation is a crossing branch, or a jump to a near one. Short steps tell which.
-    suspect = reached.orientation * here.orientation < 0 and length > 1e-3
+    suspect = reached.orientation * here.orientation < 0 and length > _SHORT_STEP
     return (
         None if strayed or suspect or reached.tangent @ here.tangent < _SHARPEST_TURN else reached
     )
 
 
-def _round_corner(curve: Curve, here: Station) -> Station | None:
+def _round_corner(curve: ImplicitCurve, here: CurvePoint) -> CurvePoint | None:
     """At a kink in a formula the curve turns at once, but keeps its orientation."""
     beyond = here.point + 0.1 * _PAST_A_CORNER * here.tangent
     with np.errstate(all="ignore"):
@@ -165,7 +174,7 @@ def _round_corner(curve: Curve, here: Station) -> Station | None:
         return None
     tangent = np.linalg.svd(jacobian)[2][-1]
     tangent *= np.sign(np.linalg.det(np.vstack([jacobian, tangent])) * here.orientation)
-    reached = station_near(curve, beyond + 10 * _PAST_A_CORNER * tangent, tangent, tangent)
+    reached = point_near(curve, beyond + 10 * _PAST_A_CORNER * tangent, tangent, tangent)
     return (
         reached
         if reached and np.abs(reached.point - here.point).max() < 100 * _PAST_A_CORNER
@@ -173,13 +182,13 @@ def _round_corner(curve: Curve, here: Station) -> Station | None:
     )
 
 
-def _station(point: Array, jacobian: Array, heading: Array) -> Station:
+def _station(point: Array, jacobian: Array, heading: Array) -> CurvePoint:
     tangent = np.linalg.solve(np.vstack([jacobian, heading]), np.eye(len(point))[-1])
     tangent /= np.linalg.norm(tangent)
     sign, size = np.linalg.slogdet(np.vstack([jacobian, tangent]))
     # The determinant of hundreds of rows would underflow. A root of it has the same sign changes.
-    return Station(point, tangent, float(sign * np.exp(size / (1 + len(point) // 60))))
+    return CurvePoint(point, tangent, float(sign * np.exp(size / (1 + len(point) // 60))))
 
 
-def _reversed(station: Station) -> Station:
-    return Station(station.point, -station.tangent, -station.orientation)
+def _reversed(station: CurvePoint) -> CurvePoint:
+    return CurvePoint(station.point, -station.tangent, -station.orientation)

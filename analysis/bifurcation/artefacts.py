@@ -6,26 +6,29 @@ from copy import copy
 import numpy as np
 
 from compartments.analysis.bifurcation.direction import bend_of
-from compartments.analysis.bifurcation.tracing import Special, Tracer
+from compartments.analysis.bifurcation.tracing import BranchTracer, SpecialPoint
 from compartments.analysis.equilibria.field import Field
 from compartments.analysis.equilibria.floors import floors_of
 from compartments.analysis.results import figure
 from compartments.specs.errors import listing
 
+_SAME_PLACE = 1e-2  # in a coordinate whose range is `SPAN`
+_SAME_SIZE = 0.2  # relative; a fold that a floor makes moves tenfold
+
 
 class FloorArtefacts:
     """`points` are not there with a lower floor. At `bends`, the floor sets the direction."""
 
-    def __init__(self, tracer: Tracer) -> None:
-        self.points: list[Special] = []
-        self.bends: list[Special] = []
+    def __init__(self, tracer: BranchTracer) -> None:
+        self.points: list[SpecialPoint] = []
+        self.bends: list[SpecialPoint] = []
         self._axes, field = tracer.axes, tracer.axes.field
         self._floors = floors_of(field) if tracer.specials else None
         if not self._floors:
             return
         axes = copy(tracer.axes)
         axes.field = Field(self._floors.lowered, axes.time, axes.names, list(field.typical))
-        lower = Tracer(axes, tracer.fixed, tracer.moving).trace_all()
+        lower = BranchTracer(axes, tracer.fixed, tracer.moving).trace_all()
         for special in tracer.specials:
             twins = [other for other in lower.specials if _is_same(special, other)]
             if not twins:
@@ -45,11 +48,11 @@ class FloorArtefacts:
             ending = "" if self.points else f" {remedy}"
             yield f"At {named}, {self._floors} decides the point and its direction.{ending}"
 
-    def _where(self, special: Special) -> str:
+    def _where(self, special: SpecialPoint) -> str:
         return f"{self._axes.names[0]} = {figure(special.place[1][0])}"
 
 
-def _is_same(one: Special, other: Special) -> bool:
-    is_near = abs(one.station.point[-1] - other.station.point[-1]) < 1e-2
-    is_alike = np.allclose(one.place[0], other.place[0], rtol=0.2, atol=0)
+def _is_same(one: SpecialPoint, other: SpecialPoint) -> bool:
+    is_near = abs(one.station.point[-1] - other.station.point[-1]) < _SAME_PLACE
+    is_alike = np.allclose(one.place[0], other.place[0], rtol=_SAME_SIZE, atol=0)
     return one.kind == other.kind and is_near and is_alike

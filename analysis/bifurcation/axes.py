@@ -12,8 +12,8 @@ from compartments.analysis.frozen import frozen_notes, lags_of_state, left_out
 from compartments.analysis.restart import as_set_by_events
 from compartments.analysis.scale import Scale
 from compartments.analysis.times import ends_on_the_clock, frozen_time
-from compartments.compile.pace import curves_of_time
 from compartments.compile.switches import Switches
+from compartments.compile.variability import curves_of_time
 from compartments.specs.arrays import Array
 from compartments.specs.changes import check_settable, freed
 from compartments.specs.errors import ModelError
@@ -27,7 +27,7 @@ SPAN = 10.0
 _WIDE = 100
 
 
-class Axes(Scale):
+class ParameterAxes(Scale):
     """Each coordinate runs from 0 to `SPAN`; a wide positive range is stepped in its logarithm."""
 
     def __init__(self, spec: Spec, ranges: Mapping[str, object], at: Moment | None) -> None:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from compartments.analysis.bifurcation.axes import SPAN
-from compartments.analysis.bifurcation.branch import Tests
-from compartments.analysis.bifurcation.tracing import Special
+from compartments.analysis.bifurcation.branch import BifurcationTests
+from compartments.analysis.bifurcation.tracing import SpecialPoint
 from compartments.specs.arrays import Array
 
 _DIFFERENCE = 1e-5
@@ -18,7 +18,7 @@ class Boundary:
     A point is the logarithms of the occupied sizes, then both parameters' coordinates.
     """
 
-    def __init__(self, special: Special, tests: Tests) -> None:
+    def __init__(self, special: SpecialPoint, tests: BifurcationTests) -> None:
         self.special, self.tests = special, tests
         self.axes, self.face = special.line.axes, special.line.face
         logs = special.station.point[:-1]

@@ -6,15 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.bifurcation.axes import SPAN, ParameterAxes
 from compartments.analysis.equilibria.face import Face
 from compartments.analysis.equilibria.search import LARGEST
 from compartments.analysis.equilibria.stability import restricted_eigenvalues
-from compartments.analysis.numerics import HAIR, strong_components
+from compartments.analysis.numerics import INFINITESIMAL, strong_components
 from compartments.specs.arrays import Array, Indices
 
 # A branch ends where a compartment falls to this share of the initial population.
 EMPTY = np.log(1e-12)
+_VISIBLE = np.log(1e-3)  # the share of the population at which a plot shows a compartment
+_ZERO_RATE = 1e-7  # of the fastest, for a rate at a point that a root finder has located
+_ZERO_BEND = 1e-13  # of the fastest rate: rounding
 
 
 class Invader(NamedTuple):
@@ -24,13 +27,13 @@ class Invader(NamedTuple):
     target: int | None  # of a proportional flow, if that is where they are introduced
 
 
-class Line:
+class EquilibriumLine:
     """The equilibria on a face as one parameter moves and any other stays at `fixed`.
 
     A point is the logarithms of the occupied sizes, then that parameter's coordinate.
     """
 
-    def __init__(self, axes: Axes, face: Face, fixed: Array, moving: int) -> None:
+    def __init__(self, axes: ParameterAxes, face: Face, fixed: Array, moving: int) -> None:
         self.axes, self.face, self.fixed, self.moving = axes, face, fixed, moving
         self.lows = np.append(np.full(face.size, EMPTY), 0)
         self.highs = np.append(np.full(face.size, LARGEST), SPAN)
@@ -56,10 +59,10 @@ class Line:
     def longest_steps(self, point: Array) -> Array:
         """Short where a plot would show the corners."""
         along = self.axes.longest_step(self.moving, point[-1])
-        return np.append(np.where(point[:-1] > np.log(1e-3), 0.3, 1.5), along)
+        return np.append(np.where(point[:-1] > _VISIBLE, 0.3, 1.5), along)
 
 
-class Tests:
+class BifurcationTests:
     """Functions of an equilibrium on one face that pass through zero at a bifurcation."""
 
     def __init__(self, face: Face) -> None:
@@ -82,23 +85,27 @@ class Tests:
                     found.setdefault(tuple(members), Invader(members, target))
         return list(found.values())
 
-    def jacobian(self, target: int | None, state: Array, values: Array, hairs: float = 1) -> Array:
+    def jacobian(self, target: int | None, state: Array, values: Array, offset: float = 1) -> Array:
         mix = (
             ~self.face.occupied
             if target is None
             else self.field.invading_mix(state, values, target)
         )
-        return self.field.jacobian_beside(state, values, hairs * mix.astype(float))
+        return self.field.jacobian_beside(state, values, offset * mix.astype(float))
 
     def growth(self, invader: Invader, state: Array, values: Array) -> float:
         """Only the leading eigenvalue counts: the others belong to mixes with negative sizes."""
         return _leading(self.jacobian(invader.target, state, values), invader.members)
 
     def is_level(self, invader: Invader, state: Array, values: Array) -> bool:
-        """Whether the growth really is zero, not jumping past it or hanging on the hair's size."""
-        near, far = (self.jacobian(invader.target, state, values, hairs) for hairs in (1, 1e20))
-        slopes = np.abs(self.field.flows(state + HAIR, values).slopes[:, invader.members]).max()
-        return all(abs(_leading(each, invader.members)) <= 1e-7 * slopes for each in (near, far))
+        """Whether the growth really is zero: it neither jumps past it nor hangs on the offset."""
+        near, far = (self.jacobian(invader.target, state, values, offset) for offset in (1, 1e20))
+        slopes = np.abs(
+            self.field.flows(state + INFINITESIMAL, values).slopes[:, invader.members]
+        ).max()
+        return all(
+            abs(_leading(each, invader.members)) <= _ZERO_RATE * slopes for each in (near, far)
+        )
 
     def spectrum(self, state: Array, values: Array) -> NDArray[np.complex128]:
         """The eigenvalues within the face."""
@@ -133,7 +140,7 @@ class Tests:
         drift = np.abs(jacobian[face.inside] @ direction)
         if (
             face.is_pinned
-            and (drift > 1e-7 * np.abs(jacobian).max() * np.abs(direction).max()).any()
+            and (drift > _ZERO_RATE * np.abs(jacobian).max() * np.abs(direction).max()).any()
         ):
             return direction, 0.0
         bending = field.curvature(state, values, direction)[face.outside]
@@ -143,7 +150,7 @@ class Tests:
             weights = np.linalg.svd(moving[np.ix_(face.outside, face.outside)])[0][:, -1]
             weights *= np.sign(weights @ direction[face.outside])
         bend = float(weights @ bending)
-        is_vertical = abs(bend) * field.scale < 1e-13 * np.abs(jacobian).max()
+        is_vertical = abs(bend) * field.scale < _ZERO_BEND * np.abs(jacobian).max()
         return direction, 0.0 if is_vertical else bend
 
 

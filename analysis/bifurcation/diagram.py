@@ -9,9 +9,9 @@ import pandas as pd
 
 from compartments.analysis.arguments import Moment
 from compartments.analysis.bifurcation.artefacts import FloorArtefacts
-from compartments.analysis.bifurcation.axes import Axes
+from compartments.analysis.bifurcation.axes import ParameterAxes
 from compartments.analysis.bifurcation.direction import direction_of, flip, threshold_of
-from compartments.analysis.bifurcation.tracing import Tracer
+from compartments.analysis.bifurcation.tracing import BranchTracer
 from compartments.analysis.equilibria.stability import eigenvalues_at, is_stable
 from compartments.analysis.reproduction.next_generation import next_generation
 from compartments.analysis.reproduction.notes import notes_on
@@ -33,8 +33,8 @@ class Bifurcation(Result):
                 f"Name one parameter to vary, not {parameter!r}. For two, use regions()."
             )
         self.parameter = parameter
-        self._axes = Axes(spec, {parameter: bounds}, at)
-        self._tracer = Tracer(self._axes, np.zeros(1)).trace_all()
+        self._axes = ParameterAxes(spec, {parameter: bounds}, at)
+        self._tracer = BranchTracer(self._axes, np.zeros(1)).trace_all()
         self._specials = sorted(self._tracer.specials, key=lambda each: each.station.point[-1])
         self._artefacts = FloorArtefacts(self._tracer)
         self.notes = tuple(self._notes())
@@ -69,7 +69,7 @@ class Bifurcation(Result):
 
     @property
     def direction(self) -> str | None:
-        """Forward or backward, at R0 = 1; None if that is out of range, or no branch leaves there."""
+        """Forward or backward, at R0 = 1; None if it is out of range, or no branch leaves."""
         threshold = threshold_of(self._tracer)
         return (direction_of(self._tracer, threshold) or None) if threshold else None
 
@@ -88,7 +88,7 @@ class Bifurcation(Result):
         if parameter == self.parameter:
             raise ModelError(f"The diagram already varies '{parameter}'. Name a second parameter.")
         ranges = {self.parameter: own, parameter: bounds}
-        return flip(Axes(self._axes.spec, ranges, self._axes.time))
+        return flip(ParameterAxes(self._axes.spec, ranges, self._axes.time))
 
     def plot(self, output: str | None = None, against: str = "value") -> "Figure":
         """Solid for stable, dashed for unstable. `against` is "value", or "R0" (or "r0").

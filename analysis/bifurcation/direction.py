@@ -5,14 +5,16 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from compartments.analysis.bifurcation.axes import SPAN, Axes
-from compartments.analysis.bifurcation.tracing import Special, Tracer
+from compartments.analysis.bifurcation.axes import SPAN, ParameterAxes
+from compartments.analysis.bifurcation.tracing import BranchTracer, SpecialPoint
 from compartments.analysis.reproduction.next_generation import next_generation
 from compartments.analysis.results import figure
 from compartments.specs.errors import ModelError, listing, warn
 
+_R0_IS_ONE = 1e-6  # within this, at a located point
 
-def threshold_of(tracer: Tracer) -> Special | None:
+
+def threshold_of(tracer: BranchTracer) -> SpecialPoint | None:
     """The first point at which R0 passes 1."""
     field = tracer.axes.field
     for special in sorted(tracer.specials, key=lambda each: each.station.point[-1]):
@@ -23,12 +25,12 @@ def threshold_of(tracer: Tracer) -> Special | None:
             and not state[field.infected].any()
         ):
             here = field.values_with(values)
-            if abs(next_generation(field.system).solve(here, 1).value[0] - 1) < 1e-6:
+            if abs(next_generation(field.system).solve(here, 1).value[0] - 1) < _R0_IS_ONE:
                 return special
     return None
 
 
-def flip(axes: Axes) -> float:
+def flip(axes: ParameterAxes) -> float:
     """The value on the second axis at which the direction along the first one changes."""
     (first, second), bends = axes.names, _bends_across(axes)
     crossings = [
@@ -53,14 +55,14 @@ def flip(axes: Axes) -> float:
     )
 
 
-def _crossing(axes: Axes, low: float, high: float) -> float | None:
+def _crossing(axes: ParameterAxes, low: float, high: float) -> float | None:
     try:
         return float(brentq(lambda at: _bend_at_threshold(axes, at), low, high, xtol=1e-13))
     except ValueError:  # on a NaN: R0 = 1 leaves the range in between
         return None
 
 
-def _bends_across(axes: Axes) -> list[tuple[float, float]]:
+def _bends_across(axes: ParameterAxes) -> list[tuple[float, float]]:
     """Along the second axis, crowded towards zero and where R0 = 1 leaves the range."""
     places = np.linspace(0, SPAN, 17)
     if axes.low[1] == 0:
@@ -78,19 +80,19 @@ def _bends_across(axes: Axes) -> list[tuple[float, float]]:
     return sorted(bends.items())
 
 
-def bend_of(tracer: Tracer, special: Special) -> float:
+def bend_of(tracer: BranchTracer, special: SpecialPoint) -> float:
     if special.invader is None:
         return np.nan
     return tracer.tests_of(special.line).emerging(special.invader, *special.place)[1]
 
 
-def direction_of(tracer: Tracer, special: Special) -> str:
+def direction_of(tracer: BranchTracer, special: SpecialPoint) -> str:
     bend = bend_of(tracer, special)
     return "backward" if bend > 0 else "forward" if bend < 0 else ""
 
 
-def _bend_at_threshold(axes: Axes, at: float) -> float:
-    tracer, field = Tracer(axes, np.array([0, at])), axes.field
+def _bend_at_threshold(axes: ParameterAxes, at: float) -> float:
+    tracer, field = BranchTracer(axes, np.array([0, at])), axes.field
     for occupied in field.supports:
         if not occupied[field.infected].any():
             tracer.trace_face(occupied, switching=False)

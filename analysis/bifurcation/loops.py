@@ -7,8 +7,9 @@ So a loop draws in the starts around it, however narrow it is in the parameter.
 import numpy as np
 
 from compartments.analysis.bifurcation.axes import SPAN
-from compartments.analysis.bifurcation.branch import EMPTY, Line
+from compartments.analysis.bifurcation.branch import EMPTY, EquilibriumLine
 from compartments.analysis.equilibria.search import (
+    CONVERGED,
     LARGEST,
     LONGEST_STEP,
     MOST_ITERATIONS,
@@ -20,7 +21,7 @@ from compartments.specs.arrays import Array
 _STARTS = 96
 
 
-def points_anywhere(line: Line) -> list[Array]:
+def points_anywhere(line: EquilibriumLine) -> list[Array]:
     """Equilibria on the line's face, as its points."""
     places = SPAN * (np.random.default_rng(0).permutation(_STARTS) + 0.5) / _STARTS
     starts = np.column_stack([guesses_on(line.face, _STARTS), places])
@@ -29,7 +30,7 @@ def points_anywhere(line: Line) -> list[Array]:
 
 
 @np.errstate(all="ignore")
-def _converged(line: Line, points: Array, as_ratio: bool) -> list[Array]:
+def _converged(line: EquilibriumLine, points: Array, as_ratio: bool) -> list[Array]:
     found: list[Array] = []
     for _ in range(MOST_ITERATIONS):
         residuals, derivatives = line.equations(points, as_ratio)
@@ -42,7 +43,7 @@ def _converged(line: Line, points: Array, as_ratio: bool) -> list[Array]:
         points = points - steps / np.maximum(1, lengths / LONGEST_STEP)
         points[:, -1] = np.clip(points[:, -1], 0, SPAN)
         inside = ((points[:, :-1] > EMPTY) & (points[:, :-1] < LARGEST)).all(axis=1)
-        done = lengths[:, 0] < 1e-10
+        done = lengths[:, 0] < CONVERGED
         found += list(points[inside & done & (points[:, -1] % SPAN > 0)])
         if not len(points := points[inside & ~done]):
             break

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import ndimage
 
 from compartments.analysis.arguments import Moment
-from compartments.analysis.bifurcation.arclength import Station, follow, passes, station_near
-from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.bifurcation.arclength import CurvePoint, follow, passes, point_near
+from compartments.analysis.bifurcation.axes import SPAN, ParameterAxes
 from compartments.analysis.bifurcation.boundary import Boundary
-from compartments.analysis.bifurcation.tracing import Special, Tracer
+from compartments.analysis.bifurcation.tracing import BranchTracer, SpecialPoint
 from compartments.analysis.equilibria.face import Face
 from compartments.analysis.equilibria.field import MOST_SEARCHED, Field
 from compartments.analysis.equilibria.floors import floors_of
@@ -45,15 +45,15 @@ class Regions(Result):
             raise ModelError(
                 "Regions are told apart by who is infected. Mark a compartment 'infected: true'."
             )
-        self._axes = Axes(spec, ranges, at)
+        self._axes = ParameterAxes(spec, ranges, at)
         if self._axes.field.is_large:
             raise ModelError(
                 f"Regions are mapped for up to {MOST_SEARCHED} compartments on which flows depend. "
                 "Use bifurcation at a few values of the second parameter."
             )
-        self._curves: list[tuple[Boundary, list[Station]]] = []
+        self._curves: list[tuple[Boundary, list[CurvePoint]]] = []
         for moving, level in product((0, 1), _CROSS_SECTIONS):
-            tracer = Tracer(self._axes, np.full(2, level), moving).trace_all()
+            tracer = BranchTracer(self._axes, np.full(2, level), moving).trace_all()
             for special in tracer.specials:
                 self._follow(special, tracer)
         self._pixels, is_sound = self._paint()
@@ -102,7 +102,7 @@ class Regions(Result):
 
         return plot_regions(self._axes, self._pixels, REGIONS, self.boundaries)
 
-    def _follow(self, special: Special, tracer: Tracer) -> None:
+    def _follow(self, special: SpecialPoint, tracer: BranchTracer) -> None:
         boundary = Boundary(special, tracer.tests_of(special.line))
         for known, stations in self._curves:
             is_alike = known.special.kind == special.kind
@@ -113,7 +113,7 @@ class Regions(Result):
             ):
                 return
         across = np.eye(len(boundary.start))[-1 - special.line.moving]
-        if start := station_near(boundary, boundary.start, across, across):
+        if start := point_near(boundary, boundary.start, across, across):
             runs = groupby(follow(boundary, start).stations, lambda s: boundary.is_genuine(s.point))
             self._curves += [(boundary, list(run)) for genuine, run in runs if genuine]
 

@@ -90,7 +90,7 @@ def reach(region: Region, graph: FlowGraph) -> Iterator[Finding]:
 
 
 def short_sums(spec: Spec, graph: FlowGraph) -> Iterator[Finding]:
-    """Adding a compartment in a variant and forgetting it in N is an easy slip to make."""
+    """Adding a compartment in a variant and forgetting it in N is an easy mistake to make."""
     divisors = {n.args[1] for n in postorder(flow.formula for flow in spec.flows) if n.op == "/"}
     for key, entry in spec.definitions.items():
         terms = names_in(entry.formula)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compartments.analysis.control.peaks import PeakModel, Peaks
-from compartments.analysis.control.problem import Problem
+from compartments.analysis.control.problem import ControlProblem
 from compartments.compile.derivatives import along, differentiate
 from compartments.compile.hybrid.equations import Dynamics, Equations
 from compartments.compile.hybrid.motion import Motion
@@ -54,7 +54,7 @@ class Costs(NamedTuple):
 class CostModel:
     """Costs of schedules that are straight lines between `intervals` + 1 evenly spaced knots."""
 
-    def __init__(self, problem: Problem, intervals: int, idle: bool = False) -> None:
+    def __init__(self, problem: ControlProblem, intervals: int, idle: bool = False) -> None:
         """When `idle`, the controls keep their declared values whatever the schedule."""
         self.knots = np.linspace(problem.start, problem.end, intervals + 1)
         self.shape = (len(problem.controls), len(self.knots))
@@ -114,11 +114,11 @@ class CostModel:
         return Costs(totals, gradients + np.tensordot(by_ceiling, highest, 1), peaks, under)
 
 
-def _slopes(problem: Problem) -> dict[Expr, Expr]:
+def _slopes(problem: ControlProblem) -> dict[Expr, Expr]:
     return {control: name(f"slope of {control.value}") for control in problem.controls}
 
 
-def _schedules(problem: Problem, knots: Array, levels: list[Expr]) -> dict[Expr, Expr]:
+def _schedules(problem: ControlProblem, knots: Array, levels: list[Expr]) -> dict[Expr, Expr]:
     """Each control, and its slope, as a formula of time."""
     times, count = [number(knot) for knot in knots], len(knots)
     schedules = {}
@@ -131,7 +131,7 @@ def _schedules(problem: Problem, knots: Array, levels: list[Expr]) -> dict[Expr,
 
 def _with_sensitivities(
     system: RunningSystem,
-    problem: Problem,
+    problem: ControlProblem,
     totals: list[Expr],
     knots: Array,
     schedules: dict[Expr, Expr],

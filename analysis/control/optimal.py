@@ -10,7 +10,7 @@ import pandas as pd
 from compartments.analysis import arguments
 from compartments.analysis.caveats import warned_caveats
 from compartments.analysis.control.costs import CostModel
-from compartments.analysis.control.problem import Problem
+from compartments.analysis.control.problem import ControlProblem
 from compartments.analysis.control.search import Policy, improve
 from compartments.analysis.results import Result, figure
 from compartments.analysis.simulate import plain_run
@@ -34,13 +34,15 @@ _NOT_FINITE = (
     "Look for a division by zero, a log or a root in it or in the flows."
 )
 
+_NOTICEABLE = 0.02  # of what a schedule gains over the best constant
+
 
 class OptimalControl(Result, Generic[M]):
     """`model` follows the schedule. `constant` holds the best constant level of each control."""
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ControlProblem,
         intervals: int,
         progress: Progress | None,
         as_model: Callable[[Spec], M],
@@ -138,7 +140,7 @@ class OptimalControl(Result, Generic[M]):
             yield "No constant policy was found that keeps within the budget."
         rough = [policy.costs.totals[0] for policy in self._rough if policy.converged]
         gain = abs(self._constant.costs.totals[0] - self._best.costs.totals[0])
-        noticeable = max(0.02 * gain, 1e-7 * abs(self.cost))
+        noticeable = max(_NOTICEABLE * gain, 1e-7 * abs(self.cost))
         if rough and max(rough) - min(rough) > noticeable:
             yield "Different starts led to different local optima. This is the best of them."
         if rough and min(rough) - self._best.costs.totals[0] > 5 * noticeable:
@@ -148,7 +150,7 @@ class OptimalControl(Result, Generic[M]):
 def optimal_control(
     spec: Spec, intervals: object, progress: Progress | None, as_model: Callable[[Spec], M]
 ) -> OptimalControl[M]:
-    problem, count = Problem(spec), arguments.whole_number(intervals, "intervals", 1)
+    problem, count = ControlProblem(spec), arguments.whole_number(intervals, "intervals", 1)
     if len(problem.names) * (count + 1) > _MOST_LEVELS:
         raise ModelError(
             f"The schedules would have over {_MOST_LEVELS:,} knots in all. "
@@ -158,7 +160,7 @@ def optimal_control(
 
 
 def _optimise(
-    problem: Problem, intervals: int, progress: Progress | None
+    problem: ControlProblem, intervals: int, progress: Progress | None
 ) -> tuple[Array, Policy, list[Policy], Policy]:
     """The knots, the best constant, the optima on a coarse grid, and the best of them refined."""
     report = progress or (lambda done, total: None)

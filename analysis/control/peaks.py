@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.analysis.control.problem import Problem
+from compartments.analysis.control.problem import ControlProblem
 from compartments.compile.hybrid.equations import Equations
 from compartments.compile.program import Program
 from compartments.compile.solver.job import FINISHED, PEAK, Results, Schedule
@@ -34,7 +34,7 @@ class PeakModel:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: ControlProblem,
         equations: Equations,
         count: int,
         knots: Array,

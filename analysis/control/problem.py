@@ -21,7 +21,7 @@ from compartments.specs.spec import Observation, Spec, initial_name, unused_name
 from compartments.specs.system import System, system_of
 
 
-class Problem:
+class ControlProblem:
     """`freed` is the spec in which each control is set to a parameter of `controls`."""
 
     def __init__(self, spec: Spec) -> None:

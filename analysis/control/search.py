@@ -8,15 +8,16 @@ import numpy as np
 from scipy.optimize import linprog, minimize
 
 from compartments.analysis.control.costs import CostModel, Costs
-from compartments.analysis.control.problem import Problem
+from compartments.analysis.control.problem import ControlProblem
 from compartments.specs.arrays import Array
 
 _MOST_ITERATIONS = 300
 # A policy is optimal once a linear model of the cost promises under this share of its slope.
 _SMALL_GAP = 1e-3
 _OVERSPEND = 1e-8
-_HAIR = 1e-10
+_JUST_INSIDE = 1e-10
 _WALL = 1e10  # the scaled cost of a failed run, from which the line search backs away
+_LEAST_SCALE = 1e-4  # of a total, where it has no slope to be measured against
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Policy:
 
 
 def improve(
-    problem: Problem,
+    problem: ControlProblem,
     model: CostModel,
     start: Array,
     reference: Costs | None = None,
@@ -52,7 +53,7 @@ def improve(
     return policy
 
 
-class _Linear(NamedTuple):
+class _LinearModel(NamedTuple):
     """The cost, then what must not exceed zero: overspending, and each stretch over its ceiling."""
 
     values: Array
@@ -66,7 +67,12 @@ class _Descent:
     """
 
     def __init__(
-        self, problem: Problem, model: CostModel, start: Array, reference: Costs | None, unit: Array
+        self,
+        problem: ControlProblem,
+        model: CostModel,
+        start: Array,
+        reference: Costs | None,
+        unit: Array,
     ) -> None:
         self.model, self.start, self.unit, self.budget = model, start, unit, problem.settings.budget
         self.low, self.high = problem.low[:, None], problem.high[:, None]
@@ -94,7 +100,7 @@ class _Descent:
                 break
         levels = self.levels(point)
         for bound in (self.low, self.high):
-            levels = np.where(np.abs(levels - bound) < _HAIR * self.unit, bound, levels)
+            levels = np.where(np.abs(levels - bound) < _JUST_INSIDE * self.unit, bound, levels)
         costs = self.costs(levels)
         affordable = bool(costs.totals[1] - self.budget <= _OVERSPEND * self.slopes[1])
         return Policy(levels, self.unit, costs, affordable, affordable and gap <= _SMALL_GAP)
@@ -104,9 +110,11 @@ class _Descent:
         return np.asarray(np.clip(self.start + steps, self.low, self.high))
 
     def costs(self, levels: Array) -> Costs:
-        """A root has no derivative at a bound of zero, but has one a hair inside."""
+        """A root has no derivative at a bound of zero, but has one just inside."""
         found = self.model(levels)
-        inside = np.clip(levels, self.low + _HAIR * self.unit, self.high - _HAIR * self.unit)
+        inside = np.clip(
+            levels, self.low + _JUST_INSIDE * self.unit, self.high - _JUST_INSIDE * self.unit
+        )
         return (
             self.model(inside) if np.isnan(found.totals[0]) and (inside != levels).any() else found
         )
@@ -118,7 +126,7 @@ class _Descent:
         heights = self.costs(self.levels(point)).peaks.heights.max(axis=1)
         return np.r_[point[: self.steps], np.nan_to_num(heights / self.peak_units)]
 
-    def at(self, point: Array) -> _Linear:
+    def at(self, point: Array) -> _LinearModel:
         return self._remembered(point.tobytes())
 
     def descend(self, point: Array) -> Array:
@@ -154,7 +162,7 @@ class _Descent:
         )
         return -float(best.fun or 0) / self.knots if best.success else np.inf
 
-    def _scaled(self, packed: bytes) -> _Linear:
+    def _scaled(self, packed: bytes) -> _LinearModel:
         point = np.frombuffer(packed)
         costs, ceilings = self.costs(self.levels(point)), point[self.steps :] * self.peak_units
         totals, gradients, by_ceiling = costs.under(ceilings)
@@ -168,7 +176,7 @@ class _Descent:
             values.append((heights - ceilings[index]) / self.peak_units[index])
             own = np.tile(-np.eye(len(ceilings))[index], (len(heights), 1))
             slopes.append(np.hstack([self._by_step(rises) / self.peak_units[index], own]))
-        return _Linear(
+        return _LinearModel(
             np.nan_to_num(np.concatenate(values), nan=_WALL), np.nan_to_num(np.vstack(slopes))
         )
 
@@ -179,4 +187,4 @@ class _Descent:
 def _scales(values: Array, gradients: Array) -> Array:
     """How much each value changes if every level moves by a unit, or else a little of itself."""
     reach = np.abs(gradients).sum(axis=(-2, -1))
-    return np.asarray(np.fmax(np.fmax(reach, 1e-4 * np.abs(values)), 1e-300))
+    return np.asarray(np.fmax(np.fmax(reach, _LEAST_SCALE * np.abs(values)), 1e-300))

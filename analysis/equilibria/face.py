@@ -8,10 +8,15 @@ states with fewer compartments occupied cannot attract the search.
 import numpy as np
 
 from compartments.analysis.equilibria.field import Field
-from compartments.analysis.numerics import HAIR, solve_each
+from compartments.analysis.numerics import INFINITESIMAL, NEGLIGIBLE, solve_each
 from compartments.specs.arrays import Array, Flags, Indices
 
 _ROUNDING = np.finfo(float).eps
+_AT_REST = 1e-13  # of the flows through a compartment
+_TOTAL_HOLDS = 1e-11  # of a conserved total
+_DETERMINED = 1e-3  # the most that a size may be uncertain by, as a share of itself
+_FROM_INFINITESIMAL = 1e-100  # a flow or slope below this is owed to the empty compartments alone
+_NO_FLOW = 1e-60  # keeps the logarithm of a missing gain or loss finite
 
 
 class Face:
@@ -42,7 +47,8 @@ class Face:
         state = self.state(logs)
         sizes = state[..., self.inside]
         flows, slopes = (
-            np.where(np.abs(x) < 1e-100, 0, x) for x in self.field.flows(state + HAIR, parameters)
+            np.where(np.abs(x) < _FROM_INFINITESIMAL, 0, x)
+            for x in self.field.flows(state + INFINITESIMAL, parameters)
         )
         slopes = slopes[..., self._columns]
         slopes[..., : self.size] *= sizes[..., None, :]
@@ -66,14 +72,16 @@ class Face:
     def at_rest(self, logs: Array, parameters: Array) -> Flags:
         """Whether every rate of change is zero, and every total right, to within rounding."""
         field, state = self.field, self.state(logs)
-        flows, slopes = field.flows(state + HAIR, parameters)
+        flows, slopes = field.flows(state + INFINITESIMAL, parameters)
         moved = np.abs(flows) + np.einsum(
             "...fi,...i->...f", np.abs(slopes[..., : state.shape[-1]]), state
         )
-        noise = 1e-13 * moved @ np.abs(field.stoichiometry).T + 1e-40
+        noise = _AT_REST * moved @ np.abs(field.stoichiometry).T + NEGLIGIBLE
         starts = field.starts(parameters, self.is_pinned)[..., 0, :]
         drift = np.abs((state - starts) @ self.conserved.T)
-        totals_hold = (drift <= 1e-11 * (state + starts) @ np.abs(self.conserved).T).all(axis=-1)
+        totals_hold = (drift <= _TOTAL_HOLDS * (state + starts) @ np.abs(self.conserved).T).all(
+            axis=-1
+        )
         return np.asarray(
             (np.abs(flows @ field.stoichiometry.T) <= noise).all(axis=-1) & totals_hold
         )
@@ -85,16 +93,16 @@ class Face:
         """
         residuals, derivatives = self.equations(logs, parameters)
         state = self.state(logs)
-        flows = self.field.sizes(state[None] + HAIR, parameters)[0]
+        flows = self.field.sizes(state[None] + INFINITESIMAL, parameters)[0]
         noise = np.abs(self._stoichiometry) @ np.abs(flows) / state[self.inside]
         noise[self.replaced] = np.abs(self.totals) @ state / self.field.scale
         inverse = solve_each(derivatives[None, :, : self.size], np.eye(self.size)[None])[0]
-        return bool((np.abs(inverse) @ (np.abs(residuals) + _ROUNDING * noise) < 1e-3).all())
+        return bool((np.abs(inverse) @ (np.abs(residuals) + _ROUNDING * noise) < _DETERMINED).all())
 
     def _log_ratios(self, flows: Array, slopes: Array) -> tuple[Array, Array]:
         signed = self._stoichiometry * flows[..., None, :]
         gains, losses = np.maximum(signed, 0).sum(axis=-1), np.maximum(-signed, 0).sum(axis=-1)
-        gains, losses = gains[..., None] + 1e-60, losses[..., None] + 1e-60
+        gains, losses = gains[..., None] + _NO_FLOW, losses[..., None] + _NO_FLOW
         weights = self._stoichiometry / np.where(signed > 0, gains, losses) * (signed != 0)
         return np.log(gains / losses)[..., 0], weights @ slopes
 

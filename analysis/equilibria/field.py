@@ -10,10 +10,10 @@ import numpy as np
 from compartments.analysis.equilibria.invariants import invariants
 from compartments.analysis.equilibria.supports import Occupiable, listed, occupiable
 from compartments.analysis.frozen import lags_of_state
-from compartments.analysis.numerics import HAIR, Jacobian, flushed, reach
+from compartments.analysis.numerics import INFINITESIMAL, Jacobian, flushed, reach
 from compartments.analysis.reproduction.homes import Homes
 from compartments.analysis.reproduction.next_generation import next_generation
-from compartments.analysis.reproduction.settling import Dynamics, settle
+from compartments.analysis.reproduction.settling import LocalRates, settle
 from compartments.compile.derivatives import along, jacobian
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import ModelError
@@ -33,6 +33,8 @@ from compartments.specs.system import System
 # Above the first, only the free state and the states that runs reach are sought.
 MOST_SEARCHED, _MOST_COMPARTMENTS = 60, 500
 _NUMBERS_KEPT = 4_000_000  # in the Jacobians that are remembered
+_SETTLED_MIX = 1e-14  # the largest change in a share
+_BESIDE_A_SHARE = 1e-8  # of the population
 
 
 class Flows(NamedTuple):
@@ -101,7 +103,7 @@ class Field:
 
     def jacobian_beside(self, state: Array, parameters: Array, mix: Array | Flags) -> Array:
         """Approached along `mix`, which matters where empty compartments meet a kink or a share."""
-        beside = state + HAIR * mix
+        beside = state + INFINITESIMAL * mix
         # Each test on a branch, and then its stability, asks for the same one.
         key = beside.tobytes() + parameters.tobytes()
         if key not in self._jacobians:
@@ -115,7 +117,7 @@ class Field:
     def lagged_jacobian(self, state: Array, parameters: Array, mix: Array | Flags) -> Array:
         """With a row and a column for each smooth(), after the compartments'."""
         jacobian, lags = self._with_lags
-        here = self.at(state + HAIR * mix, parameters)
+        here = self.at(state + INFINITESIMAL * mix, parameters)
         here |= zip(lags.values(), Evaluator(list(lags))(here), strict=True)
         return flushed(jacobian(here, 1)[0])
 
@@ -128,8 +130,8 @@ class Field:
 
     def curvature(self, state: Array, parameters: Array, direction: Array) -> Array:
         """The second derivative of the rates of change along `direction`."""
-        # Along a ray a share's terms cancel, and at a hair's breadth rounding would swamp the rest.
-        offset = 1e-8 * self.scale if self.shared.any() else HAIR
+        # Along a ray a share's terms cancel, and so near zero rounding would swamp the rest.
+        offset = _BESIDE_A_SHARE * self.scale if self.shared.any() else INFINITESIMAL
         here = self.at(state + offset * direction, parameters)
         here |= zip(self._direction.values(), direction, strict=True)
         return np.asarray(self.stoichiometry @ self._curvature.stacked(here, ()))
@@ -200,7 +202,7 @@ class Field:
                 (mix[reached] + leading / leading.sum()) / 2 if leading.any() else mix[reached]
             )
             previous, moved = moved, np.abs(mix - before).max()
-            if moved < 1e-14:
+            if moved < _SETTLED_MIX:
                 break
             if turn % 15 == 0 and moved < previous:  # Aitken: on to where the changes are heading
                 mix = np.maximum(mix + (mix - before) * moved / (previous - moved), 1e-3 * mix)
@@ -213,7 +215,7 @@ class Field:
 
     def _invariants(self, occupied: Flags) -> Array:
         def sizes(states: Array, jitter: Array) -> Array:
-            return self.sizes(self.scale * states + HAIR, self.typical * jitter)
+            return self.sizes(self.scale * states + INFINITESIMAL, self.typical * jitter)
 
         return invariants(sizes, self.stoichiometry, occupied, len(self.varied))
 
@@ -234,11 +236,11 @@ class Field:
         for weights in self.conserved[(self.conserved >= 0).all(axis=1)]:
             crowded[weights > 0] *= weights @ start / (weights @ crowded or 1)
 
-        def dynamics(states: Array) -> Dynamics:
-            sizes, slopes = self.flows(states + HAIR * (states == 0), self.typical)
+        def dynamics(states: Array) -> LocalRates:
+            sizes, slopes = self.flows(states + INFINITESIMAL * (states == 0), self.typical)
             sizes, slopes = flushed(sizes), flushed(slopes[..., : len(start)])
             turnover = np.abs(sizes) @ np.abs(self.stoichiometry).T
-            return Dynamics(sizes @ self.stoichiometry.T, turnover, self.stoichiometry @ slopes)
+            return LocalRates(sizes @ self.stoichiometry.T, turnover, self.stoichiometry @ slopes)
 
         groups = [weights == 1 for weights in self.conserved if np.isin(weights, (0, 1)).all()]
         every = np.ones(len(start), dtype=np.bool_)
@@ -255,7 +257,10 @@ class Field:
         """Each set, with the compartments that gain people while it is occupied."""
         size = len(self.states)
         generic = self.scale * np.random.default_rng(0).uniform(0.1, 1, size) / size
-        rates = self.sizes(np.where(occupied, generic, HAIR), self.typical) @ self.stoichiometry.T
+        rates = (
+            self.sizes(np.where(occupied, generic, INFINITESIMAL), self.typical)
+            @ self.stoichiometry.T
+        )
         return np.asarray(occupied | (flushed(rates) > 0))
 
     def _occupied_when_free(self) -> Flags:

@@ -7,6 +7,9 @@ import numpy as np
 from compartments.analysis.numerics import flushed
 from compartments.specs.arrays import Array, Flags
 
+_ROUNDING = 1e-13  # of the turnover: a sum that changes by less is conserved
+_WHOLE = 1e-7  # a weight this near a whole number is one
+
 
 def invariants(
     sizes_at: Callable[[Array, Array], Array], stoichiometry: Array, occupied: Flags, varied: int
@@ -24,7 +27,7 @@ def invariants(
     turnover = (np.abs(sizes) @ np.abs(stoichiometry).T).max(axis=1, keepdims=True)
     samples = sizes @ stoichiometry[occupied].T / (turnover + 1e-300)
     _, singular, basis = np.linalg.svd(np.r_[samples, np.zeros((size, size))], full_matrices=False)
-    found = _echelon(basis[singular < 1e-13 * np.sqrt(count)])
+    found = _echelon(basis[singular < _ROUNDING * np.sqrt(count)])
     weights = np.zeros((len(found), len(occupied)))
     weights[:, occupied] = found
     return weights
@@ -38,4 +41,4 @@ def _echelon(rows: Array) -> Array:
         row /= row[pivot]
         others = np.arange(len(rows)) != index
         rows[others] -= np.outer(rows[others, pivot], row)
-    return np.where(np.abs(rows - np.round(rows)) < 1e-7, np.round(rows), rows)
+    return np.where(np.abs(rows - np.round(rows)) < _WHOLE, np.round(rows), rows)

@@ -13,6 +13,11 @@ SMALLEST, LARGEST = np.log(1e-18), np.log(1e12)
 MOST_ITERATIONS = 40
 LONGEST_STEP = 2.0
 STARTS_WHEN_LARGE = 6
+CONVERGED = 1e-10  # a Newton step this short, in the logarithms, ends the search
+_ROUNDING = 1e-15  # of a row's largest slope
+_VANISHING = np.log(1e-9)  # a smaller share of the population is at the edge of a face
+# For the least singular value: the search may be at a fold, on a continuum, or at an edge.
+_ILL_CONDITIONED, _SINGULAR, _DEGENERATE = 1e-7, 1e-11, 1e-12
 
 
 class Solutions(NamedTuple):
@@ -25,7 +30,7 @@ def search(face: Face, parameters: Array, starts: int) -> list[Solutions]:
     """The distinct equilibria on `face` for each row of `parameters`."""
     if not face.size:
         rests = face.at_rest(np.empty((len(parameters), 0)), parameters)
-        return [Solutions([np.empty(0)] * int(rest), False) for rest in rests]
+        return [Solutions([np.empty(0)] if rest else [], False) for rest in rests]
     if face.field.is_large and len(parameters) > 1:  # the slopes of all at once would not fit
         return [search(face, row[None], starts)[0] for row in parameters]
     starts = min(starts, STARTS_WHEN_LARGE) if face.field.is_large else starts
@@ -68,9 +73,9 @@ def _newton(face: Face, logs: Array, parameters: Array, as_ratio: bool) -> Array
         nudged = matrix / rows - 1e-13 * np.eye(face.size)
         steps = solve_each(nudged, residuals[..., None] / rows)[..., 0]
         lengths = np.abs(steps).max(axis=1)
-        done = (lengths < 1e-10) | (np.abs(residuals) < 1e-15 * rows[..., 0]).all(axis=1)
+        done = (lengths < CONVERGED) | (np.abs(residuals) < _ROUNDING * rows[..., 0]).all(axis=1)
         # Once the residual is rounding, a long step is only the matrix being singular.
-        steps[done & (lengths > 1e-10)] = 0
+        steps[done & (lengths > CONVERGED)] = 0
         logs[active] -= steps / np.maximum(1, lengths / LONGEST_STEP)[:, None]
         lost = ~((logs[active] > SMALLEST) & (logs[active] < LARGEST)).all(axis=1)
         logs[active[lost]] = np.nan
@@ -90,12 +95,12 @@ def _distinct(face: Face, logs: Array, parameters: Array) -> Solutions:
         # The worse the conditioning, the further apart two copies of one solution can lie.
         logs = logs[np.abs(logs - first).max(axis=1) > min(1e-4, 1e-8 + 1e-12 / (least + 1e-300))]
         # Vanishing compartments make the matrix singular too: that is the edge of the face.
-        is_inside = first.min() > np.log(1e-9)
-        if (is_inside and least < 1e-7) or (
-            least > 1e-12 and face.is_determined(first, parameters)
+        is_inside = first.min() > _VANISHING
+        if (is_inside and least < _ILL_CONDITIONED) or (
+            least > _DEGENERATE and face.is_determined(first, parameters)
         ):
             kept.append(first)
-            singular += least < 1e-11
+            singular += least < _SINGULAR
         if singular > 2:
             return Solutions(kept, True)
     return Solutions(kept, False)

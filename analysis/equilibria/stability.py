@@ -7,6 +7,8 @@ from compartments.analysis.equilibria.field import Field
 from compartments.specs.arrays import Array, Indices
 from compartments.specs.formulas.tree import names_in
 
+_ROUNDING = 1e-13  # of the largest eigenvalue
+
 
 def restricted_eigenvalues(
     jacobian: Array, conserved: Array, among: Indices
@@ -58,4 +60,4 @@ def is_stable(eigenvalues: NDArray[np.complex128]) -> bool:
 
 
 def rounding_of(eigenvalues: NDArray[np.complex128]) -> float:
-    return 1e-13 * float(np.abs(eigenvalues).max(initial=0))
+    return _ROUNDING * float(np.abs(eigenvalues).max(initial=0))

@@ -1,1 +1,1 @@
-"""Estimating parameters from data."""
+"""Calibration: estimating parameters from data."""

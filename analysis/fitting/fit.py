@@ -13,19 +13,23 @@ import pandas as pd
 from compartments.analysis import arguments
 from compartments.analysis.arguments import Names, Times
 from compartments.analysis.caveats import caveats, warned_caveats
-from compartments.analysis.fitting.bootstrap import bootstrap
-from compartments.analysis.fitting.descent import Descents
-from compartments.analysis.fitting.determinacy import Determinacy, determinacy, on_bound
-from compartments.analysis.fitting.draws import Draws, Prediction
-from compartments.analysis.fitting.intervals import Intervals, intervals
+from compartments.analysis.fitting.data.observed import BySeries, line_up
+from compartments.analysis.fitting.identifiability import (
+    PracticalIdentifiability,
+    on_bound,
+    practical_identifiability,
+)
 from compartments.analysis.fitting.loss import OF_ALL_SERIES
-from compartments.analysis.fitting.multistart import search
-from compartments.analysis.fitting.observed import BySeries, line_up
-from compartments.analysis.fitting.posterior import Posterior, sample
-from compartments.analysis.fitting.problem import Problem
-from compartments.analysis.fitting.profile import Profile, profile
+from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.profiles.intervals import Intervals, intervals
+from compartments.analysis.fitting.profiles.profile import Profile, plot_together, profile
+from compartments.analysis.fitting.sampling.bootstrap import bootstrap
+from compartments.analysis.fitting.sampling.draws import Draws, Prediction
+from compartments.analysis.fitting.sampling.posterior import Posterior, sample
 from compartments.analysis.fitting.saving import save_fit
-from compartments.analysis.fitting.settings import Settings
+from compartments.analysis.fitting.search.descent import Descents
+from compartments.analysis.fitting.search.multistart import search
+from compartments.analysis.fitting.settings import FitOptions
 from compartments.analysis.results import Result, counted, figure
 from compartments.compile.threads import Progress
 from compartments.specs.arrays import Flags
@@ -44,6 +48,8 @@ M = TypeVar("M")
 _SAME_COST = 1e-3
 Derived = TypeVar("Derived", Draws, Posterior, Profile)
 _PLOTS = ("fit", "residuals", "starts", "profiles")
+_EXACT_FIT = 1e-6  # relative
+_RIVAL = 0.02  # of a range: equally good fits this far apart are different answers
 
 
 class Fit(Result, Generic[M]):
@@ -51,7 +57,7 @@ class Fit(Result, Generic[M]):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: FitProblem,
         found: Descents,
         as_model: Callable[[Spec], M],
         source: Mapping[str, Any],
@@ -84,10 +90,14 @@ class Fit(Result, Generic[M]):
     @cached_property
     def _caveats(self) -> tuple[str, ...]:
         """The notes that go with whatever is made from the fit. They need no profiles."""
-        notes = [*self._problem.observed.notes, *self._search_doubts(), *self._determinacy.notes]
+        notes = [
+            *self._problem.observed.notes,
+            *self._search_doubts(),
+            *self._identifiability.notes,
+        ]
         if len(self._optima) == 1 < len(self._found.costs):
             notes.append(self._starts_note())
-        if len(vague := self.values.index[self._determinacy.vague]):
+        if len(vague := self.values.index[self._identifiability.vague]):
             notes.append(f"The data hardly determine {listing(vague)}, apart from the ranges.")
         notes += self._exact_fits()
         return ("This rests on a fit, which has these caveats:", *notes) if notes else ()
@@ -100,32 +110,32 @@ class Fit(Result, Generic[M]):
         return with_values(self._problem.spec, self.values, source="fitted")
 
     @cached_property
-    def _determinacy(self) -> Determinacy:
-        return determinacy(self._problem, self._best)
+    def _identifiability(self) -> PracticalIdentifiability:
+        return practical_identifiability(self._problem, self._best)
 
     @cached_property
     def _intervals(self) -> Intervals:
         if not self._found.converged[0]:
             return Intervals(np.full((2, len(self._best)), np.nan))
-        return intervals(self._problem, self._best, self._determinacy, 0.95)
+        return intervals(self._problem, self._best, self._identifiability, 0.95)
 
     @cached_property
     def _vague(self) -> Flags:
         """Standard errors take no account of bounds, so a narrow interval overrules them."""
-        if not (vague := self._determinacy.vague).any():
+        if not (vague := self._identifiability.vague).any():
             return vague
         low, high = self._problem.space.point(self._intervals.ends)
         return vague & ~(high - low < 0.5)
 
     @property
     def _undetermined(self) -> Flags:
-        return self._determinacy.flat | self._vague
+        return self._identifiability.flat | self._vague
 
     @property
     def table(self) -> pd.DataFrame:
         """Each estimate, its `standard_error` and 95% profile interval where those mean
         something, its range, and a `status`: on a bound, or undetermined."""
-        space, spread = self._problem.space, self._determinacy.spread
+        space, spread = self._problem.space, self._identifiability.spread
         low, high = self._intervals.ends
         flags = zip(self.on_bound.reindex(space.names), self._undetermined, strict=True)
         columns = {
@@ -135,12 +145,7 @@ class Fit(Result, Generic[M]):
             "high": high,
             "range_low": space.low,
             "range_high": space.high,
-            "status": [
-                ", ".join(
-                    [f"at {side} bound"] * isinstance(side, str) + ["undetermined"] * int(vague)
-                )
-                for side, vague in flags
-            ],
+            "status": [_status(side, is_undetermined) for side, is_undetermined in flags],
         }
         return pd.DataFrame(columns).rename_axis("parameter")
 
@@ -191,7 +196,7 @@ class Fit(Result, Generic[M]):
             raise ModelError(f"'{parameter}' was not estimated. {suggest(str(parameter), names)}")
         index, level = names.index(parameter), arguments.level(level)
         return self._with_caveats(
-            profile(self._problem, index, self._best, self._determinacy, level)
+            profile(self._problem, index, self._best, self._identifiability, level)
         )
 
     def bootstrap(
@@ -199,7 +204,7 @@ class Fit(Result, Generic[M]):
     ) -> Draws:
         """Intervals from `n` fits to data drawn from this one."""
         n, seed = arguments.whole_number(n, "n", 2), arguments.whole_number(seed, "seed", 0)
-        rank, level = self._determinacy.rank, arguments.level(level)
+        rank, level = self._identifiability.rank, arguments.level(level)
         draws = bootstrap(self._problem, self._optima, rank, n, level, seed, progress)
         draws = self._with_caveats(draws)
         if not self.undetermined:
@@ -255,7 +260,7 @@ class Fit(Result, Generic[M]):
 
         check_plot(kind)
         if kind == "profiles":
-            return fits.plot_profiles([self.profile(key) for key in self.values.index])
+            return plot_together([self.profile(key) for key in self.values.index])
         if kind == "starts":
             return fits.plot_starts(self.starts.iloc[:, 0], len(self._optima), self.loss_name)
         if kind == "residuals":
@@ -281,9 +286,9 @@ class Fit(Result, Generic[M]):
                 f"The data hardly determine {listing(vague)}: the uncertainty spans much of "
                 "the range."
             )
-        if len(held := self.values.index[self._determinacy.vague & ~self._vague]):
+        if len(held := self.values.index[self._identifiability.vague & ~self._vague]):
             yield f"The intervals of {listing(held)} may be narrow only because of the ranges."
-        yield from self._determinacy.notes
+        yield from self._identifiability.notes
         yield from self._intervals.notes
         yield from self._problem.runner.run(self._problem.space.values(self._best)[:, None]).notes
         yield from self._exact_fits()
@@ -309,9 +314,9 @@ class Fit(Result, Generic[M]):
                 "On a bound, so set by the range and not by the data: "
                 f"{listing(self.on_bound.index)}."
             )
-        apart = np.ptp(self._optima, axis=0) > 0.02
+        apart = np.ptp(self._optima, axis=0) > _RIVAL
         if rivals := list(
-            self.values.index[apart & ~(self._determinacy.flat | self._determinacy.vague)]
+            self.values.index[apart & ~(self._identifiability.flat | self._identifiability.vague)]
         ):
             yield f"Other starts fit equally well with quite different values of {listing(rivals)}."
 
@@ -320,12 +325,25 @@ class Fit(Result, Generic[M]):
         if loss.name not in OF_ALL_SERIES:
             for part in loss.noisy:
                 if np.allclose(
-                    self._found.predicted[0, part.points], loss.data[part.points], rtol=1e-6, atol=0
+                    self._found.predicted[0, part.points],
+                    loss.data[part.points],
+                    rtol=_EXACT_FIT,
+                    atol=0,
                 ):
                     yield (
                         f"'{part.series}' is fitted exactly, so its noise and the likelihood "
                         "mean nothing."
                     )
+
+
+def _status(side: object, is_undetermined: bool) -> str:
+    """`side` is NaN for a value that is on neither bound."""
+    status = []
+    if isinstance(side, str):
+        status.append(f"at {side} bound")
+    if is_undetermined:
+        status.append("undetermined")
+    return ", ".join(status)
 
 
 def check_plot(kind: str) -> None:
@@ -338,7 +356,7 @@ def fit(
     data: pd.DataFrame,
     weights: BySeries | None,
     errors: BySeries | None,
-    settings: Settings,
+    settings: FitOptions,
     progress: Progress | None,
     as_model: Callable[[Spec], M],
 ) -> Fit[M]:
@@ -346,7 +364,7 @@ def fit(
         weights, errors = spec.fit.weights, spec.fit.standard_errors
     if spec.inherited_notes:  # they were of the values that this fit replaces
         spec = replace(spec, inherited_notes=())
-    problem = Problem(spec, line_up(spec, data, weights, errors), settings)
+    problem = FitProblem(spec, line_up(spec, data, weights, errors), settings)
     warned_caveats(spec, problem.observed.times.max())
     noise = {
         k: v

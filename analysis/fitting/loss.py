@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from compartments.analysis.fitting.families import (
+from compartments.analysis.fitting.data.observed import Observed
+from compartments.specs.arrays import Array, Indices
+from compartments.specs.errors import DataError, ModelError, listing, suggest
+from compartments.specs.likelihoods import (
     FAMILIES,
     Family,
     KnownNormal,
     Normal,
-    RelativeNorm,
 )
-from compartments.analysis.fitting.observed import Observed
-from compartments.specs.arrays import Array, Indices
-from compartments.specs.errors import DataError, ModelError, listing, suggest
 
 OF_ALL_SERIES = ("least_squares", "relative_norm")
 
@@ -29,7 +28,7 @@ class Part(NamedTuple):
     points: Indices
 
 
-class _Block(NamedTuple):
+class _PartsOfAFamily(NamedTuple):
     """All the parts of one kind, which are worked out together."""
 
     family: Family
@@ -136,22 +135,19 @@ class Loss:
                     f"The loss {name} needs the values of '{series}' to be {kind.requirement}. "
                     "Leave out what is not, or choose another loss."
                 )
-            if (
-                kind not in (Normal, KnownNormal, RelativeNorm)
-                and (self.weights[points] != 1).any()
-            ):
+            if not kind.takes_weights and (self.weights[points] != 1).any():
                 raise ModelError(
                     f"The loss {name} takes no weights or standard errors. Drop those of "
                     f"'{series}'."
                 )
             yield Part(series, kind, points)
 
-    def _block(self, kind: type[Family]) -> _Block:
+    def _block(self, kind: type[Family]) -> _PartsOfAFamily:
         is_own = np.array([part.kind is kind for part in self.parts])
         parts = is_own.nonzero()[0]
         points = slice(None) if is_own.all() else is_own[self._owners].nonzero()[0]
         groups = parts.searchsorted(self._owners[points])
-        return _Block(kind(self.data[points], self.weights[points], groups), parts, points)
+        return _PartsOfAFamily(kind(self.data[points], self.weights[points], groups), parts, points)
 
 
 def _names_by_series(choice: object, series: list[str], stems: Mapping[str, str]) -> dict[str, str]:

@@ -4,22 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from compartments.analysis.fitting.data.observed import Observed
 from compartments.analysis.fitting.loss import Loss
-from compartments.analysis.fitting.observed import Observed
-from compartments.analysis.fitting.settings import Settings
-from compartments.analysis.fitting.space import Space
+from compartments.analysis.fitting.search.space import Space
+from compartments.analysis.fitting.settings import FitOptions
 from compartments.analysis.running.runner import Runner
 from compartments.compile.tolerances import FIT
 from compartments.specs.arrays import Array
 from compartments.specs.spec import Spec
 
 _DIFFERENCE = 1e-5
+_LEAST_SIZE = 1e-4  # of its range, when a difference is taken of a value near zero
 
 
-class Problem:
+class FitProblem:
     """Points are rows, in the unit box of `space`."""
 
-    def __init__(self, spec: Spec, observed: Observed, settings: Settings) -> None:
+    def __init__(self, spec: Spec, observed: Observed, settings: FitOptions) -> None:
         self.spec, self.observed, self.settings = spec, observed, settings
         self.loss, names = Loss(settings.loss, observed), list(settings.ranges)
         self.runner = Runner(
@@ -29,10 +30,10 @@ class Problem:
         self.space = space = Space(self.runner.system, settings.ranges, settings.constraints)
         self.runs = self.over_budget = 0
         self._widths = space.high - space.low
-        self._least_sizes = np.where(space.logarithmic, 0, 1e-4 * self._widths)
+        self._least_sizes = np.where(space.logarithmic, 0, _LEAST_SIZE * self._widths)
 
-    def __reduce__(self) -> tuple[type["Problem"], tuple[Spec, Observed, Settings]]:
-        return Problem, (self.spec, self.observed, self.settings)
+    def __reduce__(self) -> tuple[type["FitProblem"], tuple[Spec, Observed, FitOptions]]:
+        return FitProblem, (self.spec, self.observed, self.settings)
 
     def predict(self, points: Array) -> Array:
         """(point, datum), NaN where the run failed."""

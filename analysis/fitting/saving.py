@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
 from compartments.specs.reader import read_variant
 from compartments.specs.saving import save_variant
 from compartments.specs.schema import READING_KEYS
@@ -15,7 +15,7 @@ _REPLACED = ("data", *READING_KEYS, "weights", "standard_errors", "loss", "const
 
 
 def save_fit(
-    path: Path, fitted: Spec, problem: Problem, loss: float, source: Mapping[str, Any]
+    path: Path, fitted: Spec, problem: FitProblem, loss: float, source: Mapping[str, Any]
 ) -> None:
     """`source` is empty for data given as a table, and then the spec names no data file."""
     settings = problem.settings

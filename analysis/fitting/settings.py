@@ -12,7 +12,7 @@ from compartments.specs.strata.totals import members_of
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitOptions:
     ranges: Mapping[str, Range]
     loss: str | Mapping[str, str]
     constraints: Sequence[str]
@@ -29,10 +29,10 @@ def settings_of(
     starts: int,
     seed: int,
     threads: int | None,
-) -> Settings:
+) -> FitOptions:
     """What is not given comes from the spec."""
     limits = spec.fit.constraints if constraints is None else constraints
-    return Settings(
+    return FitOptions(
         ranges=_estimated_ranges(spec, estimate),
         loss=spec.fit.loss if loss is None else loss,
         constraints=arguments.name_list(limits, "constraints") if limits else [],

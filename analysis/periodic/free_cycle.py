@@ -8,7 +8,7 @@ from compartments.analysis.numerics import flushed
 from compartments.analysis.periodic.period_map import FEW, PeriodMap, Samples
 from compartments.analysis.reproduction.free_state import FreeStateFinder, FreeStates
 from compartments.analysis.reproduction.next_generation import next_generation
-from compartments.analysis.reproduction.settling import ROUNDING, Dynamics
+from compartments.analysis.reproduction.settling import ROUNDING, LocalRates
 from compartments.analysis.reproduction.soundness import Faults
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import ModelError, listing
@@ -36,7 +36,7 @@ def free_cycle(period_map: PeriodMap) -> FreeCycle:
     homes = finder.homes.throughout(samples.values, len(samples.state))
     varied = finder.watched & ~finder.infected
 
-    def dynamics(state: Array) -> Dynamics:
+    def dynamics(state: Array) -> LocalRates:
         return _dynamics(period_map, varied, state[0])
 
     free = finder.settled(lambda _: dynamics, initial, homes, may_drift=None)
@@ -55,7 +55,7 @@ def free_cycle(period_map: PeriodMap) -> FreeCycle:
     return FreeCycle(free, samples, bool(is_stable))
 
 
-def _dynamics(period_map: PeriodMap, varied: Flags, state: Array) -> Dynamics:
+def _dynamics(period_map: PeriodMap, varied: Flags, state: Array) -> LocalRates:
     nudges = _NUDGE * np.maximum(state, 1e-3 * state[varied].sum() or 1)
     starts = state + np.r_[np.zeros((1, len(state))), np.diag(nudges)[varied]]
     ends = period_map(np.where(period_map.infected, FEW, starts), weight=0.0)
@@ -64,7 +64,7 @@ def _dynamics(period_map: PeriodMap, varied: Flags, state: Array) -> Dynamics:
     jacobian[:, varied] = (changes[1:] - changes[0]).T / nudges[varied]
     # A run has the solver's error where a formula has only rounding.
     turnover = state * _RETURNS_WITHIN / ROUNDING
-    return Dynamics(changes[:1], turnover[None], jacobian[None])
+    return LocalRates(changes[:1], turnover[None], jacobian[None])
 
 
 def _check(period_map: PeriodMap, samples: Samples) -> None:

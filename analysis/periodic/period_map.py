@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compartments.compile.derivatives import along
-from compartments.compile.engine import Engine
+from compartments.compile.engine import OdeEngine
 from compartments.compile.solver.job import FINISHED, Schedule
 from compartments.compile.switches import Switches
 from compartments.compile.threads import cancel_flag, run_tasks
@@ -52,7 +52,7 @@ class PeriodMap:
         vars(linear).update(
             initial=tuple(self._starts), events=tuple(map(self._weighted, system.events))
         )
-        self._engine = Engine(linear)
+        self._engine = OdeEngine(linear)
         self._engine.load()
         self.times = self._sample_times()
 

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 
 _SHIFT = 1e-3  # in the logarithm of a parameter, for its elasticity
 _REPEATS_WITHIN = 1e-3  # of a flow's largest size
+_SAME = 1e-6  # relative
 
 
 class PeriodicReproduction(Result):
@@ -121,7 +122,7 @@ class PeriodicReproduction(Result):
                 other = PeriodicReproduction(shifted, self.at, self.period)
             except ModelError:
                 return math.nan
-            if not other.value or other._mismatch() > 1e-6 + 10 * self._mismatch():
+            if not other.value or other._mismatch() > _SAME + 10 * self._mismatch():
                 return math.nan
             logs.append(math.log(other.value))
         return round((logs[1] - logs[0]) / (2 * _SHIFT), 6) + 0.0
@@ -165,7 +166,7 @@ class PeriodicReproduction(Result):
             yield Note("A5", text, is_warning=True)
         if free.growth.any():
             text = drift_described(spec, free, 0)
-            if math.isclose(self._later_threshold(), self.value, rel_tol=1e-6):
+            if math.isclose(self._later_threshold(), self.value, rel_tol=_SAME):
                 yield Note("drift", f"{text} R0 is the threshold for the number of cases.")
             else:
                 yield Note("size", f"{text} {SIZE_MATTERS}", is_warning=True)

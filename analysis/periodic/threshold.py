@@ -17,6 +17,8 @@ _OFF_THE_SCALE = 700.0  # e-folds a period
 # Each run starts with a little of everything, since exact zeros cost the solver many steps.
 _BACKGROUND = 1e-3
 _AGREES = 1e-6
+_NO_DECAY = 1e-10  # e-folds a period: the solver's error
+_SLIGHT_WEIGHT = 1e-9  # shows where new cases go, and keeps them few
 
 
 class Introduction:
@@ -27,7 +29,7 @@ class Introduction:
         self._basis = np.eye(present.sum()) + _BACKGROUND
 
     def threshold(self, guess: float) -> float:
-        if not self._growth(self._monodromy(0.0)) < -1e-10:
+        if not self._growth(self._monodromy(0.0)) < -_NO_DECAY:
             raise ModelError(
                 "R0 is infinite or undefined: some of the infected never leave the infected "
                 "compartments, or multiply there without being new cases. Add a recovery or death "
@@ -87,8 +89,7 @@ def introductions(period_map: PeriodMap, state: Array, separately: bool) -> list
     if separately:
         present = np.eye(len(state), dtype=np.bool_)[period_map.infected]
         for _ in range(len(present)):
-            # A small weight shows where new cases go, and keeps them few.
-            ends = period_map(np.where(present, FEW, state), weight=1e-9)
+            ends = period_map(np.where(present, FEW, state), weight=_SLIGHT_WEIGHT)
             before, present = (
                 present,
                 np.unique(present | ((ends > 0) & period_map.infected), axis=0),

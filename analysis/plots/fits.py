@@ -1,14 +1,13 @@
 """A fitted model over its data, and how far it can be trusted."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from compartments.analysis.curves import drawable
-from compartments.analysis.fitting.profile import Profile
 from compartments.analysis.plots.style import COLOURS, axis_name, legend, panels, time_panel
 from compartments.analysis.results import percent
 from compartments.analysis.simulate import plain_run
@@ -36,7 +35,9 @@ def plot_prediction(
     key: dict[str, Any] = {}
     for panel, output in zip(axes, values.columns, strict=False):
         curve = values[output].sort_index()
-        (key["fitted model"],) = panel.plot(curve, color=COLOURS[0], marker="_" * (len(curve) < 3))
+        (key["fitted model"],) = panel.plot(
+            curve, color=COLOURS[0], marker="_" if len(curve) < 3 else ""
+        )
         if band:
             low, high = (edge[output].sort_index() for edge in band)
             shade = panel.fill_between if len(curve) > 1 else panel.vlines
@@ -85,11 +86,18 @@ def plot_starts(losses: "pd.Series[float]", best: int, name: str) -> Figure:
     return figure
 
 
-def plot_profiles(profiles: Sequence[Profile]) -> Figure:
+class ProfilePanel(NamedTuple):
+    label: str
+    curve: "pd.Series[float]"  # by the parameter's value
+    interval: tuple[float, float]
+    threshold: float  # NaN if there is no interval, and then the curve is the loss
+
+
+def plot_profiles(profiles: Sequence[ProfilePanel]) -> Figure:
     figure, axes = panels(len(profiles))
     for panel, profile in zip(axes, profiles, strict=False):
         has_interval = np.isfinite(profile.threshold)
-        curve = profile.table.iloc[:, int(has_interval)].replace(np.inf, np.nan)
+        curve = profile.curve.replace(np.inf, np.nan)
         if has_interval:
             # Out to the first points beyond the picture's top, so that the curve reaches it.
             near = np.flatnonzero(curve < 3 * profile.threshold)
@@ -102,7 +110,7 @@ def plot_profiles(profiles: Sequence[Profile]) -> Figure:
             panel.set_xscale("log")
         else:
             panel.locator_params(axis="x", nbins=4)
-        panel.set_xlabel(axis_name(profile.parameter, profile._symbols))
+        panel.set_xlabel(profile.label)
     figure.supylabel("fall in log-likelihood" if has_interval else "loss", fontsize=9)
     return figure
 

@@ -63,11 +63,10 @@ def _bars(study: Any, spec: Spec) -> Figure:
             panel.set_xlim(-1, 1)
         elif indices[0] == "ST":
             panel.set_xlim(0, max(1.0, min(1.5, panel.get_xlim()[1])))
-    legend(
-        figure,
-        handles,
-        [*map(_INDICES.__getitem__, indices), *["not significant"] * hasattr(study, "band")],
-    )
+    labels = [_INDICES[index] for index in indices]
+    if hasattr(study, "band"):
+        labels.append("not significant")
+    legend(figure, handles, labels)
     return figure
 
 

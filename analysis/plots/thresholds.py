@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from compartments.analysis.bifurcation.axes import SPAN, Axes
+from compartments.analysis.bifurcation.axes import SPAN, ParameterAxes
 from compartments.analysis.plots.style import COLOURS, axis_name, legend, literal, panels
 from compartments.specs.arrays import Indices
 from compartments.specs.errors import ModelError, suggest
@@ -27,7 +27,11 @@ _SHADES = ("#f7f7f7", "#f6c987", "#7fb2d6", "#8f86b8", "#666666")
 
 
 def plot_branches(
-    axes: Axes, branches: pd.DataFrame, points: pd.DataFrame, output: str | None, against: str
+    axes: ParameterAxes,
+    branches: pd.DataFrame,
+    points: pd.DataFrame,
+    output: str | None,
+    against: str,
 ) -> Figure:
     field = axes.field
     if against not in ("value", "R0", "r0"):
@@ -83,7 +87,7 @@ def _draw_branch(
 
 
 def plot_regions(
-    axes: Axes, pixels: Indices, names: Sequence[str], boundaries: pd.DataFrame
+    axes: ParameterAxes, pixels: Indices, names: Sequence[str], boundaries: pd.DataFrame
 ) -> Figure:
     figure, (panel,) = panels(1, height=4.4)
     x, y = axes.values(np.linspace([0, 0], [SPAN, SPAN], len(pixels) + 1)).T

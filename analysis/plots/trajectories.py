@@ -44,7 +44,9 @@ def plot_bands(spec: Spec, times: Array, outputs: Sequence[str], values: Array) 
         shade = panel.fill_between if len(times) > 1 else panel.vlines
         style: dict[str, Any] = {"color": COLOURS[0], "linewidth": 0 if len(times) > 1 else 12}
         handles = [
-            *panel.plot(times[order], median, color=COLOURS[0], marker="o" * (len(times) < 8)),
+            *panel.plot(
+                times[order], median, color=COLOURS[0], marker="o" if len(times) < 8 else ""
+            ),
             shade(times[order], low, high, alpha=0.35, **style),
             shade(times[order], lowest, highest, alpha=0.15, **style),
         ]

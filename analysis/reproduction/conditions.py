@@ -13,6 +13,8 @@ from compartments.specs.errors import listing
 from compartments.specs.formulas.tree import ZERO, Expr, name, substitute
 from compartments.specs.spec import Flow
 
+_ROUNDING = 1e-12  # of the fastest rate
+
 
 def conditions(method: NextGeneration, found: Thresholds, time: float) -> Iterator[Finding]:
     region, spec = Region(method.spec, at=time), method.spec
@@ -55,7 +57,7 @@ def _stability(method: NextGeneration, found: Thresholds, time: float) -> Findin
     healthy = np.flatnonzero(~field.infected)
     jacobian = field.jacobian_beside(state, np.empty(0), field.infected)
     growth = restricted_eigenvalues(jacobian, field.conserved, healthy).real.max(initial=-np.inf)
-    rounding = 1e-12 * np.abs(jacobian).max(initial=0)
+    rounding = _ROUNDING * np.abs(jacobian).max(initial=0)
     verdict: Verdict = (
         "holds" if growth < -rounding else "fails" if growth > rounding else "undecided"
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.analysis.reproduction.settling import Dynamics, settle
+from compartments.analysis.reproduction.settling import LocalRates, settle
 from compartments.specs.arrays import Array, Flags
 
 # The make-up is found again once the population that changes fastest has done so by this factor.
@@ -32,7 +32,7 @@ class Drift(NamedTuple):
 
 
 def find_drift(
-    dynamics: Callable[[Array], Dynamics],
+    dynamics: Callable[[Array], LocalRates],
     start: Array,
     watched: Flags,
     closed: Sequence[Flags],
@@ -68,7 +68,7 @@ def _growth(rates: Array, state: Array, members: Flags) -> Array:
     return np.asarray(rates[:, members].sum(axis=1) / state[:, members].sum(axis=1))
 
 
-def _held(here: Dynamics, state: Array, drifting: Sequence[Flags]) -> Dynamics:
+def _held(here: LocalRates, state: Array, drifting: Sequence[Flags]) -> LocalRates:
     """Each population's net growth is taken from its compartments, in proportion to their sizes."""
     rates, turnover, jacobian = here
     for members in drifting:
@@ -79,4 +79,4 @@ def _held(here: Dynamics, state: Array, drifting: Sequence[Flags]) -> Dynamics:
         turnover = turnover + shares * turnover[:, members].sum(axis=1, keepdims=True)
         jacobian = jacobian - growth[:, :, None] * np.diag(members)
         jacobian -= shares[:, :, None] * slopes[:, None, :]
-    return Dynamics(rates, turnover, jacobian)
+    return LocalRates(rates, turnover, jacobian)

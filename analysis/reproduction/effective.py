@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from compartments.analysis.numerics import HAIR, Jacobian, reach
+from compartments.analysis.numerics import INFINITESIMAL, NEGLIGIBLE, Jacobian, reach
 from compartments.analysis.reproduction.next_generation import (
     dominant,
     next_generation,
@@ -45,7 +45,7 @@ class EffectiveNumber:
         is_known, is_possible = np.all(np.isfinite(state), axis=1), np.all(state >= 0, axis=1)
         state = state.copy()
         state[:, infected] = np.maximum(state[:, infected], 0)
-        has_cases = np.any(state[:, infected] > HAIR, axis=1)
+        has_cases = np.any(state[:, infected] > INFINITESIMAL, axis=1)
         if (runs := is_known & ~has_cases).any():
             numbers[runs] = self._method.of_introduction(of_runs(values, runs), state[runs])
         if (runs := is_known & has_cases).any():
@@ -55,7 +55,7 @@ class EffectiveNumber:
 
     def _with_cases(self, values: Values, state: Array, flowing: Array | None) -> Array:
         linear = self._linear
-        occupied, state = state[:, linear.infected] > 0, linear.with_a_hair(state)
+        occupied, state = state[:, linear.infected] > 0, linear.with_infinitesimal_cases(state)
         cases, sizes = state[:, linear.infected], linear.sizes(values, state)
         if flowing is not None:
             sizes = np.where(flowing > 0, flowing, sizes)
@@ -71,7 +71,7 @@ class EffectiveNumber:
         transfers = losses @ leaving - (gains - new_cases) @ moving
         is_sound = np.isfinite(new + transfers).all(axis=(1, 2))
         new[~is_sound] = transfers[~is_sound] = 0
-        reached = reach(occupied, (new != 0) | (np.abs(transfers) > 1e-40))
+        reached = reach(occupied, (new != 0) | (np.abs(transfers) > NEGLIGIBLE))
         is_sound &= ~stay_for_ever(transfers, reached)
         return np.where(is_sound, dominant(new, transfers, reached)[0], np.nan)
 

@@ -13,6 +13,7 @@ from compartments.specs.system import system_of
 
 _STEP = 1e-4
 _SHIFTS = _STEP * np.array([-2, -1, 0, 1, 2])
+_KINK = 1e-6  # the jump in an elasticity that makes it undefined
 
 
 def elasticities(spec: Spec, time: float) -> "pd.Series[float]":
@@ -50,4 +51,4 @@ def _of(original: Spec, spec: Spec, keys: list[str], time: float) -> Array:
         slope = (8 * (up - down) - (far_up - far_down)) / (12 * _STEP)
         # Zero for anything smooth, to fourth order; of first order where two strains tie.
         kink = np.abs(far_up + far_down - 4 * (up + down) + 6 * here) / _STEP
-    return np.where(kink < 1e-6, np.round(slope, 10) + 0.0, np.nan)
+    return np.where(kink < _KINK, np.round(slope, 10) + 0.0, np.nan)

@@ -10,7 +10,7 @@ import numpy as np
 from compartments.analysis.numerics import Jacobian, runs_alike
 from compartments.analysis.reproduction.drift import drifting_populations, find_drift
 from compartments.analysis.reproduction.homes import HomeFinder, Homes
-from compartments.analysis.reproduction.settling import Dynamics, settle
+from compartments.analysis.reproduction.settling import LocalRates, settle
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
 from compartments.specs.formulas.tree import ZERO
@@ -71,7 +71,7 @@ class FreeStateFinder:
 
     def settled(
         self,
-        dynamics_of: Callable[[Indices], Callable[[Array], Dynamics]],
+        dynamics_of: Callable[[Indices], Callable[[Array], LocalRates]],
         initial: Array,
         homes: Homes,
         may_drift: Flags | None,
@@ -101,14 +101,14 @@ class FreeStateFinder:
                     getattr(found, field)[runs[sound]] = part[sound]
         return found
 
-    def _dynamics_of(self, values: Values, runs: Indices) -> Callable[[Array], Dynamics]:
+    def _dynamics_of(self, values: Values, runs: Indices) -> Callable[[Array], LocalRates]:
         values = of_runs(values, runs)
 
-        def dynamics(state: Array) -> Dynamics:
+        def dynamics(state: Array) -> LocalRates:
             here, shape = self.system.with_state(values, state), (len(state),)
             rates, turnover = self._rates.stacked(here, shape), self._turnover.stacked(here, shape)
             slopes = np.where(self.infected, 0.0, self._jacobian(here, len(state)))
-            return Dynamics(rates.T, turnover.T, slopes)
+            return LocalRates(rates.T, turnover.T, slopes)
 
         return dynamics
 

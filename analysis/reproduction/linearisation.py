@@ -1,6 +1,6 @@
 """The flows to first order, just beside the infection-free state.
 
-Derivatives are taken a hair's breadth into the infected region, not at zero itself, so that
+Derivatives are taken an infinitesimal step into the infected region, not at zero itself, so that
 `max(I, 0)` and `if(I > 0, ...)` give the slope that an introduction meets.
 
 A `share` whose whole is zero at the free state, as in proportional relapse, has no derivative:
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from compartments.analysis.numerics import HAIR, Jacobian, flushed
+from compartments.analysis.numerics import INFINITESIMAL, Jacobian, flushed
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.tree import Expr, apply, name, names_in, postorder, rewrite
@@ -62,15 +62,16 @@ class Linearisation:
         """(run, flow): people per unit time."""
         return self._flows.stacked(self.system.with_state(values, state), (len(state),)).T
 
-    def with_a_hair(self, state: Array) -> Array:
+    def with_infinitesimal_cases(self, state: Array) -> Array:
         moved = state.copy()
-        moved[:, self.infected] += HAIR
+        moved[:, self.infected] += INFINITESIMAL
         return moved
 
     def unprompted(self, values: Values, state: Array) -> Flags:
         """(run, flow): whether it moves infected people even as their number goes to zero."""
         return np.asarray(
-            self.crossing & (np.abs(flushed(self.sizes(values, self.with_a_hair(state)))) > 0)
+            self.crossing
+            & (np.abs(flushed(self.sizes(values, self.with_infinitesimal_cases(state)))) > 0)
         )
 
     def slopes(self, values: Values, state: Array, shares: Array, mix: Array) -> Array:
@@ -82,5 +83,5 @@ class Linearisation:
 
     def _beside(self, values: Values, state: Array, mix: Array) -> dict[Expr, Array | float]:
         moved = state.copy()
-        moved[:, self.infected] = HAIR * mix
+        moved[:, self.infected] = INFINITESIMAL * mix
         return self.system.with_state(values, moved)

@@ -19,6 +19,8 @@ from compartments.specs.formulas.evaluate import Values
 from compartments.specs.system import System
 
 _MOST_ROUNDS = 2000
+_SETTLED_SHARE = 1e-14  # the most that it may still change in a round
+_NO_EXIT = 1e-14  # for an eigenvalue of V, as a share of its compartments' own rates
 
 
 class Generation(NamedTuple):
@@ -109,7 +111,7 @@ class NextGeneration:
             generation = self._generation(values, state, mix, seeded, faults, dilution)
             mix = (mix + generation.mix) / 2
             change = np.abs(self.linear.shares_for(values, state, mix) - generation.shares)
-            unsettled = (singular & (change > 1e-14)).any(axis=0) & ~faults.runs
+            unsettled = (singular & (change > _SETTLED_SHARE)).any(axis=0) & ~faults.runs
             if not unsettled.any():
                 break
         faults.add(
@@ -175,7 +177,7 @@ def stay_for_ever(transfers: Array, reached: Flags) -> Flags:
     leaving = _within(transfers, reached)
     # A compartment that is emptied as fast as it fills must not set the scale.
     scale = np.abs(leaving).max(axis=1, keepdims=True)
-    return np.linalg.eigvals(leaving / np.where(scale > 0, scale, 1)).real.min(axis=1) <= 1e-14
+    return np.linalg.eigvals(leaving / np.where(scale > 0, scale, 1)).real.min(axis=1) <= _NO_EXIT
 
 
 def dominant(new: Array, transfers: Array, reached: Flags) -> tuple[Array, Array]:

@@ -37,7 +37,7 @@ class Notation:
         self.method, self.found = method, found
         self.system, self.spec = method.system, method.spec
         self.numeric = dict(zip(self.spec.compartments, found.state[0], strict=True))
-        beside = method.linear.with_a_hair(found.state)[0]
+        beside = method.linear.with_infinitesimal_cases(found.state)[0]
         self.point = {
             **self.system.values,
             TIME: time,

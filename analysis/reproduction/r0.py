@@ -151,17 +151,15 @@ class Reproduction(Result):
         return plot_signed_bars(self._method.spec, self.elasticities, "elasticity of R0")
 
     def in_full(self) -> str:
-        formulas = [repr(self.symbolic)] if self.symbolic else []
+        formulas = self.symbolic  # first, since it may add a note
+        parts = [super().in_full()]
+        if formulas:
+            parts.append(repr(formulas))
         shifts = self.elasticities[self.elasticities != 0].sort_values(key=abs, ascending=False)
-        parts = [
-            super().in_full(),
-            *formulas,
-            *["Elasticities\n" + shifts.to_string(float_format=figure)] * bool(len(shifts)),
-            "\n".join(
-                f"{row.Index} {row.verdict:<10}{row.message}"
-                for row in self.conditions.itertuples()
-            ),
-        ]
+        if len(shifts):
+            parts.append("Elasticities\n" + shifts.to_string(float_format=figure))
+        rows = self.conditions.itertuples()
+        parts.append("\n".join(f"{row.Index} {row.verdict:<10}{row.message}" for row in rows))
         return "\n\n".join(parts)
 
     def _notes(self) -> Iterator[str]:

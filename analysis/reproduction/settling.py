@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-13
 _SLOWEST_GROWTH = 1e-7  # of the fastest rate; below it, an eigenvalue may be rounding
 
 
-class Dynamics(NamedTuple):
+class LocalRates(NamedTuple):
     """A system at a state. Runs are the first axis."""
 
     rates: Array
@@ -29,7 +29,7 @@ class Dynamics(NamedTuple):
 
 
 def settle(
-    dynamics: Callable[[Array], Dynamics], start: Array, watched: Flags, closed: Sequence[Flags]
+    dynamics: Callable[[Array], LocalRates], start: Array, watched: Flags, closed: Sequence[Flags]
 ) -> tuple[Array, Flags]:
     """The state reached from `start` (run, variable), and which of its variables are at rest.
 
@@ -70,7 +70,7 @@ def _short_of_reversal(step: Array, jacobian: Array) -> Array:
     return np.where(is_growing, np.minimum(step, 0.5 / _or_one(growth)), step)
 
 
-def _at_rest(state: Array, here: Dynamics) -> Flags:
+def _at_rest(state: Array, here: LocalRates) -> Flags:
     noise = here.turnover + np.einsum("rij,rj->ri", np.abs(here.jacobian), state)
     return np.asarray((np.abs(here.rates) <= ROUNDING * noise) & np.isfinite(noise))
 

@@ -13,6 +13,8 @@ from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import listing
 from compartments.specs.formulas.evaluate import Values
 
+_SAME_SLOPE = 1e-9  # relative, from two directions
+
 
 @dataclass
 class Faults:
@@ -87,7 +89,7 @@ class Soundness:
         shares = self.linear.shares_for(values, state, mixes)
         one, other = (self.linear.slopes(values, state, shares, m) for m in (mixes, 7 / mixes**3))
         rough = self.linear.crossing & ~(
-            np.isclose(one, other, rtol=1e-9, atol=0) & np.isfinite(one)
+            np.isclose(one, other, rtol=_SAME_SLOPE, atol=0) & np.isfinite(one)
         ).all(axis=2)
         faults.add(
             rough.any(axis=1),

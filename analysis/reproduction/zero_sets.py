@@ -42,7 +42,7 @@ def _stoppers(
     ]
     if not tried:
         return []
-    beside = method.linear.with_a_hair(np.repeat(state, len(tried), axis=0))
+    beside = method.linear.with_infinitesimal_cases(np.repeat(state, len(tried), axis=0))
     sizes = flushed(method.linear.sizes(_zeroing(values, tried), beside)[:, flow])
     return _least(chosen for chosen, size in zip(tried, sizes, strict=True) if size == 0)
 

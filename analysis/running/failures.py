@@ -11,7 +11,7 @@ from compartments.analysis.running.event_failures import (
     failed_instant,
     thresholds_at,
 )
-from compartments.compile.engine import Engine
+from compartments.compile.engine import OdeEngine
 from compartments.compile.magnitudes import Magnitudes
 from compartments.compile.solver.job import (
     BAD_START,
@@ -31,9 +31,10 @@ from compartments.specs.running import RunningSystem
 _BLOWN_UP = 1e6
 # A sum is at zero if it is less than this share of its terms.
 _CANCELLED = 1e-4
+_CLEARLY_NEGATIVE = 1e-6  # of the largest compartment
 
 
-def explain_unsettled(engine: Engine, values: Point, restless: int) -> str | None:
+def explain_unsettled(engine: OdeEngine, values: Point, restless: int) -> str | None:
     """None if the run did settle, or had values that no run could start from."""
     system = engine.system
     declared = Evaluator(system.declared.initial).stacked(values, ())
@@ -51,7 +52,7 @@ def explain_unsettled(engine: Engine, values: Point, restless: int) -> str | Non
 
 
 def explain_failure(
-    engine: Engine, values: Point, results: Results, run: int, tolerances: Tolerances
+    engine: OdeEngine, values: Point, results: Results, run: int, tolerances: Tolerances
 ) -> str:
     equations, outcome = engine.dynamics.equations, int(results.outcome[run])
     initial = Evaluator(list(equations.initial.values())).stacked(values, ())
@@ -94,7 +95,7 @@ def explain_failure(
     return f"The run stalled {when}{cause}{_negative(engine.system, here)}"
 
 
-def _stall(engine: Engine, here: Point, outcome: int, tolerances: Tolerances) -> str:
+def _stall(engine: OdeEngine, here: Point, outcome: int, tolerances: Tolerances) -> str:
     if outcome not in (TOO_MANY_STEPS, STALLED):
         return (
             ": no step is short enough. A flow there becomes infinite or undefined. "
@@ -134,7 +135,7 @@ def _negative(system: RunningSystem, here: Point) -> str:
     """A sentence on the compartment that is furthest below zero, if one clearly is."""
     sizes = {state.value: here[state] for state in system.states}
     lowest = min(sizes, key=sizes.__getitem__)
-    if not sizes[lowest] < -1e-6 * max(map(abs, sizes.values())):
+    if not sizes[lowest] < -_CLEARLY_NEGATIVE * max(map(abs, sizes.values())):
         return ""
     # With it empty, a flow that still takes people from it is at fault.
     emptied = here | {state: max(here[state], 0.0) for state in system.states}

@@ -13,7 +13,7 @@ from compartments.analysis.running.lags import Outputs
 from compartments.analysis.running.remote import Executor, run_remotely
 from compartments.analysis.running.thresholds import R0, R_EFF, ThresholdOutputs
 from compartments.analysis.running.windows import Windows
-from compartments.compile.engine import Engine, engine_of
+from compartments.compile.engine import Engine, OdeEngine, engine_of
 from compartments.compile.lanes import LANES
 from compartments.compile.solver.job import FINISHED, STATISTICS, TOO_MANY_STEPS
 from compartments.compile.threads import Progress, cancel_flag, run_tasks
@@ -207,10 +207,9 @@ class Runner:
     ) -> _Report:
         count, engine = len(failed), self.engine
         notes: dict[str, str] = {}
-        settled = (
-            engine.settler.settle(values, count, cancel_flag()) if engine.system.settled else None
-        )
-        if settled:
+        settled = None
+        if isinstance(engine, OdeEngine) and engine.system.settled:
+            settled = engine.settler.settle(values, count, cancel_flag())
             values = {**values, **engine.settler.starts(settled)}
             notes |= self._doubts.of_start(settled)
         schedule = timetable.windows.schedule
@@ -231,7 +230,9 @@ class Runner:
         known, notes = known | numbers, notes | remarks
         for column, output in zip(outputs.T, self._outputs(known, timetable.missing), strict=True):
             column[:] = output
-        if not any_failed:
+        if not (
+            any_failed and isinstance(engine, OdeEngine)
+        ):  # a Markov chain raises its own errors
             return _Report(None, notes, 0)
         outputs[failed], run = np.nan, int(failed.argmax())
         own = _of_run(values, run)

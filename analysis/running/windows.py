@@ -25,8 +25,10 @@ from compartments.specs.formulas.evaluate import Evaluator, Values, evaluate
 from compartments.specs.formulas.tree import TIME, Expr, name, names_in
 from compartments.specs.observations import WINDOW_NODES
 
+_ROUNDING = 1e-13  # of a peak
 
-class _Span(NamedTuple):
+
+class _WindowSpan(NamedTuple):
     """A window at each time. One that begins before the run does is missing, not partial."""
 
     low: Array
@@ -123,7 +125,7 @@ class Windows:
         is_at_instant = np.abs(times[:, None] - instant) <= 2 * SAME_INSTANT * size
         return np.where(is_at_instant & ~is_after[:, None], before, now)
 
-    def _span(self, anchor: str, width: Expr, times: Array) -> _Span:
+    def _span(self, anchor: str, width: Expr, times: Array) -> _WindowSpan:
         system = self._engine.system
         start = system.spec.time.start
         if anchor == "since_start":
@@ -148,7 +150,7 @@ class Windows:
         low[missing] = high[missing] = start
         # A datum's period holds its first instant and not its last, whichever end names it.
         holds_high = np.isnan(self._lengths) & (anchor != "starting")
-        return _Span(
+        return _WindowSpan(
             low, high, missing, length, ~holds_high | (anchor == "since_start"), holds_high
         )
 
@@ -194,7 +196,7 @@ def _time_of_peak(statistics: Array, highest: Array, first: Indices, after: Indi
     times = np.full(highest.shape, np.nan)
     for index in np.flatnonzero(first < after):
         peaks, own = statistics[[PEAK, PEAK_TIME], first[index] : after[index]]
-        reaches = peaks >= highest[index] - 1e-13 * np.abs(highest[index])
+        reaches = peaks >= highest[index] - _ROUNDING * np.abs(highest[index])
         found = np.take_along_axis(own, reaches.argmax(axis=0)[None], axis=0)[0]
         times[index] = np.where(reaches.any(axis=0), found, np.nan)
     return times

@@ -22,6 +22,9 @@ from compartments.specs.errors import ModelError, SolverError, listing
 _STEP = 1e-5
 _JUMP = 1e-3  # of an output's size
 _STEPS_FROM_ZERO = np.logspace(-7, -25, 10)
+_SLOPES_AGREE = 1e-2  # between two lengths of step; within `_AS_GOOD`, the longer is taken
+_AS_GOOD = 1e-5  # relative
+_SMALL_CHANGE = 1e-7  # of the output: the first step is short enough
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,11 +116,11 @@ def _slope_from_zero(study: Study, key: str) -> Array:
     base, changes = outputs[-1], outputs[::2] - outputs[1::2]
     slopes = changes / _STEPS_FROM_ZERO[:, None, None]
     gaps = np.nan_to_num(np.abs(slopes[:-1] / slopes[1:] - 1), nan=np.inf)
-    first = np.maximum(gaps, 1e-5).argmin(axis=0)
+    first = np.maximum(gaps, _AS_GOOD).argmin(axis=0)
     found = np.select(
         [
-            np.abs(changes[0]) <= 1e-7 * np.abs(base),
-            gaps.min(axis=0) < 1e-2,
+            np.abs(changes[0]) <= _SMALL_CHANGE * np.abs(base),
+            gaps.min(axis=0) < _SLOPES_AGREE,
             np.abs(slopes[1]) < 0.1 * np.abs(slopes[0]),  # of second order
         ],
         [slopes[0], np.take_along_axis(slopes, first[None] + 1, axis=0)[0], 0.0],

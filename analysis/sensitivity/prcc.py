@@ -60,7 +60,7 @@ def prcc(study: Study, inputs: Mapping[str, Prior], n: int, seed: int) -> Prcc:
             (output, time, {"prcc": found, "low": low, "high": high, "p": p, "monotone": monotone})
         )
     if bent:
-        shown = listing([*list(bent)[:6], *["others"] * (len(bent) > 6)])
+        shown = listing([*list(bent)[:6], "others"] if len(bent) > 6 else bent)
         study.notes.append(
             f"PRCC misleads where an output is not monotone: {shown}. Use Sobol indices there."
         )

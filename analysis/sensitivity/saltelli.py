@@ -40,7 +40,8 @@ class Design:
         self._base = np.ascontiguousarray(values_at(unit.reshape(n, 2, inputs)).reshape(n, -1).T)
         one = np.eye(self.inputs, dtype=np.bool_)
         none = np.zeros((1, self.inputs), dtype=np.bool_)
-        self._from_b = np.concatenate([none, one, *[~one] * second_order, ~none]).T
+        blocks = [none, one, ~one, ~none] if second_order else [none, one, ~none]
+        self._from_b = np.concatenate(blocks).T
         self.group = self._from_b.shape[1]
         self.runs = n * self.group
 

@@ -23,6 +23,7 @@ from compartments.specs.spec import Spec
 from compartments.specs.strata.totals import members_of
 
 _CHECKED_RUNS = 32
+_TOLERABLE_ERROR = 1e-3  # the solver's, as a share of an output's spread
 
 
 class Study:
@@ -68,7 +69,7 @@ class Study:
         with quietly():
             top, bottom = np.nanmax(batch.values, axis=0), np.nanmin(batch.values, axis=0)
         varies = top - bottom > 10 * self.tolerances.rtol * np.maximum(top, -bottom)
-        if (varies & (self._error() > 1e-3 * (top - bottom))).any():
+        if (varies & (self._error() > _TOLERABLE_ERROR * (top - bottom))).any():
             batch = self._solve(
                 names, count, samples_of, replace(self.tolerances, resolve_small=True)
             )

@@ -4,13 +4,12 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 
 import typer
 
 from compartments import __version__
 from compartments.cli import authoring, control, fitting, report, running, sensitivity, thresholds
-from compartments.cli.terminal import say, show_compiling
+from compartments.cli.terminal import say, set_encodings, show_compiling
 from compartments.specs.errors import ModelError, ModelWarning
 
 app = typer.Typer(
@@ -53,9 +52,7 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("MPLBACKEND", "agg")
-    with suppress(AttributeError):
-        # Greek names must not fail on a terminal or a pipe that has a narrower encoding.
-        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    set_encodings()
     with warnings.catch_warnings(), show_compiling():
         warnings.simplefilter("default", ModelWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")

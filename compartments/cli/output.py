@@ -26,7 +26,7 @@ PLOTS = (".png", ".svg", ".pdf")
 
 
 def check_destination(path: Path | None, *suffixes: str) -> None:
-    """Called before the work, so that a slip in the name does not cost the result."""
+    """Called before the work, so that a mistake in the name does not cost the result."""
     if path is None:
         return
     check_suffix(path, *suffixes)

@@ -42,7 +42,9 @@ def simulate(
     by: Annotated[
         str | None, Option(metavar="AXES", help="Sum groups, keeping these axes, or none.")
     ] = None,
-    stochastic: Annotated[bool, Option("--stochastic", help="Run by chance, many times.")] = False,
+    stochastic: Annotated[
+        bool, Option("--stochastic", help="Simulate many stochastic runs.")
+    ] = False,
     runs: Annotated[int | None, Option(help="With --stochastic. Default: 1000.")] = None,
     population: Annotated[
         int | None, Option(help="With --stochastic: people at the start.")

@@ -1,5 +1,6 @@
-"""What goes to stderr: messages and progress."""
+"""The standard streams: their encoding, and the messages and progress that go to stderr."""
 
+import io
 import logging
 import sys
 import time
@@ -9,6 +10,14 @@ from contextlib import contextmanager
 from compartments.specs.errors import printable
 
 _QUIET_SECONDS = 2.0
+
+
+def set_encodings() -> None:
+    """Redirected output is UTF-8, as specs are. A terminal keeps its own encoding."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def say(message: str) -> None:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from importlib.util import find_spec
 
 from compartments.analysis.arguments import finite_number
 from compartments.diagram.graph_languages import dot_of, mermaid_of
@@ -77,7 +78,9 @@ class Diagram:
                 f"{len(sketch.arrows):,}. Save it as .dot, and lay that out with Graphviz."
             )
         is_small = len(sketch.nodes) <= _MOST_ON_GRID and len(sketch.arrows) <= _MOST_ARROWS_ON_GRID
-        return lay_out_on_grid(sketch) if is_small or sketch.pins else lay_out_in_layers(sketch)
+        if is_small or sketch.pins or find_spec("pygraphviz") is None:
+            return lay_out_on_grid(sketch)
+        return lay_out_in_layers(sketch)
 
     @cached_property
     def _scene(self) -> Scene:

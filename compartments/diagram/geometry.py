@@ -39,13 +39,13 @@ class Rectangle(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Bezier:
     """Cubic Bezier pieces that share their ends: 3n + 1 control points."""
 
     controls: Points
 
     @classmethod
-    def arc(cls, start: complex, end: complex, bend: float = 0) -> "Curve":
+    def arc(cls, start: complex, end: complex, bend: float = 0) -> "Bezier":
         """A parabola whose middle lies `bend` chords to the left of the straight line."""
         chord = end - start
         lift = 4j / 3 * bend * chord
@@ -68,26 +68,26 @@ class Curve:
         length = np.abs(np.diff(self.controls)).sum()
         return self.at(np.linspace(0, 1, int(min(length / _SAMPLE_SPACING, 600)) + 2))
 
-    def between(self, first: Rectangle, last: Rectangle, gap: float) -> "Curve":
+    def between(self, first: Rectangle, last: Rectangle, gap: float) -> "Bezier":
         """The part of a one-piece curve that lies clear of the rectangles at its ends."""
         fractions = np.linspace(0, 1, 1001)
         points = self.at(fractions)
         clear = fractions[(first.distances(points) > gap) & (last.distances(points) > gap)]
         low, high = (clear[0], clear[-1]) if len(clear) > 1 else (0.45, 0.55)
         a, b, c, d = self.at(np.linspace(low, high, 4))
-        return Curve(
+        return Bezier(
             np.array(
                 [a, (-5 * a + 18 * b - 9 * c + 2 * d) / 6, (2 * a - 9 * b + 18 * c - 5 * d) / 6, d]
             )
         )
 
-    def shortened(self, length: float) -> "Curve":
+    def shortened(self, length: float) -> "Bezier":
         """With its end drawn back, to make room for an arrowhead."""
         controls = self.controls.copy()
         controls[-2:] -= np.array([0.67, 1]) * length * self.direction(1)
-        return Curve(controls)
+        return Bezier(controls)
 
-    def closeness(self, other: "Curve", within: float) -> tuple[int, bool]:
+    def closeness(self, other: "Bezier", within: float) -> tuple[int, bool]:
         """How many of its points lie near the other curve, and whether the two touch."""
         nearest = np.abs(self.points[:, None] - other.points).min(axis=1)
         return int((nearest < within).sum()), bool(nearest.min() < 0.75 * _SAMPLE_SPACING)

@@ -19,9 +19,11 @@ def dot_of(sketch: Sketch) -> str:
     ]
     for node in sketch.nodes:
         caption = _joined(node.caption)
-        label = _joined(node.symbol) + f'<br/><font point-size="9">{caption}</font>' * bool(caption)
+        label = _joined(node.symbol)
+        if caption:
+            label += f'<br/><font point-size="9">{caption}</font>'
         fill = HIGHLIGHTS.get(node.change, INFECTED_FILL if node.infected else PAPER)
-        style = ', style="rounded,dotted"' * (node.change == "removed")
+        style = ', style="rounded,dotted"' if node.change == "removed" else ""
         lines.append(
             f'  "{node.name}" [label=<{label}>, fillcolor="{fill}", '
             f"penwidth={1 + node.infected}{style}]"
@@ -33,8 +35,10 @@ def dot_of(sketch: Sketch) -> str:
             )
         stroke = stroke_of(arrow.kind, arrow.change)
         options = [f"penwidth={stroke.width}", f"arrowhead={_DOT_HEADS[stroke.head]}"]
-        options += [f"label=<{_joined(arrow.label)}>"] * bool(arrow.label.lines)
-        options += ["constraint=false"] * runs_backwards(sketch, source, target)
+        if arrow.label.lines:
+            options.append(f"label=<{_joined(arrow.label)}>")
+        if runs_backwards(sketch, source, target):
+            options.append("constraint=false")
         if stroke.dashes:
             options.append("style=dotted" if arrow.change == "removed" else "style=dashed")
         if band := HIGHLIGHTS.get(arrow.change):
@@ -60,8 +64,11 @@ def mermaid_of(sketch: Sketch) -> str:
         source, target = (ids.get(end, f'o{index}[" "]:::outside') for end in pair)
         link = "==>" if stroke_of(arrow.kind).width > 1 else "-->"
         link = "-.->" if arrow.kind == "event" else link
-        label = _mermaid_text(arrow.label) + f" ({arrow.change})" * bool(arrow.change)
-        lines.append(f"  {source} {link}" + f'|"{label}"|' * bool(label) + f" {target}")
+        label = _mermaid_text(arrow.label)
+        if arrow.change:
+            label += f" ({arrow.change})"
+        text = f'|"{label}"|' if label else ""
+        lines.append(f"  {source} {link}{text} {target}")
         lines += [f"  {ids[key]} -.-o {source}" for key in arrow.influences]
     lines += [
         f"  classDef infected fill:{INFECTED_FILL},stroke-width:2px",

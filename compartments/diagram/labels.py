@@ -12,7 +12,7 @@ RATE_SIZE = 12
 _WIDEST_LINE = 7.5  # in units of the font size
 
 
-class Writer:
+class LabelWriter:
     def __init__(self, symbols: Mapping[str, str]) -> None:
         self._markup, self._latex = INLINE.using(symbols), INLINE_LATEX.using(symbols)
 
@@ -29,7 +29,7 @@ class Writer:
         """A flow with a symbol is shown by that, in place of its formula or its name."""
         if labels == "none":
             return ()
-        lines = [Writer({f.name: f.symbol}).names([f.name]) for f in flows if f.symbol]
+        lines = [LabelWriter({f.name: f.symbol}).names([f.name]) for f in flows if f.symbol]
         others = [flow for flow in flows if not flow.symbol]
         if labels == "name" or flows[0].kind == "event":
             titles = dict.fromkeys(flow.label or flow.name.replace("_", " ") for flow in others)
@@ -45,5 +45,5 @@ class Writer:
             if lines and TextLine(lines[-1][0] + markup, "").width <= _WIDEST_LINE:
                 lines[-1] = (lines[-1][0] + markup, lines[-1][1] + latex)
             else:
-                lines.append((markup.strip(), "{}" * bool(lines) + latex))
+                lines.append((markup.strip(), "{}" + latex if lines else latex))
         return [TextLine(markup, f"${latex}$") for markup, latex in lines]

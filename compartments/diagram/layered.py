@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from compartments.diagram.geometry import Curve, Rectangle
+from compartments.diagram.geometry import Bezier, Rectangle
 from compartments.diagram.layout import Layout, box_size
 from compartments.diagram.routing import BOX_GAP
 from compartments.diagram.sketch import Sketch, ends, runs_backwards
@@ -36,14 +36,14 @@ def lay_out_in_layers(sketch: Sketch) -> Layout:
     for index, (arrow, source, target) in enumerate(ends(sketch)):
         order = -1 if runs_backwards(sketch, source, target) else 1
         edge = graph.get_edge(*(source, target)[::order], key=str(index))
-        curve = layout.curves[arrow] = Curve(np.array(_points(edge, "pos")[::order]))
+        curve = layout.curves[arrow] = Bezier(np.array(_points(edge, "pos")[::order]))
         if arrow.label.lines:
             layout.labels[arrow] = Rectangle(
                 _points(edge, "lp")[0], arrow.label.width, arrow.label.height
             )
         tip = complex(curve.at(0.5))
         for box in (layout.boxes[key] for key in arrow.influences):
-            arc = Curve.arc(box.centre, tip, -0.3)
+            arc = Bezier.arc(box.centre, tip, -0.3)
             layout.influences.append(arc.between(box, Rectangle(tip, 0, 0), BOX_GAP))
     return layout
 

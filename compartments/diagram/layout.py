@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from compartments.diagram.geometry import Curve, Rectangle
+from compartments.diagram.geometry import Bezier, Rectangle
 from compartments.diagram.sketch import Arrow, Sketch
 
 _PADDING = 7
@@ -13,9 +13,9 @@ _PADDING = 7
 @dataclass
 class Layout:
     boxes: dict[str, Rectangle]
-    curves: dict[Arrow, Curve] = field(default_factory=dict)
+    curves: dict[Arrow, Bezier] = field(default_factory=dict)
     labels: dict[Arrow, Rectangle] = field(default_factory=dict)
-    influences: list[Curve] = field(default_factory=list)
+    influences: list[Bezier] = field(default_factory=list)
 
     @property
     def bounds(self) -> Rectangle:

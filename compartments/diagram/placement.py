@@ -1,7 +1,8 @@
 """Puts compartments on a grid, by simulated annealing.
 
 Layered layouts suit graphs that run one way. These models are small and full of returns, and
-people draw them on a grid with straight arrows, so that is what is searched for.
+people draw them on a grid with straight arrows, so that is what is searched for. Each fault's
+penalty is the length of arrow, in columns, that is worth adding to avoid it. They are set by eye.
 """
 
 import math
@@ -23,7 +24,7 @@ _ROW = 0.7
 def placements(sketch: Sketch) -> list[Places]:
     """Good arrangements, best first, as column + row * 1j with rows counted upwards."""
     pins = {key: complex(column, -row) for key, (column, row) in sketch.pins.items()}
-    search = _Search(sketch, pins)
+    search = _GridSearch(sketch, pins)
     found = {}
     for seed in range(_SEARCHES if search.free else 1):
         places = search.anneal(random.Random(seed))
@@ -32,7 +33,7 @@ def placements(sketch: Sketch) -> list[Places]:
     return sorted(found.values(), key=search.cost)
 
 
-class _Search:
+class _GridSearch:
     def __init__(self, sketch: Sketch, pins: Places) -> None:
         self.names = [node.name for node in sketch.nodes]
         self.pins = pins

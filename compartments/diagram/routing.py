@@ -8,17 +8,19 @@ from itertools import product
 
 import numpy as np
 
-from compartments.diagram.geometry import Curve, Rectangle
+from compartments.diagram.geometry import Bezier, Rectangle
 from compartments.diagram.layout import Layout, box_size
 from compartments.diagram.placement import Places, placements
 from compartments.diagram.sketch import Arrow, Sketch
 
 COLLISION = 1000.0
+# Each is tried in order, plainest first: how far an arrow bows, as a share of its length; where
+# along it the label sits; and how far the grid is stretched to make room.
 _BENDS = (0, 0.1, -0.1, 0.17, -0.17, 0.25, -0.25, 0.34, -0.34, 0.45, -0.45, 0.58, -0.58)
 _FRACTIONS = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 _SPREADS = (1, 1.15, 1.35, 1.6, 2)
 _PLACEMENTS_TRIED = 5
-_PARALLEL_GAP, BOX_GAP, _LABEL_GAP, _STUB_LENGTH = 13, 1.5, 3.5, 26
+_PARALLEL_GAP, BOX_GAP, _LABEL_GAP, _STUB_LENGTH = 13, 1.5, 3.5, 26  # in points
 
 
 def lay_out_on_grid(sketch: Sketch) -> Layout:
@@ -82,7 +84,7 @@ class _Router:
         """Arrows between the same two compartments run side by side."""
         for arrow in bundle:
             self.layout.curves.pop(arrow, None)
-        best: tuple[float, list[Curve]] = (np.inf, [])
+        best: tuple[float, list[Bezier]] = (np.inf, [])
         for bend in _BENDS:
             cost = 90 * abs(bend) + 8 * bool(bend)
             if cost < best[0]:
@@ -93,7 +95,7 @@ class _Router:
         self.layout.curves.update(zip(bundle, best[1], strict=True))
         return best[0]
 
-    def _side_by_side(self, bundle: Sequence[Arrow], bend: float) -> Iterator[Curve]:
+    def _side_by_side(self, bundle: Sequence[Arrow], bend: float) -> Iterator[Bezier]:
         chord = self._chord(bundle[0])
         left = 1j * chord / (abs(chord) or 1)
         # A label needs room beside its arrow, and only the outer two have it for free.
@@ -104,11 +106,11 @@ class _Router:
             shift = left * _PARALLEL_GAP * rank * min(1, 2 / max(1, len(bundle) - 1))
             own = bend + fan * rank / (abs(chord) or 1)
             own *= 1 if arrow.source == bundle[0].source else -1
-            arc = Curve.arc(first.centre + shift, last.centre + shift, own)
+            arc = Bezier.arc(first.centre + shift, last.centre + shift, own)
             yield arc.between(first, last, BOX_GAP)
 
     def _curve_cost(
-        self, curve: Curve, ends: Sequence[str | None], onto: Curve | None = None
+        self, curve: Bezier, ends: Sequence[str | None], onto: Bezier | None = None
     ) -> float:
         cost = 0.0
         for key, box in self.layout.boxes.items():
@@ -127,7 +129,7 @@ class _Router:
         options = []
         for fraction, bend in product((0.5, 0.65, 0.35), _BENDS):
             tip = complex(onto.at(fraction))
-            curve = Curve.arc(box.centre, tip, bend).between(box, Rectangle(tip, 0, 0), BOX_GAP)
+            curve = Bezier.arc(box.centre, tip, bend).between(box, Rectangle(tip, 0, 0), BOX_GAP)
             alongside = curve.closeness(onto, within=9)[0]
             cost = self._curve_cost(curve, [key], onto) + 4 * alongside + 20 * abs(bend)
             options.append((cost + 20 * abs(fraction - 0.5), curve))
@@ -142,7 +144,7 @@ class _Router:
             options = self._stubs(arrow)
         else:
             options = self._spots_beside(arrow)
-        best: tuple[float, Curve, Rectangle] | None = None
+        best: tuple[float, Bezier, Rectangle] | None = None
         for cost, curve, spot in options:
             if best is None or cost < best[0]:
                 if arrow.is_stub:
@@ -156,14 +158,14 @@ class _Router:
             self.layout.labels[arrow] = best[2]
         return best[0]
 
-    def _spots_beside(self, arrow: Arrow) -> Iterator[tuple[float, Curve, Rectangle]]:
+    def _spots_beside(self, arrow: Arrow) -> Iterator[tuple[float, Bezier, Rectangle]]:
         curve = self.layout.curves[arrow]
         for fraction, side in product(_FRACTIONS, (1j, -1j)):
             outwards = side * curve.direction(fraction)
             cost = 30 * abs(fraction - 0.5) + 0.5 * (outwards.imag < 0)
             yield cost, curve, _beyond(complex(curve.at(fraction)), outwards, arrow)
 
-    def _stubs(self, arrow: Arrow) -> Iterator[tuple[float, Curve, Rectangle]]:
+    def _stubs(self, arrow: Arrow) -> Iterator[tuple[float, Bezier, Rectangle]]:
         """Exits prefer to point down, and entries to come from the left."""
         box = self.layout.boxes[str(arrow.source or arrow.target)]
         liking = (-1j, 1j, 1, -1) if arrow.source else (-1, 1j, -1j, 1)
@@ -174,12 +176,12 @@ class _Router:
             corner = side * box.reach(side) + 1j * side * along * box.reach(1j * side) * 0.92
             near = box.centre + corner + BOX_GAP * side
             far = near + (_STUB_LENGTH + longer) * outwards
-            curve = Curve.arc(near, far) if arrow.source else Curve.arc(far, near)
+            curve = Bezier.arc(near, far) if arrow.source else Bezier.arc(far, near)
             spot = _beyond(far, side, arrow)
             slid = spot._replace(centre=spot.centre + 0.6j * side * along * spot.reach(1j * side))
             yield 1.5 * rank + 6 * abs(along) + 3 * bool(along) + longer / 4, curve, slid
 
-    def _label_cost(self, spot: Rectangle, own: Curve) -> float:
+    def _label_cost(self, spot: Rectangle, own: Bezier) -> float:
         cost = COLLISION * (spot.distances(own.points).min() < 2)
         for other in (*self.layout.boxes.values(), *self.layout.labels.values()):
             gap = spot.gap_to(other)

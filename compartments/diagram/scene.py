@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from compartments.diagram.geometry import Curve, Points, Rectangle
+from compartments.diagram.geometry import Bezier, Points, Rectangle
 from compartments.diagram.layout import Layout
 from compartments.diagram.sketch import CAPTION_SIZE, Change, Node, Sketch
 from compartments.diagram.styles import (
@@ -38,7 +38,7 @@ class Box(NamedTuple):
 
 
 class Line(NamedTuple):
-    curve: Curve
+    curve: Bezier
     pen: Pen
 
 
@@ -104,12 +104,12 @@ def _box(box: Rectangle, infected: bool, change: Change) -> Iterator[Shape]:
         yield Box(box, Pen(INK, 1.6, INFECTED_FILL) if infected else Pen(INK, 0.9, PAPER))
 
 
-def _highlight(curve: Curve, change: Change) -> Iterator[Shape]:
+def _highlight(curve: Bezier, change: Change) -> Iterator[Shape]:
     if change in HIGHLIGHTS:
         yield Line(curve, Pen(HIGHLIGHTS[change], 7))
 
 
-def _arrow(curve: Curve, stroke: Stroke) -> Iterator[Shape]:
+def _arrow(curve: Bezier, stroke: Stroke) -> Iterator[Shape]:
     tip, direction = curve.controls[-1], curve.direction(1)
     length = 6.5 + 1.5 * stroke.width
     head = tip + direction * length * np.array([-1 + 0.38j, -0.08, -1 - 0.38j])
@@ -147,7 +147,7 @@ def _key(
         width = _KEY_SAMPLE + 5 + label.width
         if cursor.real + width > right and cursor.real > origin.real:
             cursor = complex(origin.real, cursor.imag - _KEY_ROW)
-        sample = Curve.arc(cursor, cursor + _KEY_SAMPLE)
+        sample = Bezier.arc(cursor, cursor + _KEY_SAMPLE)
         shapes += _highlight(sample, change)
         swatch = Rectangle(cursor + _KEY_SAMPLE / 2, _KEY_SAMPLE - 2, 11)
         shapes += _arrow(sample, stroke) if stroke else _box(swatch, True, "")

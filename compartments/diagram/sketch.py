@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from compartments.diagram.labels import RATE_SIZE, Writer
+from compartments.diagram.labels import RATE_SIZE, LabelWriter
 from compartments.diagram.text import Label, words
 from compartments.specs.formulas.tree import Expr, names_in
 from compartments.specs.spec import Flow, Spec
@@ -60,7 +60,7 @@ def sketch_of(
     base: Spec | None,
     pins: Mapping[str, tuple[float, float]],
 ) -> Sketch:
-    writer = Writer({**(base.symbols if base else {}), **spec.symbols})
+    writer = LabelWriter({**(base.symbols if base else {}), **spec.symbols})
     compartments = dict(spec.compartments)
     for key, entry in base.compartments.items() if base else ():
         compartments.setdefault(key, entry)

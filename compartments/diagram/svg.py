@@ -51,9 +51,11 @@ def _element(shape: Shape) -> str:
 def _text(line: TextLine, label: Label, anchor: complex, colour: str) -> str:
     spans, rise = [], 0.0
     for run in line.runs:
-        style = ' font-style="italic"' * run.italic
-        style += f' font-size="{label.size * run.scale:.1f}"' * (run.scale != 1)
-        style += f' dy="{(rise - run.rise) * label.size:.2f}"' * (run.rise != rise)
+        style = ' font-style="italic"' if run.italic else ""
+        if run.scale != 1:
+            style += f' font-size="{label.size * run.scale:.1f}"'
+        if run.rise != rise:
+            style += f' dy="{(rise - run.rise) * label.size:.2f}"'
         spans.append(f"<tspan{style}>{escape(run.text)}</tspan>")
         rise = run.rise
     # A fixed length keeps labels clear of each other whichever font the viewer has.
@@ -66,7 +68,7 @@ def _text(line: TextLine, label: Label, anchor: complex, colour: str) -> str:
 
 
 def _paint(pen: Pen) -> str:
-    dashes = f' stroke-dasharray="{" ".join(map(str, pen.dashes))}"' * bool(pen.dashes)
+    dashes = f' stroke-dasharray="{" ".join(map(str, pen.dashes))}"' if pen.dashes else ""
     return f'fill="{pen.fill or "none"}" stroke="{pen.colour}" stroke-width="{pen.width}"{dashes}'
 
 

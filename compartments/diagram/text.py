@@ -18,7 +18,7 @@ LINE_SPACING = 1.22
 _RISE = {"sub": -0.22, "sup": 0.38}
 
 
-class Run(NamedTuple):
+class TextRun(NamedTuple):
     """A stretch of one style. `rise` and `scale` are in units of the label's size."""
 
     text: str
@@ -38,15 +38,15 @@ class TextLine(NamedTuple):
     latex: str
 
     @property
-    def runs(self) -> list[Run]:
-        runs: list[Run] = []
+    def runs(self) -> list[TextRun]:
+        runs: list[TextRun] = []
         opened: list[str] = []
         for closing, tag, text in re.findall(r"<(/?)(\w+)>|([^<]+)", self.markup):
             if text:
                 rises = [_RISE[name] for name in opened if name in _RISE]
                 rise = sum(step * SCRIPT_SCALE**depth for depth, step in enumerate(rises))
                 runs.append(
-                    Run(html.unescape(text), "i" in opened, rise, SCRIPT_SCALE ** len(rises))
+                    TextRun(html.unescape(text), "i" in opened, rise, SCRIPT_SCALE ** len(rises))
                 )
             elif closing:
                 opened.pop()

@@ -26,7 +26,9 @@ def _commands(shape: Shape) -> list[str]:
             path = "".join(f" .. controls {a} and {b} .. {end}" for a, b, end in pieces)
             return [rf"\draw[{_paint(pen)}] {first}{path};"]
         case Outline(corners, pen):
-            path = " -- ".join([*map(_point, corners), *["cycle"] * bool(pen.fill)])
+            path = " -- ".join(map(_point, corners))
+            if pen.fill:
+                path += " -- cycle"
             return [rf"\draw[{_paint(pen)}] {path};"]
         case Writing(label, centre, colour):
             # Scaling the 10pt font works with every font, unlike asking for an odd size.

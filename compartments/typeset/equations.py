@@ -102,7 +102,9 @@ def _latex(spec: Spec) -> str:
     columns = "".join(wrapped.get(heading, "l") for heading in head)
 
     def line(cells: Sequence[str]) -> str:
-        ragged = [r"\raggedright " * (h in wrapped) + c for h, c in zip(head, cells, strict=True)]
+        ragged = [
+            rf"\raggedright {c}" if h in wrapped else c for h, c in zip(head, cells, strict=True)
+        ]
         return "  " + " & ".join(ragged) + r" \tabularnewline"
 
     table = [
@@ -149,7 +151,7 @@ def _aligned(spec: Spec) -> str:
 
 
 def _symbol(spec: Spec, row: ValueRow) -> str:
-    return f"${LATEX.using(spec.symbols).name(row.name)}{'(0)' * row.is_start}$"
+    return f"${LATEX.using(spec.symbols).name(row.name)}{'(0)' if row.is_start else ''}$"
 
 
 def _filled_columns(rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:

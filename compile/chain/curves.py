@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from compartments.compile.chain.job import OFF_CENTRE
-from compartments.compile.pace import curves_of_time
+from compartments.compile.variability import curves_of_time
 from compartments.specs.arrays import Array
 from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.functions import shape_of

@@ -5,10 +5,10 @@ The compiled loop pauses each run in which an event is due, so this is called se
 
 import numpy as np
 
-from compartments.compile.chain.job import Batch
+from compartments.compile.chain.job import ChainBatch
 from compartments.compile.hybrid.firing import Firing
 from compartments.compile.hybrid.logic import any_of
-from compartments.compile.pace import Pace, held_still, paces
+from compartments.compile.variability import Variability, held_still, variabilities
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.formulas.evaluate import Evaluator
 from compartments.specs.formulas.tree import ONE, TIME, ZERO, Expr, name
@@ -41,7 +41,9 @@ class ChainEvents:
         roots = [*drawn.values.values(), any_of(*drawn.fires), drawn.is_faulty]
         # As in the kernel, a test on time alone has the value that it keeps until the next switch.
         every = [*roots, *(part for pair in sizes.values() for part in pair)]
-        stepwise = held_still(every, paces(every, {*self.variables, *self._amounts}), Pace.STEPWISE)
+        stepwise = held_still(
+            every, variabilities(every, {*self.variables, *self._amounts}), Variability.STEPWISE
+        )
         self._stepwise = Evaluator(stepwise)
         self._arrival, self._arrived = Evaluator(list(arrival.values())), list(arrival)
         self._sizes = {node: Evaluator(pair, stepwise) for node, pair in sizes.items()}
@@ -52,7 +54,9 @@ class ChainEvents:
         self._amounts[node := name(f"amount {len(self._amounts)}")] = amount
         return node
 
-    def fire(self, batch: Batch, lanes: Flags, middle: float, rng: np.random.Generator) -> None:
+    def fire(
+        self, batch: ChainBatch, lanes: Flags, middle: float, rng: np.random.Generator
+    ) -> None:
         """`middle` is a time within the piece of the run that lies ahead."""
         people, values = len(batch.people), self._system.values
         known: dict[Expr, Array | float] = {**values, TIME: batch.time}

@@ -7,7 +7,7 @@ from compartments.compile.chain.job import (
     FINISHED,
     OFF_CENTRE,
     UNRESOLVED,
-    Batch,
+    ChainBatch,
     Network,
     as_events,
     evaluate,
@@ -26,7 +26,7 @@ _TOTAL, _BOUND = 0, 1
 
 @jitted
 def exact_step(
-    network: Network, batch: Batch, rng: np.random.Generator, cell: int, watched: bool
+    network: Network, batch: ChainBatch, rng: np.random.Generator, cell: int, watched: bool
 ) -> int:
     """Take each lane to its next event, or to its limit."""
     total, bound = batch.scratch[0, _TOTAL], batch.scratch[0, _BOUND]
@@ -60,7 +60,7 @@ def exact_step(
 
 
 @jitted
-def _total_rates(network: Network, batch: Batch, share: float) -> bool:
+def _total_rates(network: Network, batch: ChainBatch, share: float) -> bool:
     evaluate(network, batch, share)
     sound, total = as_events(network, batch, batch.people, True), batch.scratch[0, _TOTAL]
     for lane in range(LANES):
@@ -73,7 +73,12 @@ def _total_rates(network: Network, batch: Batch, share: float) -> bool:
 
 @jitted
 def _fire(
-    network: Network, batch: Batch, rng: np.random.Generator, cell: int, lane: int, level: float
+    network: Network,
+    batch: ChainBatch,
+    rng: np.random.Generator,
+    cell: int,
+    lane: int,
+    level: float,
 ) -> None:
     """The reaction whose share of the bound holds `level`. Above them all, nothing happens."""
     reaction, reached = 0, 0.0

@@ -59,7 +59,7 @@ class Pieces(NamedTuple):
     record: Indices  # by edge: the row to record the state in, or -1
 
 
-class Batch(NamedTuple):
+class ChainBatch(NamedTuple):
     """The last axis of each array is the lane."""
 
     people: Array  # (compartment)
@@ -87,14 +87,14 @@ class Batch(NamedTuple):
 
 
 @jitted
-def place(network: Network, batch: Batch, people: Array) -> None:
+def place(network: Network, batch: ChainBatch, people: Array) -> None:
     for row in range(len(batch.people)):
         for lane in range(LANES):
             batch.probe[row, lane] = people[row, lane] * network.person
 
 
 @jitted
-def evaluate(network: Network, batch: Batch, share: float) -> None:
+def evaluate(network: Network, batch: ChainBatch, share: float) -> None:
     """The rates at the state last placed, this share of the way through each lane's step."""
     for lane in range(LANES):
         batch.probe_time[lane] = batch.time[lane] + share * batch.step[lane]
@@ -108,7 +108,7 @@ def evaluate(network: Network, batch: Batch, share: float) -> None:
 
 
 @jitted
-def as_events(network: Network, batch: Batch, people: Array, strict: bool) -> bool:
+def as_events(network: Network, batch: ChainBatch, people: Array, strict: bool) -> bool:
     """Turn the rates into events per unit time. Nobody leaves an empty compartment."""
     rates, size, needs = batch.rates, 1 / network.person, network.needs
     for reaction in range(network.reactions):
@@ -129,7 +129,7 @@ def as_events(network: Network, batch: Batch, people: Array, strict: bool) -> bo
 
 
 @jitted
-def _note_fault(batch: Batch, reaction: int) -> None:
+def _note_fault(batch: ChainBatch, reaction: int) -> None:
     for lane in range(LANES):
         if not 0 <= batch.rates[reaction, lane] < np.inf:
             batch.fault[0], batch.fault[1] = batch.probe_time[lane], reaction
@@ -137,7 +137,9 @@ def _note_fault(batch: Batch, reaction: int) -> None:
 
 
 @jitted
-def move(network: Network, batch: Batch, cell: int, flow: int, lane: int, count: float) -> None:
+def move(
+    network: Network, batch: ChainBatch, cell: int, flow: int, lane: int, count: float
+) -> None:
     """A negative count goes against the flow."""
     batch.events[cell, flow, lane] += count
     if network.sources[flow] != OUTSIDE:
@@ -149,7 +151,7 @@ def move(network: Network, batch: Batch, cell: int, flow: int, lane: int, count:
 @jitted
 def happen(
     network: Network,
-    batch: Batch,
+    batch: ChainBatch,
     rng: np.random.Generator,
     cell: int,
     reaction: int,
@@ -174,7 +176,7 @@ def _multiplied(rng: np.random.Generator, times: float, multiple: float) -> floa
 
 
 @jitted
-def watch(network: Network, batch: Batch, cell: int, weight: float) -> None:
+def watch(network: Network, batch: ChainBatch, cell: int, weight: float) -> None:
     """Add the watched formulas to their statistics, for this share of each lane's step."""
     if network.timed:
         for share in (0.0, *_GAUSS, 1.0):
@@ -186,7 +188,7 @@ def watch(network: Network, batch: Batch, cell: int, weight: float) -> None:
 
 
 @jitted
-def _accumulate(network: Network, batch: Batch, cell: int, weight: float) -> None:
+def _accumulate(network: Network, batch: ChainBatch, cell: int, weight: float) -> None:
     statistics, first = batch.statistics[cell], network.reactions
     for lane in range(LANES):
         span = weight * batch.step[lane]

@@ -10,7 +10,7 @@ import numpy as np
 from compartments.compile.chain.job import (
     BAD_RATE,
     FINISHED,
-    Batch,
+    ChainBatch,
     Network,
     as_events,
     evaluate,
@@ -35,7 +35,7 @@ _REMAINING, _UNCLAIMED, _BEFORE = _GAIN, _LOSS, _MIDDLE
 
 @jitted
 def leap_step(
-    network: Network, batch: Batch, rng: np.random.Generator, cell: int, watched: bool
+    network: Network, batch: ChainBatch, rng: np.random.Generator, cell: int, watched: bool
 ) -> int:
     _find_critical(network, batch)
     if not _choose_leap(network, batch):
@@ -61,7 +61,7 @@ def leap_step(
 
 
 @jitted
-def _find_critical(network: Network, batch: Batch) -> None:
+def _find_critical(network: Network, batch: ChainBatch) -> None:
     changes = network.changes
     for reaction in range(network.reactions):
         for lane in range(LANES):
@@ -76,7 +76,7 @@ def _find_critical(network: Network, batch: Batch) -> None:
 
 
 @jitted
-def _choose_leap(network: Network, batch: Batch) -> bool:
+def _choose_leap(network: Network, batch: ChainBatch) -> bool:
     """Shorten each step as needed, and leave the rates of its start and middle. Are they sound?"""
     middle, drift = batch.scratch[_MIDDLE], batch.scratch[_DRIFT]
     if not _turnover(network, batch, batch.people, 0.0):
@@ -107,7 +107,7 @@ def _choose_leap(network: Network, batch: Batch) -> bool:
 
 
 @jitted
-def _stop_short_of_thresholds(network: Network, batch: Batch) -> bool:
+def _stop_short_of_thresholds(network: Network, batch: ChainBatch) -> bool:
     """A leap goes at most half of the way to a threshold that it is nearing."""
     shortened = False
     for lane in range(LANES):
@@ -131,7 +131,7 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @jitted
-def _turnover(network: Network, batch: Batch, people: Array, share: float) -> bool:
+def _turnover(network: Network, batch: ChainBatch, people: Array, share: float) -> bool:
     """How fast each compartment gains and loses by the reactions that are leapt over."""
     place(network, batch, people)
     evaluate(network, batch, share)
@@ -151,7 +151,7 @@ def _turnover(network: Network, batch: Batch, people: Array, share: float) -> bo
 
 
 @jitted
-def _shorten(batch: Batch, people: Array, most_change: float) -> bool:
+def _shorten(batch: ChainBatch, people: Array, most_change: float) -> bool:
     """Shorten the leaps that would change a compartment by more than that. Were there any?"""
     shortened = False
     for row in range(len(batch.people)):
@@ -164,14 +164,16 @@ def _shorten(batch: Batch, people: Array, most_change: float) -> bool:
 
 
 @jitted
-def _rate_at(batch: Batch, reaction: int, lane: int, share: float) -> float:
+def _rate_at(batch: ChainBatch, reaction: int, lane: int, share: float) -> float:
     """On the line through the rates at the start and the middle of the leap."""
     first = batch.first_rates[reaction, lane]
     return max(first + 2 * share * (batch.rates[reaction, lane] - first), 0.0)
 
 
 @jitted
-def _end_at_critical(network: Network, batch: Batch, rng: np.random.Generator, lane: int) -> int:
+def _end_at_critical(
+    network: Network, batch: ChainBatch, rng: np.random.Generator, lane: int
+) -> int:
     """The critical reaction that comes first, or -1. The leap is cut there, with its rates."""
     first = middle = 0.0
     for reaction in range(network.reactions):
@@ -212,7 +214,9 @@ def _most_possible(network: Network, people: Array, reaction: int, lane: int) ->
 
 
 @jitted
-def _draw(network: Network, batch: Batch, rng: np.random.Generator, cell: int, lane: int) -> None:
+def _draw(
+    network: Network, batch: ChainBatch, rng: np.random.Generator, cell: int, lane: int
+) -> None:
     """Each exit takes its share of those whom the earlier exits left."""
     remaining, unclaimed = batch.scratch[_REMAINING], batch.scratch[_UNCLAIMED]
     for row in range(len(batch.people)):

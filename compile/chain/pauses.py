@@ -1,6 +1,6 @@
 """Holds a run back at the instant when an event is due in it."""
 
-from compartments.compile.chain.job import Batch, Network, evaluate, place
+from compartments.compile.chain.job import ChainBatch, Network, evaluate, place
 from compartments.compile.jit import jitted
 from compartments.compile.lanes import LANES
 
@@ -8,7 +8,7 @@ _HALVINGS = 52
 
 
 @jitted
-def find_due(network: Network, batch: Batch) -> bool:
+def find_due(network: Network, batch: ChainBatch) -> bool:
     """Mark the lanes that must pause now. Are there any?"""
     place(network, batch, batch.people)
     evaluate(network, batch, 0.0)
@@ -20,7 +20,7 @@ def find_due(network: Network, batch: Batch) -> bool:
 
 
 @jitted
-def set_limits(network: Network, batch: Batch, end: float) -> bool:
+def set_limits(network: Network, batch: ChainBatch, end: float) -> bool:
     """How far each lane's next step may go. Can any lane move?"""
     for lane in range(LANES):
         batch.limit[lane] = end
@@ -37,7 +37,7 @@ def set_limits(network: Network, batch: Batch, end: float) -> bool:
 
 
 @jitted
-def _limit_to_first_due(network: Network, batch: Batch) -> None:
+def _limit_to_first_due(network: Network, batch: ChainBatch) -> None:
     """A test such as `t > since + 14` turns true between jumps."""
     low, high = batch.scratch[0, 0], batch.scratch[0, 1]
     for lane in range(LANES):

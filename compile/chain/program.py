@@ -1,4 +1,4 @@
-"""A model made ready to run by chance. It stands in for an `Engine`, and gives the same results."""
+"""A model made ready for stochastic simulation, as a continuous-time Markov chain."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -14,7 +14,7 @@ from compartments.compile.chain.job import (
     PAUSED,
     TOO_MANY_EVENTS,
     UNRESOLVED,
-    Batch,
+    ChainBatch,
     Network,
     Pieces,
     Sparse,
@@ -28,7 +28,7 @@ from compartments.compile.kernel import Kernel
 from compartments.compile.lanes import LANES
 from compartments.compile.solver.job import FINISHED, INTEGRAL, PEAK, STATISTICS, Results, Schedule
 from compartments.compile.switches import Switches
-from compartments.compile.tolerances import BY_CHANCE, Tolerances
+from compartments.compile.tolerances import STOCHASTIC, Tolerances
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.clock import tidy_times
 from compartments.specs.errors import ModelError, Problems, SolverError
@@ -53,7 +53,7 @@ class UnresolvedError(SolverError):
 
 
 @dataclass(frozen=True)
-class Chance:
+class ChainSettings:
     people: Array  # at the start
     person: float  # one of them, in the model's units
     leaping: bool
@@ -61,8 +61,8 @@ class Chance:
     pieces: int  # how finely to cut the run, if rates change between events
 
 
-class Chain(Engine):
-    def __init__(self, spec: Spec, chance: Chance) -> None:
+class MarkovChain(Engine):
+    def __init__(self, spec: Spec, chance: ChainSettings) -> None:
         # With a mark in place of each flow's size, count() resolves to the flows that it counts.
         system, self._chance = running_system_of(spec), chance
         marks = {f"events of {index}": index for index in range(len(spec.flows))}
@@ -129,7 +129,7 @@ class Chain(Engine):
             {**self.system.values, RUN_NUMBER: np.zeros(1)},
             1,
             nothing,
-            BY_CHANCE,
+            STOCHASTIC,
             np.zeros(1, np.bool_),
         )
 
@@ -233,14 +233,14 @@ class Chain(Engine):
             record,
         )
 
-    def _new_batch(self, schedule: Schedule) -> Batch:
+    def _new_batch(self, schedule: Schedule) -> ChainBatch:
         def rows(*shape: int) -> Array:
             return np.zeros((*shape, LANES))
 
         states, cells = len(self.system.states), len(schedule.in_window)
         statistics = rows(cells, STATISTICS, len(self._watched))
         statistics[:, PEAK] = -np.inf
-        return Batch(
+        return ChainBatch(
             people=rows(states) + self._chance.people[:, None],
             time=rows() + schedule.edges[0],
             progress=np.zeros(3, dtype=np.intp),
@@ -263,13 +263,13 @@ class Chain(Engine):
             chosen=np.zeros(LANES, dtype=np.intp),
         )
 
-    def _check(self, outcome: int, batch: Batch) -> None:
+    def _check(self, outcome: int, batch: ChainBatch) -> None:
         when = f"t = {batch.time.min():.9g}"
         if outcome == BAD_RATE:
             time, reaction, rate = batch.fault
             flow = self.system.spec.flows[self.reactions[int(reaction)].flow]
             raise SolverError(
-                f"In a run by chance, the flow {flow} is "
+                f"In a stochastic run, the flow {flow} is "
                 f"{rate * self._chance.person:.3g} at t = {time:.9g}. The rate of an event must be "
                 "finite and not negative: write a flow each way, or use max(0, ...) or share(a, b)."
             )
@@ -280,12 +280,12 @@ class Chain(Engine):
                 else "Use the method leap, or end the run earlier."
             )
             raise SolverError(
-                f"A run by chance had too many events by {when}, with "
+                f"A stochastic run had too many events by {when}, with "
                 f"{batch.people.sum(axis=0).max():.3g} people. {advice}"
             )
         if outcome == UNRESOLVED:
             raise UnresolvedError(
-                f"A rate changes too fast near {when} to be simulated by chance. Shorten the run."
+                f"A rate changes too fast near {when} for a stochastic run. Shorten the run."
             )
 
 

@@ -4,17 +4,15 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
-from compartments.compile.cache import compiled, one_at_a_time
+from compartments.compile.cache import Recipe, compiled
 from compartments.compile.chain.exact import exact_step
 from compartments.compile.chain.job import (
     CANCELLED,
     FINISHED,
     PAUSED,
     TOO_MANY_EVENTS,
-    Batch,
+    ChainBatch,
     Network,
     Pieces,
 )
@@ -33,24 +31,18 @@ def simulate_batch(
     leaping: bool,
     network: Network,
     pieces: Pieces,
-    batch: Batch,
+    batch: ChainBatch,
     rng: np.random.Generator,
     cancelled: Flags,
 ) -> int:
     arguments = (network, pieces, batch, rng, cancelled)
-    with one_at_a_time:
-        if leaping not in _entry_points:
-            # Code from the cache does not start the runtime that it allocates with.
-            rtsys.initialize(cpu_target.target_context)
-            signature = numba.types.intp(*map(numba.typeof, arguments))
-            title = "leaping chain" if leaping else "exact chain"
-            _entry_points[leaping] = compiled(
-                title, lambda: _simulator(leaping), signature
-            ).entry_point
-    return int(_entry_points[leaping](*arguments))
 
+    def recipe() -> Recipe:
+        signature = numba.types.intp(*map(numba.typeof, arguments))
+        return Recipe(lambda: _simulator(leaping), signature, allocates=True)
 
-_entry_points: dict[bool, Any] = {}
+    title = "leaping chain" if leaping else "exact chain"
+    return int(compiled(title, recipe).entry_point(*arguments))
 
 
 def _simulator(leaping: bool) -> Any:
@@ -58,7 +50,11 @@ def _simulator(leaping: bool) -> Any:
 
     @jitted
     def run_piece(
-        network: Network, pieces: Pieces, batch: Batch, rng: np.random.Generator, cancelled: Flags
+        network: Network,
+        pieces: Pieces,
+        batch: ChainBatch,
+        rng: np.random.Generator,
+        cancelled: Flags,
     ) -> int:
         piece = batch.progress[_EDGE]
         end = pieces.edges[piece + 1]
@@ -74,7 +70,11 @@ def _simulator(leaping: bool) -> Any:
         return PAUSED if _any_before(batch, end) else FINISHED
 
     def simulate(
-        network: Network, pieces: Pieces, batch: Batch, rng: np.random.Generator, cancelled: Flags
+        network: Network,
+        pieces: Pieces,
+        batch: ChainBatch,
+        rng: np.random.Generator,
+        cancelled: Flags,
     ) -> int:
         """Goes on from where the batch last paused."""
         progress = batch.progress
@@ -97,14 +97,14 @@ def _simulator(leaping: bool) -> Any:
 
 
 @jitted
-def _load_inputs(pieces: Pieces, batch: Batch, piece: int) -> None:
+def _load_inputs(pieces: Pieces, batch: ChainBatch, piece: int) -> None:
     for row in range(len(batch.inputs)):
         for lane in range(LANES):
             batch.inputs[row, lane] = pieces.inputs[piece, row]
 
 
 @jitted
-def _any_before(batch: Batch, end: float) -> bool:
+def _any_before(batch: ChainBatch, end: float) -> bool:
     behind = False
     for lane in range(LANES):
         behind |= batch.time[lane] < end
@@ -112,7 +112,7 @@ def _any_before(batch: Batch, end: float) -> bool:
 
 
 @jitted
-def _is_crowded(batch: Batch) -> bool:
+def _is_crowded(batch: ChainBatch) -> bool:
     crowded = False
     for row in range(len(batch.people)):
         for lane in range(LANES):
@@ -121,7 +121,7 @@ def _is_crowded(batch: Batch) -> bool:
 
 
 @jitted
-def _record(batch: Batch, moment: int) -> None:
+def _record(batch: ChainBatch, moment: int) -> None:
     if moment >= 0:
         for row in range(len(batch.probe)):
             own = batch.people if row < len(batch.people) else batch.probe

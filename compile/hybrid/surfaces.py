@@ -56,7 +56,7 @@ def _can_jump(node: Expr) -> bool:
     return node.op == "located" and node.value.can_jump
 
 
-class _Kind(NamedTuple):
+class _SurfaceKind(NamedTuple):
     moves: bool  # within a step
     is_of_the_run: bool  # so that it cannot be worked out beforehand
 
@@ -77,7 +77,7 @@ class Surfaces(list[Surface]):
         self._by_sides: dict[tuple[Expr, Expr | None], Surface] = {}
         self._marked: dict[Expr, Expr] = {}
         self._locked: dict[Expr, Expr] = {}
-        self._kinds: dict[Expr, _Kind] = {}
+        self._kinds: dict[Expr, _SurfaceKind] = {}
 
     def marked(self, root: Expr) -> Expr:
         """`root` with its tests on the state located."""
@@ -166,7 +166,7 @@ class Surfaces(list[Surface]):
         if (left, right) not in self._by_sides and not self.is_closed:
             level = right or name(f"whole number {len(self)}")
             if not right:
-                self._kinds[level] = _Kind(moves=False, is_of_the_run=True)
+                self._kinds[level] = _SurfaceKind(moves=False, is_of_the_run=True)
             self._by_sides[left, right] = Surface(len(self), left, level)
             self.append(self._by_sides[left, right])
         return self._by_sides.get((left, right))
@@ -183,7 +183,7 @@ class Surfaces(list[Surface]):
         if node.op == "-" and self.moves(node) and self._kind(node).is_of_the_run:
             yield node
 
-    def _kind(self, root: Expr) -> _Kind:
+    def _kind(self, root: Expr) -> _SurfaceKind:
         kinds = self._kinds
         for node in postorder([root], kinds):
             if node in kinds:
@@ -192,7 +192,7 @@ class Surfaces(list[Surface]):
             is_stair = shape_of(node) == "stairs" and not parts[0].is_of_the_run
             is_stepwise = node.op in ("located", "steps") or shape_of(node) == "test" or is_stair
             is_variable = node in self._moving or node in self._discrete
-            kinds[node] = _Kind(
+            kinds[node] = _SurfaceKind(
                 node is TIME
                 or node in self._moving
                 or node.op == "averaged"

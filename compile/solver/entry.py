@@ -1,21 +1,21 @@
 """Calls the compiled solvers from Python. Each of the four is compiled only once a run needs it."""
 
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import types
 
-from compartments.compile.cache import compiled, one_at_a_time
+from compartments.compile.cache import Recipe, compiled
 from compartments.compile.solver.job import (
     MARGIN_ROWS,
     STATISTICS,
     UPDATE_HEADER,
     Elimination,
     Results,
-    Runs,
+    RunInputs,
     Schedule,
-    Settings,
+    SolverSettings,
     Switching,
     new_memory,
 )
@@ -23,15 +23,17 @@ from compartments.specs.arrays import Flags
 
 
 def load_solver(stiff: bool, switching: bool) -> Any:
-    with one_at_a_time:
-        return _entry_point(stiff, switching)
+    title = "stiff solver" if stiff else "solver"
+    if switching:
+        title += " for switches"
+    return compiled(title, partial(_recipe, stiff, switching)).entry_point
 
 
 def run_solver(
-    settings: Settings,
+    settings: SolverSettings,
     plan: Elimination | None,
     switching: Switching | None,
-    runs: Runs,
+    runs: RunInputs,
     schedule: Schedule,
     cancelled: Flags,
 ) -> Results:
@@ -52,10 +54,7 @@ def run_solver(
     return results
 
 
-@cache
-def _entry_point(stiff: bool, switching: bool) -> Any:
-    """It skips Numba's dispatch, which takes longer than a short run."""
-
+def _recipe(stiff: bool, switching: bool) -> Recipe:
     def dispatcher() -> Any:
         from compartments.compile.solver.integrate import solve
 
@@ -66,11 +65,11 @@ def _entry_point(stiff: bool, switching: bool) -> Any:
     # Inputs may have any strides.
     row, table, stack = (types.Array(real, axes, "A", readonly=True) for axes in (1, 2, 3))
     signature = types.void(
-        _record(Settings, whole, rtol=real, paired=truth, patience=real),
+        _record(SolverSettings, whole, rtol=real, paired=truth, patience=real),
         _record(Elimination, wholes, kernel=whole, first_input=whole) if stiff else types.none,
         _record(Switching, whole, tested=wholes) if switching else types.none,
         _record(
-            Runs,
+            RunInputs,
             wholes,
             initial=table,
             floor=row,
@@ -92,10 +91,7 @@ def _entry_point(stiff: bool, switching: bool) -> Any:
         reals,
         truths,
     )
-    title = "stiff solver" if stiff else "solver"
-    return compiled(
-        f"{title} for switches" if switching else title, dispatcher, signature
-    ).entry_point
+    return Recipe(dispatcher, signature)
 
 
 def _record(kind: Any, usual: Any, **others: Any) -> Any:

@@ -36,9 +36,9 @@ from compartments.compile.solver.job import (
     UPDATED_TIME,
     Elimination,
     Results,
-    Runs,
+    RunInputs,
     Schedule,
-    Settings,
+    SolverSettings,
     Switching,
     Work,
     evaluate,
@@ -115,7 +115,12 @@ def last_to_record(work: Work, switching: Switching | None, schedule: Schedule) 
 
 @jitted
 def attempt_step(
-    work: Work, settings: Settings, plan: Elimination | None, rows: int, step: Lanes, floor: Lanes
+    work: Work,
+    settings: SolverSettings,
+    plan: Elimination | None,
+    rows: int,
+    step: Lanes,
+    floor: Lanes,
 ) -> Lanes:
     """With a `plan` the method is the stiff one. Numba compiles only the branches that apply."""
     if plan is None:
@@ -130,7 +135,7 @@ def attempt_step(
 @jitted
 def advance(
     work: Work,
-    settings: Settings,
+    settings: SolverSettings,
     plan: Elimination | None,
     switching: Switching | None,
     schedule: Schedule,
@@ -186,9 +191,9 @@ def order_of(plan: Elimination | None) -> int:
 @jitted
 def start_block(
     work: Work,
-    settings: Settings,
+    settings: SolverSettings,
     switching: Switching | None,
-    runs: Runs,
+    runs: RunInputs,
     schedule: Schedule,
     block: Block,
 ) -> None:
@@ -206,10 +211,10 @@ def start_block(
 @jitted
 def solve_block(
     work: Work,
-    settings: Settings,
+    settings: SolverSettings,
     plan: Elimination | None,
     switching: Switching | None,
-    runs: Runs,
+    runs: RunInputs,
     schedule: Schedule,
     results: Results,
     block: Block,
@@ -243,10 +248,10 @@ def solve_block(
 
 @njit(_nrt=False, nogil=True, no_cfunc_wrapper=True)
 def solve(
-    settings: Settings,
+    settings: SolverSettings,
     plan: Elimination | None,
     switching: Switching | None,
-    runs: Runs,
+    runs: RunInputs,
     schedule: Schedule,
     results: Results,
     memory: Array,

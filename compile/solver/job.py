@@ -30,7 +30,7 @@ VERDICT, NEXT_DATE = range(UPDATE_HEADER := 2)
 SETTLED, UNSETTLED, FAULTY = range(3)
 
 
-class Settings(NamedTuple):
+class SolverSettings(NamedTuple):
     """The kernel reads the states, room for the integrals, and the discrete variables.
 
     It gives the states' rates, the integrands, and the denominators that could reach zero.
@@ -79,7 +79,7 @@ class Switching(NamedTuple):
     tested: Indices  # the compartments on which a jump depends
 
 
-class Runs(NamedTuple):
+class RunInputs(NamedTuple):
     """What differs by run. The last axis of each array is the run."""
 
     outcome: Indices  # FINISHED, or BAD_START for a run to skip
@@ -176,7 +176,7 @@ class Work(NamedTuple):
 _VARIABLE_BLOCKS = 11 + DENSE_TERMS
 
 
-def new_memory(settings: Settings, spare_rows: int) -> Array:
+def new_memory(settings: SolverSettings, spare_rows: int) -> Array:
     """Zeroed memory for `Work`, aligned to a cache line."""
     stride = settings.states + settings.integrands + settings.denominators
     rows = _VARIABLE_BLOCKS * (stride + settings.discrete) + STAGES * stride
@@ -186,7 +186,7 @@ def new_memory(settings: Settings, spare_rows: int) -> Array:
 
 
 @jitted
-def lay_out(settings: Settings, memory: Array) -> Work:
+def lay_out(settings: SolverSettings, memory: Array) -> Work:
     size = settings.states + settings.integrands
     stride = size + settings.denominators
     block = stride + settings.discrete

@@ -29,7 +29,7 @@ from compartments.compile.solver.job import (
     STOP,
     TESTED_TROUGH,
     Results,
-    Runs,
+    RunInputs,
     Schedule,
     Work,
 )
@@ -48,7 +48,7 @@ def run_in(block: Block, lane: int) -> int:
 
 
 @jitted
-def load_block(work: Work, runs: Runs, schedule: Schedule, block: Block, first: int) -> None:
+def load_block(work: Work, runs: RunInputs, schedule: Schedule, block: Block, first: int) -> None:
     """`first` is the first of the times that the solver is to record."""
     for lane in range(LANES):
         run = run_in(block, lane)
@@ -75,7 +75,7 @@ def load_block(work: Work, runs: Runs, schedule: Schedule, block: Block, first: 
 
 
 @jitted
-def load_pieces(work: Work, runs: Runs, block: Block, cell_end: float) -> None:
+def load_pieces(work: Work, runs: RunInputs, block: Block, cell_end: float) -> None:
     """Give each lane the inputs that hold from now, and the time until which they do."""
     last = len(runs.switches) - 1
     for lane in range(LANES):

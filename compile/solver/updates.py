@@ -22,7 +22,7 @@ from compartments.compile.solver.job import (
     UPDATED_TIME,
     VERDICT,
     Results,
-    Runs,
+    RunInputs,
     Schedule,
     Switching,
     Work,
@@ -68,7 +68,7 @@ def _prepare_steps(work: Work, arrived: Mask) -> None:
 def pass_instant(
     work: Work,
     switching: Switching,
-    runs: Runs,
+    runs: RunInputs,
     schedule: Schedule,
     results: Results,
     block: Block,

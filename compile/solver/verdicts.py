@@ -29,7 +29,7 @@ from compartments.compile.solver.job import (
     STIFF,
     TOO_MANY_STEPS,
     Schedule,
-    Settings,
+    SolverSettings,
     Work,
 )
 
@@ -54,7 +54,7 @@ def abandon(work: Work, lanes: Mask, outcome: Lanes, rows: int) -> None:
 
 @jitted
 def hand_over_stiff(
-    work: Work, settings: Settings, finish: float, step: Lanes, accepted: Mask
+    work: Work, settings: SolverSettings, finish: float, step: Lanes, accepted: Mask
 ) -> None:
     """Give up where the stiff method, starting afresh, would finish sooner."""
     steps_to_beat = settings.patience + 2.0 * work.lane[STEPS_TAKEN]
@@ -91,7 +91,7 @@ def crosses_pole(work: Work, last_stage: int, rtol: float) -> Mask:
 
 @jitted
 def review_progress(
-    work: Work, settings: Settings, schedule: Schedule, rows: int, due: Mask
+    work: Work, settings: SolverSettings, schedule: Schedule, rows: int, due: Mask
 ) -> None:
     now, steps = work.lane[NOW], work.lane[STEPS_TAKEN]
     elapsed, span = now - schedule.edges[0], schedule.edges[-1] - schedule.edges[0]
@@ -109,7 +109,7 @@ def review_progress(
 
 
 @jitted
-def steps_a_review(settings: Settings) -> int:
+def steps_a_review(settings: SolverSettings) -> int:
     return max(_FEWEST_STEPS_A_REVIEW, settings.most_steps // _REVIEWS)
 
 
@@ -122,7 +122,7 @@ def shared_by_pairs(error: Lanes, moving: Mask) -> Lanes:
 @jitted
 def judge_step(
     work: Work,
-    settings: Settings,
+    settings: SolverSettings,
     schedule: Schedule,
     rows: int,
     error: Lanes,

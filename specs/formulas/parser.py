@@ -182,7 +182,8 @@ class _Parser:
             return reduce(lambda a, b: Expr(function.text, (a, b)), args)
         if len(args) != wanted:
             count = "2 or more" if wanted is None else wanted
-            cause = f"{function.text}() takes {count} argument{'s' * (count != 1)}, not {len(args)}"
+            noun = "argument" if count == 1 else "arguments"
+            cause = f"{function.text}() takes {count} {noun}, not {len(args)}"
             raise FormulaError(function.offset, cause)
         return Expr(function.text, args)
 

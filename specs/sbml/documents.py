@@ -13,7 +13,7 @@ SUFFIXES = (".xml", ".sbml")
 MOST_BYTES = 20_000_000
 # An attribute of the wrong type, an unknown element, and faults in mathematics or in identifiers.
 _GRAVE = (1016, 10102, *range(10201, 10400), *range(99220, 99224))
-# Slips in annotations, units, SBO terms and notes change no number.
+# Mistakes in annotations, units, SBO terms and notes change no number.
 _HARMLESS = (*range(10400, 10600), *range(10700, 10900))
 # libSBML writes whole numbers that it cannot read back, unless they are called real.
 _LONG_INTEGER = re.compile(r"""\stype=["']integer["'](?=[^<>]{0,200}>\s*[-+]?\d{10})""")
@@ -48,7 +48,7 @@ def open_document(path: Path) -> Any:
     return document
 
 
-def slips(document: Any) -> list[str]:
+def mistakes(document: Any) -> list[str]:
     """What libSBML passed over in a file that it could read: the first of each kind."""
     first = {error.getErrorId(): error for error in reversed(_errors(document))}
     return [

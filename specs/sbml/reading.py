@@ -10,7 +10,7 @@ from compartments.specs.errors import Place, Problems
 from compartments.specs.formulas.printer import TEXT
 from compartments.specs.formulas.tree import ONE, Expr, fold, name, names_in, number, postorder
 from compartments.specs.sbml.annotations import annotated
-from compartments.specs.sbml.documents import open_document, slips
+from compartments.specs.sbml.documents import mistakes, open_document
 from compartments.specs.sbml.events import read_events
 from compartments.specs.sbml.mathml import constant
 from compartments.specs.sbml.quantities import Quantities
@@ -23,7 +23,7 @@ _DEEPEST, _LONGEST = 15, 300
 Move = tuple[str | None, str | None, Expr]  # from, to, and how many for each reaction
 
 
-class _Flow(NamedTuple):
+class _ImportedFlow(NamedTuple):
     source: str | None
     target: str | None
     size: Expr
@@ -42,7 +42,7 @@ def read_sbml(path: Path, problems: Problems) -> dict[str, Any]:
         )
         remedy = "Reactions, rules, and events without a delay can be imported."
         raise problems.fatal(place, f"this file cannot be imported: {cause}", remedy) from None
-    for remark in (*slips(document), *remarks):
+    for remark in (*mistakes(document), *remarks):
         problems.warn(place, remark)
     return content
 
@@ -106,7 +106,7 @@ def _content(model: Any) -> tuple[dict[str, Any], list[str]]:
     return {**content, "apply": list(content["scenarios"]) or None}, remarks
 
 
-def _flows(quantities: Quantities) -> Iterator[tuple[str, _Flow]]:
+def _flows(quantities: Quantities) -> Iterator[tuple[str, _ImportedFlow]]:
     reactions = list(quantities.model.getListOfReactions())
     taken = {quantities.name_of(r.getSpecies()) for e in reactions for r in e.getListOfReactants()}
     for reaction in reactions:
@@ -125,13 +125,13 @@ def _flows(quantities: Quantities) -> Iterator[tuple[str, _Flow]]:
             title = quantities.unused(f"{key}_{index + 1}") if index else key
             yield (
                 title,
-                _Flow(
+                _ImportedFlow(
                     source, target, share * (rate or name(key)), is_reversible, marks.get(target)
                 ),
             )
     for key, quantity in quantities.items():
         if quantity.rate:
-            yield quantities.unused(f"{key}_change"), _Flow(None, key, quantity.rate)
+            yield quantities.unused(f"{key}_change"), _ImportedFlow(None, key, quantity.rate)
 
 
 def _moves(reaction: Any, quantities: Quantities, taken: set[str]) -> Iterator[Move]:

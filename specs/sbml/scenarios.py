@@ -28,14 +28,14 @@ _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _NEVER = number(NEVER)
 
 
-class Change(NamedTuple):
+class TimedAssignment(NamedTuple):
     name: str
     time: float  # with the file's own values
     at: Expr
     values: dict[str, Expr]
 
 
-def read_changes(quantities: Quantities) -> list[Change] | None:
+def read_changes(quantities: Quantities) -> list[TimedAssignment] | None:
     """In order of time. None unless every event can be a scenario."""
     changes = []
     for index, event in enumerate(quantities.model.getListOfEvents(), 1):
@@ -56,7 +56,7 @@ def read_changes(quantities: Quantities) -> list[Change] | None:
             at = number(time)
         if (values := _values(event, at, quantities)) is None:
             return None
-        changes.append(Change(event.getId() or f"event_{index}", time, at, values))
+        changes.append(TimedAssignment(event.getId() or f"event_{index}", time, at, values))
     changes.sort(key=lambda change: change.time)
     return changes if _guard_order(changes) and _hold_followers(changes, quantities) else None
 
@@ -74,7 +74,7 @@ def _values(event: Any, at: Expr, quantities: Quantities) -> dict[str, Expr] | N
     return values
 
 
-def _hold_followers(changes: list[Change], quantities: Quantities) -> bool:
+def _hold_followers(changes: list[TimedAssignment], quantities: Quantities) -> bool:
     """What starts from a parameter must not follow it when it changes. Can that be so?"""
     starts = quantities.starts()
     uses = dependency_graph(starts)
@@ -134,7 +134,7 @@ def fixed_value(formula: Expr, quantities: Quantities) -> float | None:
     raise UnsupportedError("its initial assignments form a cycle")
 
 
-def _guard_order(changes: list[Change]) -> bool:
+def _guard_order(changes: list[TimedAssignment]) -> bool:
     """Scenarios apply in a fixed order. If new values swap two that interact, runs must fail.
 
     False if two such are at one time already.

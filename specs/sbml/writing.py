@@ -48,7 +48,7 @@ def sbml_of(spec: Spec) -> str:
             "SBML cannot start from equilibrium. Save a model with that start instead."
         )
     document = libsbml().SBMLDocument(3, 2)
-    writer = _Writer(spec, document.createModel())
+    writer = _SbmlWriter(spec, document.createModel())
     writer.add_species()
     writer.add_parameters()
     for flow in spec.flows:
@@ -71,7 +71,7 @@ def _plain_observations(system: System) -> dict[str, Expr]:
     }
 
 
-class _Writer:
+class _SbmlWriter:
     def __init__(self, spec: Spec, model: Any) -> None:
         self.spec, self.system, self.model = spec, running_system_of(spec), model
         self.taken: set[str] = set()
@@ -219,7 +219,8 @@ class _Writer:
     def new_id(self, word: str) -> str:
         """Identifiers are ASCII, so β becomes beta."""
         spelt = re.sub(r"[^A-Za-z0-9_]", lambda match: _SPELT.get(match[0], "_"), word)
-        spelt = "_" * spelt[:1].isdigit() + spelt
+        if spelt[:1].isdigit():
+            spelt = f"_{spelt}"
         self.taken.add(spelt := unused_name(spelt or "_", self.taken))
         return spelt
 

@@ -24,7 +24,7 @@ class Group(NamedTuple):
 Groups: TypeAlias = Mapping[str, Group]
 
 
-class Branch(NamedTuple):
+class GroupFlow(NamedTuple):
     """One group's part of a flow. `origin` and the values of `targets` are the declared names."""
 
     name: str
@@ -34,7 +34,7 @@ class Branch(NamedTuple):
     targets: Mapping[str, str]
 
 
-def slip(cause: str, remedy: str = "") -> FormulaError:
+def mistake(cause: str, remedy: str = "") -> FormulaError:
     return FormulaError(0, cause, remedy)
 
 
@@ -52,7 +52,7 @@ class Strata:
     totalled: set[str] = field(default_factory=set)
     # Those of them whose members share nobody, so that any part of them can be added up too.
     additive: set[str] = field(default_factory=set)
-    branches: dict[str, list[Branch]] = field(default_factory=dict)  # of each stratified flow
+    branches: dict[str, list[GroupFlow]] = field(default_factory=dict)  # of each stratified flow
     flow_axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def slots(self, word: str) -> dict[str, str]:
@@ -83,12 +83,12 @@ class Strata:
         """The index or label that the subscripts give to each slot."""
         slots, given = self.slots(word), {}
         if subscripts and not slots:
-            raise slip(f"'{word}' has no groups", "Give it 'by: AXIS', or drop the subscript.")
+            raise mistake(f"'{word}' has no groups", "Give it 'by: AXIS', or drop the subscript.")
         for key, text in subscripts:
             if word in self.roles and key not in slots:
                 raise self.needs_roles(word)
             if key is not None and key not in slots:
-                raise slip(f"'{word}' does not range over '{key}'", suggest(key, slots))
+                raise mistake(f"'{word}' does not range over '{key}'", suggest(key, slots))
             open_slots = {key: slots[key]} if key else slots
             fitting = [k for k, axis in open_slots.items() if self._fits(text, axis, groups)]
             if not fitting:
@@ -96,17 +96,19 @@ class Strata:
                 cause = (
                     f"'{text}' is not a group or an index of {listing(open_slots.values(), 'or')}"
                 )
-                raise slip(cause, suggest(text, labels))
+                raise mistake(cause, suggest(text, labels))
             if len(fitting) > 1 or fitting[0] in given:
                 cause = f"it is not clear which axis '{text}' means in {word}[...]"
-                raise slip(cause, f"Name each once, as in {word}[{fitting[0]}={text}].")
+                raise mistake(cause, f"Name each once, as in {word}[{fitting[0]}={text}].")
             given[fitting[0]] = text
         return given
 
     def needs_roles(self, word: str) -> FormulaError:
         example = ", ".join(f"{role}=..." for role in self.roles[word])
         cause = f"the matrix '{word}' needs both its subscripts by name"
-        return slip(cause, f"Write {word}[{example}], so that it cannot be transposed by mistake.")
+        return mistake(
+            cause, f"Write {word}[{example}], so that it cannot be transposed by mistake."
+        )
 
     def label(self, axis: str, text: str) -> str:
         labels = self.axes[axis]
@@ -123,7 +125,7 @@ class Strata:
 
     def checked_axis(self, axis: str) -> str:
         if axis not in self.axes:
-            raise slip(
+            raise mistake(
                 f"unknown axis '{axis}'",
                 suggest(axis, self.axes) if self.axes else "Declare it under 'axes'.",
             )
@@ -134,12 +136,14 @@ class Strata:
         if not (match := re.fullmatch(r"(\w+)\s+in\s+(\w+)", text.strip())) or not is_name(
             match[1]
         ):
-            raise slip(f"expected 'NAME in AXIS', found '{text}'", "Write b in age, say.")
+            raise mistake(f"expected 'NAME in AXIS', found '{text}'", "Write b in age, say.")
         return self.checked_index(match[1], match[2])
 
     def checked_index(self, index: str, axis: str) -> tuple[str, str]:
         if index in self.axes[self.checked_axis(axis)] or (index in self.axes and index != axis):
-            raise slip(f"'{index}' is already an axis or a group", "Give the index another name.")
+            raise mistake(
+                f"'{index}' is already an axis or a group", "Give the index another name."
+            )
         return index, axis
 
     def _fits(self, text: str, axis: str, groups: Groups) -> bool:

@@ -5,21 +5,21 @@ from collections.abc import Iterator
 
 from compartments.specs.document import Document
 from compartments.specs.events import moves_of
-from compartments.specs.strata.axes import Branch, Group, Groups, Strata, slip
+from compartments.specs.strata.axes import Group, GroupFlow, Groups, Strata, mistake
 from compartments.specs.strata.flows import add_branches
 
 
-def add_moves(strata: Strata, key: str, entry: Document) -> list[list[Branch]]:
+def add_moves(strata: Strata, key: str, entry: Document) -> list[list[GroupFlow]]:
     """The branches of each move. `count` finds them all under the event's name."""
     if key in strata.branches:
-        raise slip(f"'{key}' is both a flow and an event", "Rename one of them.")
+        raise mistake(f"'{key}' is both a flow and an event", "Rename one of them.")
     moves, found, shared = moves_of(entry), [], set(strata.axes)
     for index, move in enumerate(moves, 1):
         title = f"{key}_{index}" if len(moves) > 1 else key
         if move.get("from") or move.get("to"):
             add_branches(strata, title, move)
         targets = {word: word for word in move.get("to", [])}
-        plain = [Branch(title, {}, word, word, targets) for word in move.get("from") or [None]]
+        plain = [GroupFlow(title, {}, word, word, targets) for word in move.get("from") or [None]]
         found.append(strata.branches.pop(title, plain))
         shared &= set(strata.flow_axes.pop(title, ()))
     if moves:

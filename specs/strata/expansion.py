@@ -15,17 +15,24 @@ from compartments.specs.schema import (
     Table,
     spec_shape,
 )
-from compartments.specs.strata.axes import Branch, Groups, Strata, member_name, members_meant, slip
+from compartments.specs.strata.axes import (
+    GroupFlow,
+    Groups,
+    Strata,
+    member_name,
+    members_meant,
+    mistake,
+)
 from compartments.specs.strata.events import agree, groups_of
 from compartments.specs.strata.formulas import Expander, Survey
-from compartments.specs.strata.layout import VALUE_KEYS, Layout, parsed
+from compartments.specs.strata.layout import VALUE_KEYS, GroupLayout, parsed
 
 _AXIS_KEYS = ("by", "rows", "columns")
 
 
 def expand(document: Document, problems: Problems) -> tuple[Document, Strata]:
     problems.raise_if_any()
-    writer = _Writer(document, problems)
+    writer = _GroupWriter(document, problems)
     sections = (writer.write_named, writer.write_flows, writer.write_events, writer.write_settings)
     for step in (writer.find_axes, *sections):
         problems.raise_if_any()
@@ -34,7 +41,7 @@ def expand(document: Document, problems: Problems) -> tuple[Document, Strata]:
     return writer.plain, writer.strata
 
 
-class _Writer(Layout):
+class _GroupWriter(GroupLayout):
     def __init__(self, document: Document, problems: Problems) -> None:
         super().__init__(document, problems)
         self.expander = Expander(self.strata)
@@ -56,7 +63,7 @@ class _Writer(Layout):
             with self.reporting(key.place):
                 for member, groups in members[key]:
                     if owners.setdefault(member, key) != key:
-                        raise slip(
+                        raise mistake(
                             f"both '{key}' and '{owners[member]}' have a member '{member}'",
                             "Rename one.",
                         )
@@ -122,7 +129,7 @@ class _Writer(Layout):
             if lacking := [
                 axis for axis in groups if any(axis not in own for _, own in self._meant(word))
             ]:
-                raise slip(
+                raise mistake(
                     f"event '{key}' happens in each group of {lacking[0]}, and '{word}' has none",
                     f"Test the total, as in sum({lacking[0]}, ...), or give '{word}' that axis.",
                 )
@@ -176,7 +183,9 @@ class _Writer(Layout):
             or new_section == "matrices"
             or (section == "compartments") != (new_section == "compartments")
         ):
-            raise slip(f"'{amender}' is both a member of this and a name of its own", "Rename one.")
+            raise mistake(
+                f"'{amender}' is both a member of this and a name of its own", "Rename one."
+            )
         if changes.keys() & {*VALUE_KEYS, "values"}:
             own.pop("source", None)
         return new_section, (own | changes if new_section == section else changes)
@@ -227,7 +236,7 @@ class _Writer(Layout):
         return []
 
 
-def _ends(branch: Branch, key: Text) -> Document:
+def _ends(branch: GroupFlow, key: Text) -> Document:
     ends: dict[str, list[str]] = {
         "from": [branch.source] if branch.source else [],
         "to": list(branch.targets),
@@ -241,4 +250,4 @@ def _ends(branch: Branch, key: Text) -> Document:
 
 def _add_once(flows: Document, key: Text, entry: Document) -> None:
     if flows.setdefault(key, entry) is not entry:
-        raise slip(f"there are two flows, events or branches called '{key}'", "Rename one.")
+        raise mistake(f"there are two flows, events or branches called '{key}'", "Rename one.")

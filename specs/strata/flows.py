@@ -8,14 +8,14 @@ from compartments.specs.formulas.parser import parse
 from compartments.specs.formulas.tree import names_in
 from compartments.specs.kinds import KINDS
 from compartments.specs.strata.axes import (
-    Branch,
     End,
     Group,
+    GroupFlow,
     Groups,
     Strata,
     member_name,
+    mistake,
     reference,
-    slip,
 )
 from compartments.specs.strata.formulas import Expander
 
@@ -31,22 +31,26 @@ def add_branches(strata: Strata, key: str, entry: Document) -> None:
     ):
         return
     if len(moves) > 1 or (moves and not sources):
-        raise slip(f"flow '{key}' takes 'from' with either 'along' or 'across'")
-    branches: list[Branch] = []
+        raise mistake(f"flow '{key}' takes 'from' with either 'along' or 'across'")
+    branches: list[GroupFlow] = []
     shared = set(strata.axes)
     for word, subscripts in sources or targets[:1]:
         pinned = {k for k, text in strata.assign(word, subscripts, {}).items() if text != k}
         shared &= set(strata.by.get(word, ())) - pinned
         for member, groups in strata.members(word, subscripts):
-            stem = [word] * (len(sources) > 1) + [group.label for group in groups.values()]
+            stem = [group.label for group in groups.values()]
+            if len(sources) > 1:
+                stem.insert(0, word)
             for there, reached in _destinations(strata, entry, word, groups, targets):
                 labels = stem + [there[index].label for index in there if index not in groups]
                 ends = (word, member) if sources else (None, None)
                 if len(branches) >= MOST_BRANCHES:
-                    raise slip(
+                    raise mistake(
                         f"flow '{key}' has over {MOST_BRANCHES:,} branches", "Use fewer groups."
                     )
-                branches.append(Branch(member_name(key, labels), there, ends[0], ends[1], reached))
+                branches.append(
+                    GroupFlow(member_name(key, labels), there, ends[0], ends[1], reached)
+                )
     strata.branches[key] = branches
     strata.flow_axes[key] = tuple(axis for axis in strata.axes if axis in shared)
 
@@ -85,19 +89,21 @@ def _reached(strata: Strata, ends: list[End], there: Groups) -> dict[str, str]:
     for word, subscripts in ends:
         given = strata.assign(word, subscripts, there)
         if loose := [a for a in strata.by.get(word, ()) if a not in given and a not in there]:
-            raise slip(
+            raise mistake(
                 f"the target '{word}' differs by {loose[0]}, and the source does not",
                 f"Pick a group, as in '{word}[first]', or add 'across: b in {loose[0]}'.",
             )
     reached = {Expander(strata).member(word, marks, there).value: word for word, marks in ends}
     if len(reached) < len(ends):
-        raise slip("'to' lists a compartment twice", "List it once.")
+        raise mistake("'to' lists a compartment twice", "List it once.")
     return reached
 
 
 def _own_label(source: str, groups: Groups, axis: str) -> str:
     if axis not in groups:
-        raise slip(f"'{source}' has no groups of {axis} to move between", f"Give it 'by: {axis}'.")
+        raise mistake(
+            f"'{source}' has no groups of {axis} to move between", f"Give it 'by: {axis}'."
+        )
     return groups[axis].label
 
 
@@ -105,10 +111,10 @@ def _check_across(
     strata: Strata, entry: Document, index: str, axis: str, targets: list[End]
 ) -> None:
     if index == axis:
-        raise slip("'across' needs an index of its own", f"Write across: b in {axis}.")
+        raise mistake("'across' needs an index of its own", f"Write across: b in {axis}.")
     if "targets" in names_in(parse(KINDS[entry.get("kind", "linear")].formula)):
         remedy = 'List the groups instead, as in to: ["U[a]", "U[b]"].'
-        raise slip(
+        raise mistake(
             f"{entry['kind']} shares people among its targets, which 'across' would separate",
             remedy,
         )
@@ -116,4 +122,4 @@ def _check_across(
         given = strata.assign(word, [mark for mark in marks if mark.text != index], {})
         if axis not in strata.by.get(word, ()) or axis in given:
             cause = f"'across' leads to every group of {axis}, but the target '{word}' is only one"
-            raise slip(cause, "Remove 'across', or let the target range over that axis.")
+            raise mistake(cause, "Remove 'across', or let the target range over that axis.")

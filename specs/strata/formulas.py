@@ -6,7 +6,7 @@ from functools import lru_cache
 from compartments.specs.errors import suggest
 from compartments.specs.formulas.parser import Selection, Subscript
 from compartments.specs.formulas.tree import Expr, name, postorder, total
-from compartments.specs.strata.axes import MOST_TERMS, Group, Groups, Strata, member_name, slip
+from compartments.specs.strata.axes import MOST_TERMS, Group, Groups, Strata, member_name, mistake
 
 
 class Expander:
@@ -37,7 +37,7 @@ class Expander:
     def spend(self, terms: int) -> None:
         self.terms += terms
         if self.terms > MOST_TERMS:
-            raise slip(
+            raise mistake(
                 f"written out, the model has over {MOST_TERMS:,} terms",
                 "Use fewer groups, or name a repeated sum under 'define'.",
             )
@@ -71,7 +71,7 @@ class Expander:
     def bound(self, word: str, index: str, groups: Groups) -> str:
         if index not in groups:
             first = self.strata.axes[index][0]
-            raise slip(
+            raise mistake(
                 f"'{word}' differs by {index}, and nothing here says which group is meant",
                 f"Write sum({index}, ...) around it, or pick one, as in {word}[{first}].",
             )
@@ -99,7 +99,7 @@ class Expander:
                     if end
                 }
                 remedy = suggest(str(selection.source or selection.target), sorted(ends))
-                raise slip(f"{op}() asks for a branch that flow '{flow}' does not have", remedy)
+                raise mistake(f"{op}() asks for a branch that flow '{flow}' does not have", remedy)
             for axis in strata.flow_axes[flow]:
                 if self.totals and axis not in groups:
                     continue
@@ -121,7 +121,7 @@ class Expander:
     def _refuse_doubt(self, word: str, axis: str, groups: Groups) -> None:
         for index, group in groups.items():
             if group.axis == axis and index != axis:
-                raise slip(
+                raise mistake(
                     f"with '{index} in {axis}', '{word}' could mean either of two groups",
                     f"Write {word}[{index}], or {word}[{axis}] for the group that this is about.",
                 )

@@ -14,7 +14,7 @@ from compartments.specs.formulas.parser import FormulaError, parse
 from compartments.specs.formulas.tree import Expr, postorder
 from compartments.specs.schema import NAMED_SECTIONS
 from compartments.specs.scope import check_name
-from compartments.specs.strata.axes import MOST_COMPARTMENTS, Branch, Strata, read_axes, slip
+from compartments.specs.strata.axes import MOST_COMPARTMENTS, GroupFlow, Strata, mistake, read_axes
 from compartments.specs.strata.events import add_moves
 from compartments.specs.strata.flows import add_branches
 from compartments.specs.strata.formulas import Survey
@@ -35,14 +35,14 @@ def is_stratified(document: Document) -> bool:
     )
 
 
-class Layout:
+class GroupLayout:
     """`entries` holds the section and the fields of each name."""
 
     def __init__(self, document: Document, problems: Problems) -> None:
         self.document, self.problems = document, problems
         self.strata = Strata(read_axes(document, problems))
         self.entries: dict[Text, tuple[str, Document]] = {}
-        self.moves: dict[str, list[list[Branch]]] = {}  # the branches of each event's moves
+        self.moves: dict[str, list[list[GroupFlow]]] = {}  # the branches of each event's moves
         for section in (*NAMED_SECTIONS, "matrices"):
             for key, entry in document.get(section, {}).items():
                 check_name(key, problems)
@@ -121,15 +121,15 @@ class Layout:
         strata = self.strata
         by = [strata.checked_axis(str(axis)) for axis in entry.get("by", [])]
         if len(set(by)) < len(by):
-            raise slip(f"'{key}' lists an axis twice", "For a contact matrix, use 'matrices'.")
+            raise mistake(f"'{key}' lists an axis twice", "For a contact matrix, use 'matrices'.")
         if section == "matrices":
             if missing := [f"'{k}'" for k in ("rows", "columns", "values") if k not in entry]:
-                raise slip(f"matrix '{key}' lacks {listing(missing)}", "Add it.")
+                raise mistake(f"matrix '{key}' lacks {listing(missing)}", "Add it.")
             roles, axes = zip(
                 *(strata.index_of(entry[k]) for k in ("rows", "columns")), strict=True
             )
             if roles[0] == roles[1]:
-                raise slip(f"the rows and columns of '{key}' have one name", "Say who is who.")
+                raise mistake(f"the rows and columns of '{key}' have one name", "Say who is who.")
             strata.roles[key], by = roles, list(axes)
         strata.by[key] = tuple(by)
         if section == "compartments":
@@ -143,13 +143,13 @@ class Layout:
     def _check_table(self, key: Text, table: Any, by: list[str], whole: bool = False) -> None:
         if not isinstance(table, dict):
             if whole and by:
-                raise slip(
+                raise mistake(
                     f"'{key}' needs a value for each group of {by[0]}",
                     "Label them, as in {young: 1, old: 2}.",
                 )
             return
         if not by:
-            raise slip(
+            raise mistake(
                 f"'{key}' has values by group, but no axis for them", "List its axes in 'by'."
             )
         labels = self.strata.axes[by[0]]
@@ -160,7 +160,7 @@ class Layout:
         if len(table) < len(labels) and (
             missing := [label for label in labels if label not in table]
         ):
-            raise slip(
+            raise mistake(
                 f"'{key}' has no value for {listing(missing[:5])}", "Give one for each group."
             )
         for inner in table.values():

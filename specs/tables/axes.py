@@ -12,7 +12,7 @@ from compartments.specs.tables.words import Codes
 
 
 @dataclass(frozen=True)
-class Axes:
+class GroupAxes:
     """The `groups` of each axis. `of_series` gives the axes that a series may be divided by.
 
     With `keeps_apart`, `combine` never adds one group to another.

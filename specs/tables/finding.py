@@ -13,7 +13,7 @@ from compartments.specs.tables.across import stacked
 from compartments.specs.tables.grid import Grid
 from compartments.specs.tables.headers import Header, could_be_header, find_header
 from compartments.specs.tables.labels import folded
-from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.numbers import CellKind, read_cell
 from compartments.specs.tables.sections import with_section_column
 from compartments.specs.tables.sheet import Account, Sheet
 from compartments.specs.tables.words import Codes
@@ -76,7 +76,7 @@ def find_table(grid: Grid, asked: Sequence[str]) -> Sheet:
 def _has_blank_corner(grid: Grid, index: int) -> bool:
     """Over row names and one column of numbers, a header has just one cell."""
     is_lone = not grid.cells[index, 0] and grid.extents[index] == grid.extents[index + 1] == 2
-    return bool(is_lone and grid.words.kinds(grid.cells[index + 1])[1] != Kind.TEXT)
+    return bool(is_lone and grid.words.kinds(grid.cells[index + 1])[1] != CellKind.TEXT)
 
 
 def _over_row_names(grid: Grid, header: Header) -> Header:
@@ -139,7 +139,7 @@ def _end_of_body(
         end += 1
     for index in range(end, last):
         first, *rest = filter(None, grid.row(index))
-        if not _FOOTNOTE.match(first) and any(read_cell(t).kind >= Kind.PLAIN for t in rest):
+        if not _FOOTNOTE.match(first) and any(read_cell(t).kind >= CellKind.PLAIN for t in rest):
             account.warn(
                 f"'{first[:60]}' was taken for a footnote, though a number follows it.",
                 grid.lines[index],
@@ -154,14 +154,14 @@ def _is_footnote_down(cells: list[str], clocks: list[int]) -> bool:
     first, *rest = filter(None, cells)
     if not rest:
         return True
-    has_numbers = any(read_cell(text).kind >= Kind.PLAIN for text in cells)
+    has_numbers = any(read_cell(text).kind >= CellKind.PLAIN for text in cells)
     return not has_numbers or bool(_FOOTNOTE.match(first) or _is_sentence(first, rest))
 
 
 def _is_footnote_across(cells: list[str], header: Header) -> bool:
     first, *rest = filter(None, cells)
     kinds = [read_cell(cells[column]).kind for column in header.times]
-    if max(kinds) < Kind.PLAIN and Kind.MISSING not in kinds:
+    if max(kinds) < CellKind.PLAIN and CellKind.MISSING not in kinds:
         return True
     is_remark = (_FOOTNOTE.match(first) and ":" in first) or _is_sentence(first, rest)
     return bool(is_remark and not all(kinds))
@@ -182,7 +182,7 @@ def _is_empty_row(grid: Grid, index: int, header: Header) -> bool:
 
 def _is_sentence(first: str, rest: list[str]) -> bool:
     """One that a comma happened to split."""
-    has_prose = any(read_cell(text).kind == Kind.TEXT and " " in text for text in rest[-1:])
+    has_prose = any(read_cell(text).kind == CellKind.TEXT and " " in text for text in rest[-1:])
     return first.count(" ") > 2 and (has_prose or ":" in first)
 
 

@@ -12,10 +12,10 @@ from compartments.specs.arrays import Array, Indices
 from compartments.specs.dates.periods import Period
 from compartments.specs.dates.spans import says_twelve_months
 from compartments.specs.errors import DataError
-from compartments.specs.tables.axes import Axes
+from compartments.specs.tables.axes import GroupAxes
 from compartments.specs.tables.combining import Slots, combined, refuse_repeats
 from compartments.specs.tables.labels import groups_meant
-from compartments.specs.tables.options import Options
+from compartments.specs.tables.options import ReadingOptions
 from compartments.specs.tables.series import Choice, label_columns
 from compartments.specs.tables.sheet import Sheet, combinations, first_rows, has_repeats
 from compartments.specs.tables.sums import (
@@ -29,7 +29,7 @@ from compartments.specs.tables.values import read_numbers
 from compartments.specs.tables.words import Codes
 
 
-class Series(NamedTuple):
+class DataSeries(NamedTuple):
     """`groups` is its group on each axis that divides it. `periods` has one for each time, or
     None where the series has no row; it is None itself if the times are plain numbers."""
 
@@ -52,7 +52,7 @@ class _Division(NamedTuple):
 @dataclass
 class Gatherer:
     sheet: Sheet
-    options: Options
+    options: ReadingOptions
     choice: Choice
     clock: TimeColumns
     timeline: Timeline
@@ -71,7 +71,7 @@ class Gatherer:
         self._whole: tuple[Slots, Array] | None = None
         self.labels_used: set[int] = {self.choice.names} - {None}  # type: ignore[assignment]
 
-    def gather(self, axes: Axes, columns: Mapping[str, int]) -> tuple[list[Series], Array]:
+    def gather(self, axes: GroupAxes, columns: Mapping[str, int]) -> tuple[list[DataSeries], Array]:
         """The series, and their values as (time, series). `columns` has those of the axes."""
         batches: dict[tuple[str, ...], list[str]] = {}
         for name in self.choice.series:
@@ -100,7 +100,7 @@ class Gatherer:
             line = int(totals.lines[usable.argmax()])
             check_against_totals(slots, sums, values[usable], times[usable], line)
 
-    def _dividing(self, axes: Axes, columns: dict[str, int]) -> dict[str, int]:
+    def _dividing(self, axes: GroupAxes, columns: dict[str, int]) -> dict[str, int]:
         """`combine` adds up the groups too, if nothing else is there to add, or they are not the
         model's."""
         sheet = self.sheet
@@ -123,8 +123,8 @@ class Gatherer:
         return {axis: column for axis, column in matching.items() if axis not in several}
 
     def _batch(
-        self, names: list[str], axes: Axes, dividing: dict[str, int]
-    ) -> tuple[list[Series], Array]:
+        self, names: list[str], axes: GroupAxes, dividing: dict[str, int]
+    ) -> tuple[list[DataSeries], Array]:
         slots, keys = self._divide(axes, dividing)
         self.labels_used.update(dividing.values())
         periods = self._periods(slots, self.timeline)
@@ -142,7 +142,7 @@ class Gatherer:
             own = self._rolling_periods(slots) if self._is_rolling(column) else periods
             for division in by_label.get(label, []):
                 groups = dict(zip(dividing, keys[division][1], strict=True))
-                series.append(Series(name, groups, own[division] if own else None))
+                series.append(DataSeries(name, groups, own[division] if own else None))
                 divisions.append(division)
                 columns.append(self._columns[column])
         values = table.reshape(len(table), -1)
@@ -153,7 +153,7 @@ class Gatherer:
             values = self._divided(values, table, keys, divisions)
         return series, values
 
-    def _divide(self, axes: Axes, dividing: dict[str, int]) -> _Division:
+    def _divide(self, axes: GroupAxes, dividing: dict[str, int]) -> _Division:
         sheet, (labels, of_row) = self.sheet, self._row_labels
         on_axes = {axis: axes.places(sheet, axis, column) for axis, column in dividing.items()}
         groups, size = combinations([of_row, *on_axes.values()], len(sheet))

@@ -18,7 +18,7 @@ from compartments.specs.dates.spellings import (
 )
 from compartments.specs.tables.grid import Grid
 from compartments.specs.tables.labels import folded
-from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.numbers import CellKind, read_cell
 
 _MOST_TITLE_ROWS = 200
 # A header of units or of subgroups, or a row of totals, may come before the first time.
@@ -57,7 +57,7 @@ def find_header(grid: Grid, wide: Sequence[int], asked: Sequence[str]) -> Header
         """A row of numbers is no header, though its label be `period`."""
         kinds = grid.words.kinds(grid.cells[index])
         values = grid.words.decode(
-            grid.cells[index][(kinds >= Kind.PLAIN) | (kinds == Kind.MISSING)]
+            grid.cells[index][(kinds >= CellKind.PLAIN) | (kinds == CellKind.MISSING)]
         )
         is_first = index == wide[0] or extents[wide[0]] < extents[index]
         return (
@@ -182,7 +182,11 @@ def _under(year: Column, text: str) -> Column:
 
 def _is_words(grid: Grid, index: int) -> bool:
     kinds = grid.words.kinds(grid.cells[index])
-    return kinds.max() == Kind.TEXT and Kind.MISSING not in kinds and index + 1 < len(grid.lines)
+    return (
+        kinds.max() == CellKind.TEXT
+        and CellKind.MISSING not in kinds
+        and index + 1 < len(grid.lines)
+    )
 
 
 def _is_spanner(grid: Grid, index: int, first_column: int) -> bool:
@@ -192,7 +196,7 @@ def _is_spanner(grid: Grid, index: int, first_column: int) -> bool:
     over_values = grid.row(index)[first_column:]
     own_first = int(np.argmax(grid.cells[index + 1 :][:2].any(axis=0)))
     return any(over_values[max(own_first + 1 - first_column, 0) :]) and all(
-        read_cell(text).kind < Kind.PLAIN for text in over_values
+        read_cell(text).kind < CellKind.PLAIN for text in over_values
     )
 
 

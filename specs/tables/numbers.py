@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 
-class Kind(IntEnum):
+class CellKind(IntEnum):
     """Those from PLAIN on are numbers."""
 
     BLANK = 0
@@ -20,7 +20,7 @@ class Kind(IntEnum):
 
 
 class Cell(NamedTuple):
-    kind: Kind
+    kind: CellKind
     with_point: float = math.nan
     with_comma: float = math.nan
     flag: str = ""
@@ -49,7 +49,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_BLANK, _ABSENT, _TEXT = Cell(Kind.BLANK), Cell(Kind.MISSING), Cell(Kind.TEXT)
+_BLANK, _ABSENT, _TEXT = Cell(CellKind.BLANK), Cell(CellKind.MISSING), Cell(CellKind.TEXT)
 
 
 def read_cell(text: str) -> Cell:
@@ -65,9 +65,9 @@ def read_cell(text: str) -> Cell:
     scale = 100 if number.endswith("%") else 1
     point, comma = (_value(_plain(number), decimal) / scale for decimal in ".,")
     if math.isfinite(point) and math.isfinite(comma):
-        kind = Kind.PLAIN if point == comma else Kind.EITHER
+        kind = CellKind.PLAIN if point == comma else CellKind.EITHER
     elif math.isfinite(point) or math.isfinite(comma):
-        kind = Kind.POINT if math.isfinite(point) else Kind.COMMA
+        kind = CellKind.POINT if math.isfinite(point) else CellKind.COMMA
     else:
         return _TEXT
     return Cell(kind, point, comma, flag.strip())

@@ -19,7 +19,7 @@ _CHOICES = {
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadingOptions:
     time: Sequence[str] = ()
     columns: Mapping[str, str] | None = None
     where: Mapping[str, list[str]] = field(default_factory=dict)
@@ -36,7 +36,7 @@ class Options:
     missing: Sequence[str] = ()
 
 
-def options_of(given: Mapping[str, Any]) -> Options:
+def options_of(given: Mapping[str, Any]) -> ReadingOptions:
     """None stands for an option that was not given."""
     own = {key: value for key, value in given.items() if value is not None}
     if isinstance(own.get("weeks"), str):
@@ -57,7 +57,7 @@ def options_of(given: Mapping[str, Any]) -> Options:
         own["columns"] = {str(key): str(key) for key in _several(columns)}
     if "period" in own:
         own["period"] = _span(own["period"])
-    return Options(**own)
+    return ReadingOptions(**own)
 
 
 def _several(value: object) -> list[object]:

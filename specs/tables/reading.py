@@ -11,14 +11,14 @@ from compartments.specs.arrays import Array
 from compartments.specs.dates.headings import heading_of
 from compartments.specs.dates.spans import INSTANT
 from compartments.specs.errors import DataError
-from compartments.specs.tables.axes import Axes
+from compartments.specs.tables.axes import GroupAxes
 from compartments.specs.tables.finding import find_table
-from compartments.specs.tables.gathering import Gatherer, Series
+from compartments.specs.tables.gathering import DataSeries, Gatherer
 from compartments.specs.tables.headers import could_be_header
 from compartments.specs.tables.labels import some_of
-from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.numbers import CellKind
 from compartments.specs.tables.opening import read_grid
-from compartments.specs.tables.options import Options
+from compartments.specs.tables.options import ReadingOptions
 from compartments.specs.tables.rows import filtered, total_rows, warn_of_lone_totals
 from compartments.specs.tables.series import Choice, SeriesFinder, note_unused_columns
 from compartments.specs.tables.sheet import Sheet
@@ -36,7 +36,7 @@ class Reading:
 
     times: list[Any]
     unit: str | None
-    series: list[Series]
+    series: list[DataSeries]
     values: Array
     rows: dict[str, int]
     notes: list[str]
@@ -45,7 +45,7 @@ class Reading:
     are_instants: bool = False  # because the user said so
 
 
-def read_table(path: Path, options: Options, axes: Axes | None = None) -> Reading:
+def read_table(path: Path, options: ReadingOptions, axes: GroupAxes | None = None) -> Reading:
     """With `axes`, a column named for one of a model's axes divides the series by its groups."""
     is_header = partial(could_be_header, asked=options.time)
     return read_sheet(
@@ -53,14 +53,14 @@ def read_table(path: Path, options: Options, axes: Axes | None = None) -> Readin
     )
 
 
-def read_sheet(sheet: Sheet, options: Options, axes: Axes | None = None) -> Reading:
+def read_sheet(sheet: Sheet, options: ReadingOptions, axes: GroupAxes | None = None) -> Reading:
     pinned = {sheet.column(key, "where") for key in options.where}
     sheet, unwanted = filtered(sheet, options)
     sheet, totals = _without_totals(sheet, options, pinned)
     clock = time_columns(
         _with_rows(sheet), options.time, pinned, set((options.columns or {}).values())
     )
-    axes = axes or Axes()
+    axes = axes or GroupAxes()
     groups = axes.columns(sheet, clock.columns)
 
     finder = SeriesFinder(sheet, options, {*clock.columns, *groups.values()}, pinned)
@@ -90,7 +90,9 @@ def _with_rows(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _without_totals(sheet: Sheet, options: Options, pinned: set[int]) -> tuple[Sheet, Sheet | None]:
+def _without_totals(
+    sheet: Sheet, options: ReadingOptions, pinned: set[int]
+) -> tuple[Sheet, Sheet | None]:
     """The other rows, and the totals. Where each row is a series, so may a total be."""
     wanted = {text.casefold() for text in [*(options.columns or {}).values(), options.per or ""]}
     asked_for = set(pinned)
@@ -113,7 +115,7 @@ def _rows_of_series(sheet: Sheet, choice: Choice, clock: TimeColumns) -> Sheet:
     if choice.names is not None and choice.spellings is not None:
         is_chosen = sheet.rows_where(choice.names, choice.spellings.__contains__)
         sheet = sheet.leaving_out(~is_chosen, "of other series, or of none")
-    is_empty = (sheet.kinds[:, choice.columns] <= Kind.MISSING).all(axis=1)
+    is_empty = (sheet.kinds[:, choice.columns] <= CellKind.MISSING).all(axis=1)
     if not is_empty.any():
         return sheet
     return sheet.leaving_out(is_empty & ~has_time(sheet, clock), "with no time and no values")
@@ -123,7 +125,7 @@ def _reading(
     sheet: Sheet,
     times: list[Any],
     unit: str | None,
-    series: list[Series],
+    series: list[DataSeries],
     values: Array,
     choice: Choice,
 ) -> Reading:

@@ -9,8 +9,8 @@ from compartments.specs.arrays import Flags
 from compartments.specs.dates.headings import heading_of
 from compartments.specs.errors import DataError, listing, suggest
 from compartments.specs.tables.labels import Labels, folded, unmarked
-from compartments.specs.tables.numbers import Kind
-from compartments.specs.tables.options import Options
+from compartments.specs.tables.numbers import CellKind
+from compartments.specs.tables.options import ReadingOptions
 from compartments.specs.tables.sheet import Sheet, combinations
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
@@ -18,7 +18,7 @@ _SUBTOTAL = re.compile(r"(?i)(.+?),? (?:sub-?)?total")
 _SUMMARY = re.compile(r"(?i)(total|sum|average|mean|all|annual|overall)\b.*")
 
 
-def filtered(sheet: Sheet, options: Options) -> tuple[Sheet, Sheet]:
+def filtered(sheet: Sheet, options: ReadingOptions) -> tuple[Sheet, Sheet]:
     """The rows that `where` and `without` leave, and those that only `without` took."""
     is_unwanted = np.zeros(len(sheet), dtype=bool)
     for key, labels in options.without.items():
@@ -78,7 +78,7 @@ def warn_of_lone_totals(sheet: Sheet, is_total: Flags) -> None:
     if not labels or not is_total.any():
         return
     says = [
-        (sheet.kinds[is_total, column] > Kind.MISSING)
+        (sheet.kinds[is_total, column] > CellKind.MISSING)
         & ~sheet.rows_where(column, lambda text: _SUMMARY.match(text) or "otal" in text)[is_total]
         for column in labels
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from compartments.specs.dates.spellings import looks_like_time
 from compartments.specs.tables.labels import unmarked
-from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.numbers import CellKind
 from compartments.specs.tables.sheet import Sheet
 
 _HEADINGS = "that head sections"
@@ -19,7 +19,7 @@ def with_section_column(sheet: Sheet) -> Sheet:
     if not len(sheet) or not is_lone[0] or "section" in sheet.header:
         return sheet
     codes = sheet.cells.max(axis=1)
-    is_heading = is_lone & (sheet.words.kinds(codes) == Kind.TEXT)
+    is_heading = is_lone & (sheet.words.kinds(codes) == CellKind.TEXT)
     is_heading[is_heading] = [not looks_like_time(t) for t in sheet.words.decode(codes[is_heading])]
     if not is_heading[0] or is_heading.sum() < 2:
         return sheet
@@ -33,9 +33,9 @@ def with_section_column(sheet: Sheet) -> Sheet:
 def with_outline_names(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
     """Where times run across. In an outline, such as Heroin, Female, Male, Cocaine, Female, Male,
     the labels that recur are parts of the one above them, and take its name."""
-    is_empty = (sheet.kinds[:, values] == Kind.BLANK).all(axis=1)
+    is_empty = (sheet.kinds[:, values] == CellKind.BLANK).all(axis=1)
     if len(labels) != 1:
-        is_heading = is_empty & (sheet.kinds[:, labels[1:]] == Kind.BLANK).all(axis=1)
+        is_heading = is_empty & (sheet.kinds[:, labels[1:]] == CellKind.BLANK).all(axis=1)
         return sheet.leaving_out(is_heading, _HEADINGS)
     texts = sheet.words.decode(sheet.cells[:, labels[0]])
     counts = Counter(texts)

@@ -17,8 +17,8 @@ from compartments.specs.tables.labels import (
     some_of,
     unmarked,
 )
-from compartments.specs.tables.numbers import Kind
-from compartments.specs.tables.options import Options
+from compartments.specs.tables.numbers import CellKind
+from compartments.specs.tables.options import ReadingOptions
 from compartments.specs.tables.rows import label_meant
 from compartments.specs.tables.sheet import Sheet, has_repeats
 from compartments.specs.tables.words import Codes
@@ -57,14 +57,14 @@ class SeriesFinder:
     """`taken` are the columns of times and of a model's axes. `where` chose by those `pinned`."""
 
     def __init__(
-        self, sheet: Sheet, options: Options, taken: Collection[int], pinned: Collection[int]
+        self, sheet: Sheet, options: ReadingOptions, taken: Collection[int], pinned: Collection[int]
     ) -> None:
         self._sheet, self._options, self._pinned = sheet, options, pinned
         self._labels = [c for c in label_columns(sheet, taken) if not _is_code(sheet, c)]
         self._per = None if options.per is None else sheet.find(options.per)
         used = {*taken, *pinned, self._per}
         first = sheet.across.labels if sheet.across else 0
-        # A column with any number in it is data, so that a slip among them is an error.
+        # A column with any number in it is data, so that a mistake among them is an error.
         self._numeric = [
             column
             for column in range(first, len(sheet.header))
@@ -159,7 +159,7 @@ class SeriesFinder:
         sheet = self._sheet
         texts = [text for text in sheet.distinct(names)[0] if text]
         if sheet.across:  # a row with no number at all is a heading
-            has_number = sheet.kinds[:, self._numeric].max(axis=1) >= Kind.PLAIN
+            has_number = sheet.kinds[:, self._numeric].max(axis=1) >= CellKind.PLAIN
             with_numbers = set(sheet.words.distinct(sheet.cells[has_number, names])[0])
             texts = [text for text in texts if text in with_numbers]
         present = set(texts)

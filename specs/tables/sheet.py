@@ -12,7 +12,7 @@ from compartments.specs.arrays import Flags, Indices
 from compartments.specs.errors import DataError, listing, suggest
 from compartments.specs.tables.grid import some_rows
 from compartments.specs.tables.labels import Labels
-from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.numbers import CellKind
 from compartments.specs.tables.words import Codes, Words
 
 
@@ -101,12 +101,12 @@ class Sheet:
     @cached_property
     def has_numbers(self) -> Flags:
         """By column."""
-        return self.kinds.max(axis=0, initial=0) >= Kind.PLAIN
+        return self.kinds.max(axis=0, initial=0) >= CellKind.PLAIN
 
     @cached_property
     def has_text(self) -> Flags:
         """By column."""
-        return np.asarray((self.kinds == Kind.TEXT).any(axis=0))
+        return np.asarray((self.kinds == CellKind.TEXT).any(axis=0))
 
     def place(self, row: int, column: int) -> str:
         """Where the file has this cell."""

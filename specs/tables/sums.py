@@ -10,7 +10,7 @@ from compartments.specs.errors import DataError
 from compartments.specs.tables.combining import Slots
 from compartments.specs.tables.double_counting import by_labels, by_numbers, repeated_row
 from compartments.specs.tables.labels import folded, names_a_rate, names_remarks, some_of
-from compartments.specs.tables.options import Options
+from compartments.specs.tables.options import ReadingOptions
 from compartments.specs.tables.sheet import Sheet
 
 # Between a sum and the file's own total, this much may be rounding.
@@ -27,7 +27,7 @@ def check_combination(
     numbers: Array,
     columns: Sequence[int],
     labels: Sequence[int],
-    options: Options,
+    options: ReadingOptions,
     pinned: Collection[int],
     left_out: float,
 ) -> None:

@@ -17,7 +17,7 @@ from compartments.specs.dates.spellings import looks_like_time, split_remark
 from compartments.specs.errors import DataError
 from compartments.specs.tables.labels import some_of
 from compartments.specs.tables.numbers import is_missing, read_cell
-from compartments.specs.tables.options import Options
+from compartments.specs.tables.options import ReadingOptions
 from compartments.specs.tables.sheet import Sheet, combinations, first_rows
 from compartments.specs.tables.small_print import warn_of_other_years, with_footnotes
 from compartments.specs.tables.time_columns import TimeColumns, finer_column
@@ -81,7 +81,7 @@ def has_time(sheet: Sheet, clock: TimeColumns) -> Flags:
 def read_timeline(
     sheet: Sheet,
     clock: TimeColumns,
-    options: Options,
+    options: ReadingOptions,
     decimal: str,
     pinned: Collection[int],
     values: Sequence[int],
@@ -133,7 +133,7 @@ def rolling(timeline: Timeline, is_rolling: Flags, is_one_month: bool = False) -
 
 
 def _dates(
-    sheet: Sheet, clock: TimeColumns, texts: list[str], places: Codes, options: Options
+    sheet: Sheet, clock: TimeColumns, texts: list[str], places: Codes, options: ReadingOptions
 ) -> Dated:
     def line(index: int) -> int:
         return int(sheet.lines[np.argmax(places == index)])
@@ -156,7 +156,7 @@ def _dates(
     return dated
 
 
-def _conventions(sheet: Sheet, options: Options) -> Conventions:
+def _conventions(sheet: Sheet, options: ReadingOptions) -> Conventions:
     """FluView's exports say only YEAR and WEEK, in capitals."""
     headers = sheet.header[:_SOME_HEADERS]
     words = " ".join([sheet.title, sheet.footer, *headers]).replace("_", " ")
@@ -169,7 +169,7 @@ def _numbered(
     clock: TimeColumns,
     texts: list[str],
     places: Codes,
-    options: Options,
+    options: ReadingOptions,
     decimal: str,
 ) -> Timeline:
     unit, numbers = clock.heading.unit, []
@@ -203,7 +203,9 @@ def _rolling_rows(sheet: Sheet) -> Flags:
     return is_rolling
 
 
-def _within_years(sheet: Sheet, years: Timeline, finer: TimeColumns, options: Options) -> Timeline:
+def _within_years(
+    sheet: Sheet, years: Timeline, finer: TimeColumns, options: ReadingOptions
+) -> Timeline:
     """Each year covers only the months, quarters or weeks that its rows are for."""
     texts, places = time_texts(sheet, finer)
     try:

@@ -8,7 +8,7 @@ import numpy as np
 from compartments.specs.arrays import Array
 from compartments.specs.errors import DataError
 from compartments.specs.tables.labels import some_of
-from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.numbers import CellKind, read_cell
 from compartments.specs.tables.sheet import Sheet
 
 # What agencies write in place of a count that is suppressed or unknown.
@@ -20,19 +20,20 @@ def decimal_mark(sheet: Sheet, columns: Sequence[int]) -> str:
     """The one mark that fits every number. 1,234 and 1.234 fit both, and settle nothing."""
     kinds = sheet.kinds[:, columns]
 
-    def example(kind: Kind) -> tuple[int, str]:
+    def example(kind: CellKind) -> tuple[int, str]:
         row, column = np.unravel_index(np.argmax(kinds == kind), kinds.shape)
         return int(sheet.lines[row]), sheet.text(int(row), columns[int(column)])
 
-    has_point, has_comma = (Kind.POINT in kinds), (Kind.COMMA in kinds)
+    has_point, has_comma = (CellKind.POINT in kinds), (CellKind.COMMA in kinds)
     if has_point and has_comma:
         examples = " and ".join(
-            f"'{text}' on line {line}" for line, text in map(example, (Kind.POINT, Kind.COMMA))
+            f"'{text}' on line {line}"
+            for line, text in map(example, (CellKind.POINT, CellKind.COMMA))
         )
         raise DataError(f"{sheet.file} mixes decimal points and commas: {examples}. Use one.")
     # Files with commas between their cells come from places that write decimal points.
-    if not (has_point or has_comma or sheet.separator == ",") and Kind.EITHER in kinds:
-        line, text = example(Kind.EITHER)
+    if not (has_point or has_comma or sheet.separator == ",") and CellKind.EITHER in kinds:
+        line, text = example(CellKind.EITHER)
         raise DataError(
             f"{sheet.file}, line {line}: '{text}' could have a decimal mark or a thousands mark. "
             "Say which is the decimal mark, with decimal: '.' or decimal: ','."
@@ -46,7 +47,7 @@ def read_numbers(
     """As (row, column), with NaN for what is missing. `missing` lists further signs of that."""
     codes, words = sheet.cells[:, columns], sheet.words
     numbers = words.values(codes, decimal)
-    is_absent = words.kinds(codes) <= Kind.MISSING
+    is_absent = words.kinds(codes) <= CellKind.MISSING
     if missing:
         signs = {sign.casefold() for sign in missing}
         is_absent |= np.array([text.casefold() in signs for text in words.texts])[codes]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartments.specs.arrays import Array, Flags
-from compartments.specs.tables.numbers import Cell, Kind, read_cell
+from compartments.specs.tables.numbers import Cell, CellKind, read_cell
 
 Codes: TypeAlias = NDArray[np.int32]
 
@@ -35,7 +35,7 @@ class Words:
         self.texts = [""]
         self.flags: dict[int, str] = {}
         self.percentages: list[int] = []
-        self._kinds = array("B", [Kind.BLANK])
+        self._kinds = array("B", [CellKind.BLANK])
         self._values = {".": array("d", [math.nan]), ",": array("d", [math.nan])}
         self._has_other_blanks = False
         self._numbering = count(1)
@@ -73,9 +73,9 @@ class Words:
         texts, kinds, is_plain = _by_shape(new)
         values = np.full((2, len(new)), np.nan)
         for row, own, decimal, thousands in zip(
-            values, (Kind.POINT, Kind.COMMA), ".,", ",.", strict=True
+            values, (CellKind.POINT, CellKind.COMMA), ".,", ",.", strict=True
         ):
-            fits = is_plain & np.isin(kinds, (own, Kind.PLAIN, Kind.EITHER))
+            fits = is_plain & np.isin(kinds, (own, CellKind.PLAIN, CellKind.EITHER))
             numbers = list(compress(texts, fits.tolist()))
             if decimal == "," or thousands in "".join(numbers):
                 numbers = " ".join(numbers).replace(thousands, "").replace(decimal, ".").split()
@@ -83,11 +83,11 @@ class Words:
         for index in np.flatnonzero(~is_plain).tolist():
             texts[index], cell = _read(new[index])
             kinds[index], values[:, index] = cell.kind, (cell.with_point, cell.with_comma)
-            if cell.kind >= Kind.PLAIN and "%" in texts[index]:
+            if cell.kind >= CellKind.PLAIN and "%" in texts[index]:
                 self.percentages.append(first + index)
             if cell.flag:
                 self.flags[first + index] = cell.flag
-        self._has_other_blanks |= Kind.BLANK in kinds
+        self._has_other_blanks |= CellKind.BLANK in kinds
         self.texts += texts
         self._kinds.frombytes(kinds.tobytes())
         for mark, row in zip(".,", values, strict=True):
@@ -96,7 +96,7 @@ class Words:
     def cleared(self, codes: Codes) -> Codes:
         """With `BLANK` for every cell that holds only spaces, or NaN."""
         if self._has_other_blanks:
-            codes[self.kinds(codes) == Kind.BLANK] = BLANK
+            codes[self.kinds(codes) == CellKind.BLANK] = BLANK
         return codes
 
     def kinds(self, codes: Codes) -> NDArray[np.uint8]:
@@ -150,7 +150,7 @@ def _by_shape(cells: list[str | float]) -> tuple[list[str], NDArray[np.uint8], F
 
 
 def _is_plain(shape: str, kind: int) -> bool:
-    if kind == Kind.TEXT:
+    if kind == CellKind.TEXT:
         return shape == tidy(shape) and not re.fullmatch(r"[-+01.,]+[eE].*", shape)
     return _BARE_NUMBER.fullmatch(shape) is not None
 
@@ -160,6 +160,6 @@ def _read(content: str | float) -> tuple[str, Cell]:
         text = tidy(content)
         return text, read_cell(text)
     if math.isnan(content):
-        return "", Cell(Kind.BLANK)
-    kind = Kind.PLAIN if math.isfinite(content) else Kind.TEXT
+        return "", Cell(CellKind.BLANK)
+    kind = CellKind.PLAIN if math.isfinite(content) else CellKind.TEXT
     return repr(content).removesuffix(".0"), Cell(kind, content, content)

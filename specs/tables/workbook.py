@@ -14,7 +14,7 @@ from compartments.specs.errors import DataError, ModelError, listing, suggest
 from compartments.specs.files import UnreadableError
 from compartments.specs.quiet import quietly
 from compartments.specs.tables.grid import MOST_BYTES, Grid, GridBuilder
-from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.numbers import CellKind, read_cell
 from compartments.specs.tables.words import BLANK
 
 _ROWS_A_BLOCK = 1000
@@ -106,7 +106,7 @@ def _fill_merged_label(grid: Grid, reference: str) -> None:
         return
     cells = grid.cells[first:after]
     kinds = grid.words.kinds(cells)
-    if kinds[0, column - 1] == Kind.TEXT and (kinds[0] >= Kind.PLAIN).any():
+    if kinds[0, column - 1] == CellKind.TEXT and (kinds[0] >= CellKind.PLAIN).any():
         cells[cells[:, column - 1] == BLANK, column - 1] = cells[0, column - 1]
 
 
@@ -139,7 +139,7 @@ def _rich_text(runs: list[Any]) -> str:
     for run in runs:
         if getattr(getattr(run, "font", None), "vertAlign", None) != "superscript":
             text += str(run)
-        elif read_cell(text.strip()).kind >= Kind.PLAIN:
+        elif read_cell(text.strip()).kind >= CellKind.PLAIN:
             text += f" [{str(run).strip()}]"
         else:
             text += str(run).translate(_SUPERSCRIPTS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from compartments.specs.dates.headings import heading_of
 from compartments.specs.tables.labels import folded, names_remarks, names_the_whole
-from compartments.specs.tables.numbers import Kind
+from compartments.specs.tables.numbers import CellKind
 from compartments.specs.tables.sheet import Sheet, has_repeats
 from compartments.specs.tables.words import BLANK
 
@@ -83,7 +83,9 @@ def _is_calendar(header: str) -> bool:
 
 def _mostly_numbers(sheet: Sheet, column: int) -> bool:
     kinds = sheet.kinds[:, column]
-    return bool(np.count_nonzero(kinds >= Kind.PLAIN) > np.count_nonzero(kinds == Kind.TEXT))
+    return bool(
+        np.count_nonzero(kinds >= CellKind.PLAIN) > np.count_nonzero(kinds == CellKind.TEXT)
+    )
 
 
 def _is_written_once(sheet: Sheet, keys: list[int], place: int) -> bool:

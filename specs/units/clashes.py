@@ -27,19 +27,19 @@ _CONVERSIONS = (
 _PASSING = {"log", *with_units("alike", "pure", "keeps")} - {*COMPARISONS}
 
 
-class _Term(NamedTuple):
+class _UnitTerm(NamedTuple):
     """One product within a formula."""
 
     needs: float = 1.0  # the factor that would bring it to the model's unit
     names: tuple[str, ...] = ()  # of the values in another unit
     factors: tuple[float, ...] = ()  # numbers without a unit, which may be the conversion
 
-    def times(self, other: "_Term") -> "_Term":
+    def times(self, other: "_UnitTerm") -> "_UnitTerm":
         factors = (*self.factors, *other.factors)[-_MOST_FACTORS:]
-        return _Term(self.needs * other.needs, (*self.names, *other.names), factors)
+        return _UnitTerm(self.needs * other.needs, (*self.names, *other.names), factors)
 
-    def to_the(self, power: float) -> "_Term":
-        return _Term(self.needs**power, self.names, tuple(f**power for f in self.factors))
+    def to_the(self, power: float) -> "_UnitTerm":
+        return _UnitTerm(self.needs**power, self.names, tuple(f**power for f in self.factors))
 
     def is_converted(self) -> bool:
         return any(
@@ -60,7 +60,7 @@ def time_clashes(spec: Spec) -> tuple[str, ...]:
     if own is None or used.keys() <= {own}:
         return ()
     by_unit: dict[str, list[str]] = {}
-    for key in dict.fromkeys(_Tracer(spec, own).unconverted()):
+    for key in dict.fromkeys(_UnitTracer(spec, own).unconverted()):
         by_unit.setdefault(entries[key].unit, []).append(key)
     clock = "the model's unit of time is the" if spec.time.unit else "other values are by the"
     messages = []
@@ -78,11 +78,11 @@ def _needs(entry: Quantity, own: str) -> float:
     return math.prod(length_in(kind, own) ** p for kind, p in time_powers(entry.unit).items())
 
 
-class _Tracer:
+class _UnitTracer:
     def __init__(self, spec: Spec, own: str) -> None:
 
         self.spec, self.own, self.values = spec, own, system_of(spec).declared_parameters
-        self.terms: dict[str, list[_Term]] = {}
+        self.terms: dict[str, list[_UnitTerm]] = {}
         formulas = {key: entry.formula for key, entry in spec.named_formulas.items()}
         for key in nx.topological_sort(dependency_graph(formulas)):
             self.terms[key] = self._of_entry(spec.named_formulas[key])
@@ -114,16 +114,16 @@ class _Tracer:
                 if not term._replace(needs=term.needs / needs).is_converted():
                     yield from term.names
 
-    def _of_entry(self, entry: Quantity) -> list[_Term]:
+    def _of_entry(self, entry: Quantity) -> list[_UnitTerm]:
         if time_powers(entry.unit):
             needs = _needs(entry, self.own)
-            return [_Term(needs, (entry.name,)) if needs != 1 else _Term()]
+            return [_UnitTerm(needs, (entry.name,)) if needs != 1 else _UnitTerm()]
         if names_in(entry.formula):
             return fold([entry.formula], self._of_node)[entry.formula]
         return _number(self.values.get(Expr("name", value=entry.name), 1.0))
 
-    def _of_node(self, node: Expr, args: list[list[_Term]]) -> list[_Term]:
-        terms = [_Term()]
+    def _of_node(self, node: Expr, args: list[list[_UnitTerm]]) -> list[_UnitTerm]:
+        terms = [_UnitTerm()]
         if node.op == "name":
             terms = self.terms.get(node.value, terms)
         elif node.op == "number":
@@ -142,11 +142,11 @@ class _Tracer:
         return list(dict.fromkeys(terms))[:_MOST_TERMS]
 
 
-def _number(value: float) -> list[_Term]:
+def _number(value: float) -> list[_UnitTerm]:
     size = abs(value)
     if size > 1000 and size % 365 == 0 and math.log10(size / 365).is_integer():
         size = 365  # as for a rate per 1000 a year
     could_convert = size > 0 and any(
         math.isclose(max(size, 1 / size), usual, rel_tol=0.005) for usual in _CONVERSIONS
     )
-    return [_Term(factors=(size,)) if could_convert else _Term()]
+    return [_UnitTerm(factors=(size,)) if could_convert else _UnitTerm()]

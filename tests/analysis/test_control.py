@@ -8,7 +8,7 @@ from scipy.integrate import solve_bvp, solve_ivp
 
 import compartments as cm
 from compartments.analysis.control.costs import CostModel
-from compartments.analysis.control.problem import Problem
+from compartments.analysis.control.problem import ControlProblem
 
 
 def growth(start, end, **control):
@@ -130,7 +130,7 @@ def test_gradients_match_differences_through_switches_and_counts():
             "control": {"minimize": {"running": "u^2 * I", "final": "infected + gamma * R"}},
         }
     )
-    costs, rng = CostModel(Problem(model._spec), 7), np.random.default_rng(0)
+    costs, rng = CostModel(ControlProblem(model._spec), 7), np.random.default_rng(0)
     levels, step = rng.uniform(0.1, 0.3, (2, 8)), 1e-5 * rng.normal(size=(2, 8))
     expected = (costs(levels + step).totals - costs(levels - step).totals) / 2
     assert (costs(levels).gradients * step).sum(axis=(1, 2)) == pytest.approx(expected, rel=1e-5)
@@ -204,8 +204,8 @@ def test_the_command(command):
 def test_a_policy_that_a_plain_run_prices_otherwise_is_withheld(monkeypatch):
     model = growth(1, 1, vary={"u": [-10, 10]}, minimize="(3 * x^2 + u^2) / 2")
     found = model.optimal_control()
-    price = Problem.price
+    price = ControlProblem.price
     assert price(found._problem, model._spec)[0] == pytest.approx(0.75 * (np.e**2 - 1))
-    monkeypatch.setattr(Problem, "price", lambda *args: 1.01 * price(*args))
+    monkeypatch.setattr(ControlProblem, "price", lambda *args: 1.01 * price(*args))
     with pytest.raises(cm.SolverError, match="but a plain run gives"):
         model.optimal_control()

@@ -16,7 +16,7 @@ from compartments.compile.kernel import Kernel
 from compartments.compile.lanes import everywhere
 from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock
 from compartments.compile.solver.dense import interpolate
-from compartments.compile.solver.job import NOW, Settings, evaluate, lay_out, new_memory
+from compartments.compile.solver.job import NOW, SolverSettings, evaluate, lay_out, new_memory
 from compartments.specs.formulas.parser import parse
 
 
@@ -44,7 +44,7 @@ def test_the_measured_order_of_convergence_is_the_stated_order(method, steps, sh
     rates, states = [parse("y * cos(t)")], [parse("y")]
     kernel = Kernel(rates, states)
     implicit = Implicit(rates, states, states)
-    settings = Settings(
+    settings = SolverSettings(
         kernel.address, 1, 1, 0, 0, 0, 0, 1.0, 1, 1, matrix_rows=implicit.matrix_rows
     )
     plan = implicit.plan(0) if method is rodas5p else None

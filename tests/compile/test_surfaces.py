@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import compartments as cm
 from compartments.analysis.control.costs import CostModel
-from compartments.analysis.control.problem import Problem
+from compartments.analysis.control.problem import ControlProblem
 
 # A fast compartment beside the others sends a run to the stiff method.
 STIFF = {
@@ -241,7 +241,7 @@ def test_the_gradient_of_a_controls_cost_holds_across_switches(changes):
         "flows": {"infection": {"rate": "beta * (1 - u)"}},
         "control": {"vary": {"u": [0, 0.9]}, "minimize": "I + 500 * u^2 + 20 * (I > 50)"},
     }
-    costs = CostModel(Problem(cm.load("sir").variant(problem).variant(changes)._spec), 7)
+    costs = CostModel(ControlProblem(cm.load("sir").variant(problem).variant(changes)._spec), 7)
     rng = np.random.default_rng(0)
     levels, step = rng.uniform(0.1, 0.3, (1, 8)), 1e-5 * rng.normal(size=(1, 8))
     expected = (costs(levels + step).totals - costs(levels - step).totals)[0] / 2

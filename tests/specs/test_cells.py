@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from compartments.specs.tables import bulk
-from compartments.specs.tables.numbers import Kind, read_cell
+from compartments.specs.tables.numbers import CellKind, read_cell
 from compartments.specs.tables.words import Words, tidy
 
 PIECES = [
@@ -56,6 +56,6 @@ def test_cells_read_by_their_shape():
     codes, cells = words.encode(texts), [read_cell(tidy(text)) for text in texts]
     assert words.decode(codes) == list(map(tidy, texts))
     assert words.kinds(codes).tolist() == [cell.kind for cell in cells]
-    assert {cell.kind for cell in cells} == set(Kind)
+    assert {cell.kind for cell in cells} == set(CellKind)
     np.testing.assert_array_equal(words.values(codes, "."), [cell.with_point for cell in cells])
     np.testing.assert_array_equal(words.values(codes, ","), [cell.with_comma for cell in cells])

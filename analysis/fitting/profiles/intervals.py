@@ -4,9 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.analysis.fitting.curves import Curve, extend, find_ends, interval_of
-from compartments.analysis.fitting.determinacy import Determinacy
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.identifiability import PracticalIdentifiability
+from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.profiles.curves import (
+    ProfileCurve,
+    extend,
+    find_ends,
+    interval_of,
+)
 from compartments.specs.arrays import Array
 
 # The work of profiling them all grows as the cube of their number, or faster.
@@ -18,7 +23,9 @@ class Intervals(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def intervals(problem: Problem, best: Array, found: Determinacy, level: float) -> Intervals:
+def intervals(
+    problem: FitProblem, best: Array, found: PracticalIdentifiability, level: float
+) -> Intervals:
     """Each profile's first crossings, walking out from the best fit.
 
     A standard error's interval is symmetric, and misses the truth too often where the model
@@ -37,7 +44,7 @@ def intervals(problem: Problem, best: Array, found: Determinacy, level: float) -
         return Intervals(problem.space.values(best + sides * errors * found.spread), (note,))
     cost, threshold = problem.cost(best[None], loss.data)[0], loss.threshold(found.rank, level)
     guesses = np.clip(best + sides * np.minimum(errors * found.reach, 0.25), 0, 1)
-    curves = [Curve(int(index), best, cost) for index in chosen]
+    curves = [ProfileCurve(int(index), best, cost) for index in chosen]
     extend(problem, {curve: curve.starts([0, 0], guesses[:, curve.index]) for curve in curves})
     find_ends(problem, curves, threshold, to_beat=cost)
     if any(curve.has_beaten(cost) for curve in curves):

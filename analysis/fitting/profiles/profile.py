@@ -1,15 +1,21 @@
 """The profile likelihood: the best fit with one value held fixed, as that value moves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from compartments.analysis.fitting.curves import Curve, extend, find_ends, interval_of, smooth
-from compartments.analysis.fitting.determinacy import Determinacy
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.identifiability import PracticalIdentifiability
+from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.profiles.curves import (
+    ProfileCurve,
+    extend,
+    find_ends,
+    interval_of,
+    smooth,
+)
 from compartments.analysis.results import Result, figure, percent
 from compartments.specs.arrays import Array
 
@@ -17,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EVEN_POINTS = 13
+# In standard errors either side of the best fit: dense about 2, where an interval usually ends.
 _NEAR = np.array([0.5, 1, 1.5, 2, 2.6, 3.5, 6])
 
 
@@ -44,15 +51,28 @@ class Profile(Result):
         return self.verdict
 
     def plot(self) -> "Figure":
-        from compartments.analysis.plots.fits import plot_profiles
-
-        return plot_profiles([self])
+        return plot_together([self])
 
 
-def profile(problem: Problem, index: int, best: Array, found: Determinacy, level: float) -> Profile:
+def plot_together(profiles: Sequence[Profile]) -> "Figure":
+    from compartments.analysis.plots.fits import ProfilePanel, plot_profiles
+    from compartments.analysis.plots.style import axis_name
+
+    panels = []
+    for each in profiles:
+        losses, rises = each.table.iloc[:, 0], each.table.iloc[:, 1]
+        curve = rises if np.isfinite(each.threshold) else losses
+        label = axis_name(each.parameter, each._symbols)
+        panels.append(ProfilePanel(label, curve, each.interval, each.threshold))
+    return plot_profiles(panels)
+
+
+def profile(
+    problem: FitProblem, index: int, best: Array, found: PracticalIdentifiability, level: float
+) -> Profile:
     space, loss, name = problem.space, problem.loss, problem.space.names[index]
     cost, spread = problem.cost(best[None], loss.data)[0], found.spread[index]
-    curve = Curve(index, best, cost)
+    curve = ProfileCurve(index, best, cost)
     near = best[index] + (spread if spread > 0 else 0.02) * np.r_[-_NEAR, _NEAR]
     places = np.unique(np.clip(np.r_[np.linspace(0, 1, _EVEN_POINTS), near], 0, 1))
     extend(problem, {curve: curve.starts(np.zeros_like(places), places)})
@@ -94,13 +114,13 @@ def profile(problem: Problem, index: int, best: Array, found: Determinacy, level
     )
 
 
-def _fill(problem: Problem, curve: Curve, places: Array) -> None:
+def _fill(problem: FitProblem, curve: ProfileCurve, places: Array) -> None:
     """Adds points, each from the nearest that there is, so that the curve is smooth to look at."""
     nearest = np.abs(places[:, None] - curve.places).argmin(axis=1)
     extend(problem, {curve: curve.starts(nearest, places)})
 
 
-def _table(problem: Problem, curve: Curve) -> pd.DataFrame:
+def _table(problem: FitProblem, curve: ProfileCurve) -> pd.DataFrame:
     space, loss = problem.space, problem.loss
     table = pd.DataFrame(space.values(curve.points), columns=space.names)
     table = table.set_index(space.names[curve.index])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
 from compartments.compile.box_steps import box_steps
 from compartments.compile.threads import Progress, run_tasks
 from compartments.specs.arrays import Array, Flags, Indices
@@ -18,12 +18,14 @@ from compartments.specs.quiet import quietly
 
 _MOST_ROUNDS = 300
 _STARTS_AT_ONCE = 256
-_SETTLED = 1e-8
-_QUIET_ROUNDS = 3
+# A start has converged once it gains less log-likelihood than this, so many rounds running.
+_SETTLED, _QUIET_ROUNDS = 1e-8, 3
 # Dampings are shares of the Hessian's trace.
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-18, 1e-2, 1e12
-_AFTER_FAILURE = 3000
+_AFTER_FAILURE = 3000  # times the damping, if no trial was better: ten times the most tried
 # A round fills the lanes with steps: multiples of the last damping, each with the lengths to try.
+# They run from Gauss-Newton's step (0) to nearly steepest descent, and are dense about the last
+# that worked. Lengths above 1 get along a curved valley. The choice affects only the speed.
 _TRIALS = {
     0: (1, 0.5, 1.5),
     1e-4: (1,),
@@ -39,6 +41,9 @@ _TRIALS = {
 _DAMPINGS = np.array([damping for damping, lengths in _TRIALS.items() for _ in lengths])
 _LENGTHS = np.concatenate(list(_TRIALS.values()))[:, None]
 _NEXT_DAMPINGS = np.maximum(_DAMPINGS, 1e-4)
+_NEAR_CONSTRAINT = 1e-3  # a start that ends within this margin is finished by SLSQP
+_SHORT_STEP = 1e-5  # of a range
+_ON_BOUND = 1e-12  # of a range
 
 
 class Descents(NamedTuple):
@@ -48,7 +53,7 @@ class Descents(NamedTuple):
     converged: Flags
 
 
-class Box(NamedTuple):
+class SearchBox(NamedTuple):
     """Bounds for each start. Equal bounds hold an unknown fixed."""
 
     low: Array
@@ -56,10 +61,10 @@ class Box(NamedTuple):
 
 
 def descend(
-    problem: Problem,
+    problem: FitProblem,
     starts: Array,
     data: Array | None = None,
-    box: Box | None = None,
+    box: SearchBox | None = None,
     progress: Progress | None = None,
 ) -> Descents:
     """`data` has a row for each start, where they differ."""
@@ -73,7 +78,9 @@ def descend(
             if progress:
                 progress(rows.start + done, len(starts))
 
-        return _Search(problem, starts[rows], data[rows], Box(low[rows], high[rows])).run(report)
+        return _LevenbergMarquardt(
+            problem, starts[rows], data[rows], SearchBox(low[rows], high[rows])
+        ).run(report)
 
     chunks = [
         slice(first, first + _STARTS_AT_ONCE) for first in range(0, len(starts), _STARTS_AT_ONCE)
@@ -87,8 +94,8 @@ def descend(
     return Descents._make(map(np.concatenate, zip(*found, strict=True)))
 
 
-class _Search:
-    def __init__(self, problem: Problem, starts: Array, data: Array, box: Box) -> None:
+class _LevenbergMarquardt:
+    def __init__(self, problem: FitProblem, starts: Array, data: Array, box: SearchBox) -> None:
         self.problem, self.data, self.box = problem, data, box
         self.points, space = np.clip(starts, *box), problem.space
         for row in np.flatnonzero(~space.allows(space.values(self.points))):
@@ -108,7 +115,7 @@ class _Search:
             report(len(self.costs) - len(active))
         converged = self.quiet_rounds >= _QUIET_ROUNDS
         for row in np.flatnonzero(self.blocked & np.isfinite(self.costs)):
-            if self.problem.space.margins(self.points[row, None]).min() < 1e-3:
+            if self.problem.space.margins(self.points[row, None]).min() < _NEAR_CONSTRAINT:
                 converged[row] = self._along_constraints(int(row))
         return Descents(self.points, self.predicted, self.costs, converged)
 
@@ -133,7 +140,7 @@ class _Search:
         self.damping[rows] = np.minimum(np.maximum(damping, _LEAST_DAMPING), _MOST_DAMPING)
 
         # Long steps that all failed say nothing until short ones have been tried.
-        is_quiet = (gain < _SETTLED) & (better | (np.abs(steps[:, -1]).max(axis=1) < 1e-5))
+        is_quiet = (gain < _SETTLED) & (better | (np.abs(steps[:, -1]).max(axis=1) < _SHORT_STEP))
         # The undamped step shows all that is left to gain, unless some direction is flat.
         is_spent = (gain < _SETTLED) & (-(gradient * steps[:, 0]).sum(axis=1) < 2 * _SETTLED)
         quiet_rounds = (self.quiet_rounds[rows] + 1) * is_quiet
@@ -176,4 +183,6 @@ class _Search:
 
 def _snapped(points: Array, low: Array, high: Array) -> Array:
     """Within the box, and exactly on a bound that only rounding keeps them from."""
-    return np.where(points - low < 1e-12, low, np.where(high - points < 1e-12, high, points))
+    return np.where(
+        points - low < _ON_BOUND, low, np.where(high - points < _ON_BOUND, high, points)
+    )

@@ -1,12 +1,13 @@
-"""How data scatter about a model. Arrays have the data points on their last axis.
+"""The likelihoods that a fit's `loss` can name. Adding one is adding a class and its name here.
 
-Each family finds its own noise levels for a given prediction, so a search never sees them.
+Each family finds its own noise levels for a given prediction, so a search never sees them. Arrays
+have the data points on their last axis. SciPy is imported late, so that reading a spec is quick.
 """
 
 from abc import ABC, abstractmethod
+from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy.special import digamma, gammaln, xlogy
 
 from compartments.specs.arrays import Array, Indices
 
@@ -18,10 +19,14 @@ _TINY = 1e-300
 class Family(ABC):
     """`groups` numbers the points from 0. Those of one group share a noise level."""
 
+    # What its noise level is called, if it has one to estimate. Then `best_noise` must find it.
     noise_name = ""
-    requirement = ""
-    # The noise level goes as the variance to this power.
+    # The noise level goes as the variance to this power: 0.5 for a scale, such as an sd.
     noise_power = 0.0
+    # What `accepts` asks of the data, to end "The loss needs the values to be ...".
+    requirement = ""
+    # Whether its formulas use `self.weights`, which hold each point's weight or 1 / error^2.
+    takes_weights = False
 
     def __init__(self, data: Array, weights: Array, groups: Indices) -> None:
         self.weights, self.groups, self.counts = weights, groups, np.bincount(groups)
@@ -50,11 +55,14 @@ class Family(ABC):
         """The derivative of the cost by the prediction, and its expected second derivative."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array: ...
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
+        """New data, for the bootstrap and for prediction bands."""
 
 
 class KnownNormal(Family):
     """Each weight is one over the square of a standard error."""
+
+    takes_weights = True
 
     def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
         precision = self.weights / noise**2
@@ -82,6 +90,7 @@ class LogNormal(Normal):
 
     noise_name = "sd of the log"
     requirement = "above zero"
+    takes_weights = False
 
     def __init__(self, data: Array, weights: Array, groups: Indices) -> None:
         super().__init__(np.ones_like(data), weights, groups)
@@ -112,6 +121,8 @@ class Poisson(Family):
         return bool((data >= 0).all() and not 0 < data.max() < 1)
 
     def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        from scipy.special import gammaln, xlogy
+
         mean = _mean(predicted)
         return mean - xlogy(data, mean) + gammaln(data + 1)
 
@@ -135,6 +146,8 @@ class NegativeBinomial(Poisson):
 
     def best_noise(self, predicted: Array, data: Array) -> Array:
         """By bisection on the derivative of the likelihood."""
+        from scipy.special import digamma
+
         mean, (low, high) = _mean(predicted), self._LOG_RANGE
         logs = np.full((*predicted.shape[:-1], len(self.counts)), (low + high) / 2)
         width = (high - low) / 2
@@ -145,6 +158,8 @@ class NegativeBinomial(Poisson):
         return np.exp(logs)
 
     def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        from scipy.special import gammaln, xlogy
+
         mean, k = _mean(predicted), noise
         choose = gammaln(data + k) - gammaln(k) - gammaln(data + 1)
         return k * np.log1p(mean / k) - xlogy(data, mean / (k + mean)) - choose
@@ -185,6 +200,9 @@ def _mean(predicted: Array) -> Array:
     return np.where(predicted > -1e-9, np.maximum(predicted, _TINY), np.nan)
 
 
+LossName: TypeAlias = Literal[
+    "least_squares", "relative_norm", "normal", "lognormal", "poisson", "negative_binomial"
+]
 FAMILIES: dict[str, type[Family]] = {
     "least_squares": Normal,
     "relative_norm": RelativeNorm,

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from compartments.analysis.fitting.descent import descend
-from compartments.analysis.fitting.draws import Draws
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.sampling.draws import Draws
+from compartments.analysis.fitting.search.descent import descend
 from compartments.analysis.results import counted
 from compartments.compile.threads import Progress
 from compartments.specs.arrays import Array
@@ -13,7 +13,7 @@ from compartments.specs.errors import ModelError
 
 
 def bootstrap(
-    problem: Problem,
+    problem: FitProblem,
     optima: Array,
     rank: int,
     count: int,

@@ -5,15 +5,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartments.analysis.fitting.descent import Box, descend
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.search.descent import SearchBox, descend
 from compartments.specs.arrays import Array
 
 _MOST_REFINEMENTS = 60
 _FEW_POINTS = 10
+_ON_THRESHOLD = 1e-4  # in the square root of the rise in cost
+_BETTER_FIT = 0.01  # in log-likelihood, for a profile to have beaten the best fit
+_BETTER_VALLEY = 1e-3  # in log-likelihood, for a restart to count
 
 
-class Curve:
+class ProfileCurve:
     """The best fits found so far with one unknown held, in the order of its `places`."""
 
     def __init__(self, index: int, best: Array, cost: float) -> None:
@@ -47,7 +50,7 @@ class Curve:
             return None, nowhere if further == place else self.starts([inner], further)
         share = roots[inner] / (roots[inner] - roots[outer])
         gap = self.places[outer] - place
-        if min(-roots[inner], roots[outer]) < 1e-4 or abs(gap) < 1e-9:
+        if min(-roots[inner], roots[outer]) < _ON_THRESHOLD or abs(gap) < 1e-9:
             return float(place + share * gap), nowhere
         between = self.points[inner] + np.clip(share, 0.02, 0.98) * (
             self.points[outer] - self.points[inner]
@@ -59,32 +62,34 @@ class Curve:
         return float(place + share * gap), np.r_[between[None], again]
 
     def has_beaten(self, cost: float) -> bool:
-        return bool(self.costs.min() < cost - 0.01)
+        return bool(self.costs.min() < cost - _BETTER_FIT)
 
 
-def extend(problem: Problem, starts: Mapping[Curve, Array]) -> None:
+def extend(problem: FitProblem, starts: Mapping[ProfileCurve, Array]) -> None:
     """Fits from each curve's starts with its unknown held, all in one batch."""
     points = np.concatenate(list(starts.values()))
     counts = [len(own) for own in starts.values()]
     held = np.eye(points.shape[1], dtype=bool)[np.repeat([c.index for c in starts], counts)]
-    found = descend(problem, points, box=Box(np.where(held, points, 0), np.where(held, points, 1)))
+    found = descend(
+        problem, points, box=SearchBox(np.where(held, points, 0), np.where(held, points, 1))
+    )
     rows = np.split(np.arange(len(points)), np.cumsum(counts)[:-1])
     for curve, own in zip(starts, rows, strict=True):
         curve.add(found.points[own], found.costs[own])
 
 
-def smooth(problem: Problem, curve: Curve) -> None:
+def smooth(problem: FitProblem, curve: ProfileCurve) -> None:
     """Restarts each point from its neighbours, until none of them is in a better valley."""
     left = np.arange(len(curve.places) - 1)
     for _ in range(6):
         before, places = curve.costs, np.r_[curve.places[1:], curve.places[:-1]]
         extend(problem, {curve: curve.starts(np.r_[left, left + 1], places)})
-        if not (curve.costs < before - 1e-3).any():
+        if not (curve.costs < before - _BETTER_VALLEY).any():
             return
 
 
 def find_ends(
-    problem: Problem, curves: Sequence[Curve], threshold: float, to_beat: float = -np.inf
+    problem: FitProblem, curves: Sequence[ProfileCurve], threshold: float, to_beat: float = -np.inf
 ) -> None:
     """It gives up on finding a fit that is better than `to_beat`."""
     for _ in range(_MOST_REFINEMENTS):
@@ -94,7 +99,7 @@ def find_ends(
         extend(problem, starts)
 
 
-def interval_of(curve: Curve, threshold: float) -> list[float]:
+def interval_of(curve: ProfileCurve, threshold: float) -> list[float]:
     """It ends on the bound where the curve stays under the threshold."""
     low, high = (curve.end(side, threshold)[0] for side in (-1, 1))
     return [0.0 if low is None else low, 1.0 if high is None else high]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from compartments.analysis.fitting.draws import Draws
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.sampling.draws import Draws
 from compartments.compile.threads import Progress
 from compartments.specs.arrays import Array
 from compartments.specs.errors import ModelError, listing, warn
@@ -15,6 +15,7 @@ from compartments.specs.priors import Prior
 # A noise level's prior is log-uniform, this many e-folds either side of its best value.
 _NOISE_REACH = 10.0
 _LONG_ENOUGH, _MOST_R_HAT = 50, 1.05
+_CLOUD_WIDTHS = (1e-3, 1e-3, 1e-2, 0.1, 0.5, 0.5)  # as shares of the ranges, tried in turn
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,7 +34,7 @@ class Posterior(Draws):
 class _Density:
     """Over the fit's unit box, then the logarithm of each noise level over its best value."""
 
-    def __init__(self, problem: Problem, best: Array) -> None:
+    def __init__(self, problem: FitProblem, best: Array) -> None:
         self.problem, self.size = problem, len(best)
         loss, space = problem.loss, problem.space
         self.best_noise = loss.noise(problem.predict(best[None])[0], loss.data)
@@ -67,7 +68,7 @@ class _Density:
 
 
 def sample(
-    problem: Problem,
+    problem: FitProblem,
     best: Array,
     steps: int,
     walkers: int | None,
@@ -148,7 +149,7 @@ def _first_positions(
 ) -> Array:
     """A small cloud about the best fit, reflected into the box; wider if a prior rules that out."""
     centre, found = np.r_[best, np.zeros(size - len(best))], np.empty((0, size))
-    for reach in (1e-3, 1e-3, 1e-2, 0.1, 0.5, 0.5):
+    for reach in _CLOUD_WIDTHS:
         cloud = centre + reach * rng.normal(size=(8 * walkers, size))
         cloud[:, : len(best)] = 1 - np.abs(1 - np.abs(cloud[:, : len(best)]))
         found = np.r_[found, cloud[np.isfinite(density(cloud))]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.numerics import strong_components
 from compartments.analysis.results import counted
 from compartments.specs.arrays import Array, Flags
@@ -13,10 +13,14 @@ from compartments.specs.errors import listing
 
 # The Jacobian is good to about 1e-9, so a direction this much weaker than the best is no direction.
 _FLAT = 1e-7
+_NO_EFFECT = 1e-9  # of the predictions: the Jacobian's own error
+_INVOLVED = 1e-6  # the square of an unknown's part in a flat direction
+_ON_BOUND = 1e-7  # of a range
+_ON_CONSTRAINT = 1e-6  # of a constraint's margin
 
 
 @dataclass(frozen=True)
-class Determinacy:
+class PracticalIdentifiability:
     """`spread` is the standard error in the unit box; NaN where it would mean nothing.
 
     `reach` is the same, but also for values on a bound or hardly determined: a profile holds there.
@@ -30,20 +34,20 @@ class Determinacy:
     notes: tuple[str, ...]
 
 
-def determinacy(problem: Problem, point: Array) -> Determinacy:
+def practical_identifiability(problem: FitProblem, point: Array) -> PracticalIdentifiability:
     loss, names = problem.loss, np.array(problem.space.names)
     predicted = problem.predict(point[None])[0]
     root = np.sqrt(loss.score(predicted, loss.data)[1])
     jacobian = root[:, None] * problem.jacobian(point[None])[0]
     sizes = np.linalg.norm(jacobian, axis=0)
-    idle = sizes <= 1e-9 * np.linalg.norm(root * predicted)
+    idle = sizes <= _NO_EFFECT * np.linalg.norm(root * predicted)
     sizes[idle] = np.inf
     padded = np.r_[jacobian / sizes, np.zeros((len(point), len(point)))]
     _, singular, directions = np.linalg.svd(padded, full_matrices=False)
     strong = singular > _FLAT * max(singular[0], 1)
     rank, flat = int(strong.sum()), directions[~strong]
     overlap = flat.T @ flat
-    tied = (np.diag(overlap) > 1e-6) & ~idle
+    tied = (np.diag(overlap) > _INVOLVED) & ~idle
     variances = ((directions[strong] / singular[strong, None]) ** 2).sum(axis=0) / sizes**2
     spread = np.sqrt(variances * loss.inflation(rank))
     spare = len(loss.data) - rank if loss.noisy else 1
@@ -66,17 +70,17 @@ def determinacy(problem: Problem, point: Array) -> Determinacy:
             "Standard errors are unreliable when another value is on a bound or hardly "
             "determined. Prefer profile intervals."
         )
-    return Determinacy(rank, spread, reach, idle | tied, vague, tuple(notes))
+    return PracticalIdentifiability(rank, spread, reach, idle | tied, vague, tuple(notes))
 
 
 def on_bound(point: Array) -> Flags:
-    return (point < 1e-7) | (point > 1 - 1e-7)
+    return (point < _ON_BOUND) | (point > 1 - _ON_BOUND)
 
 
-def _combinations(problem: Problem, point: Array, overlap: Array, sizes: Array) -> Iterator[str]:
+def _combinations(problem: FitProblem, point: Array, overlap: Array, sizes: Array) -> Iterator[str]:
     space, names = problem.space, np.array(problem.space.names)
     values = space.values(point[None])[0]
-    for group in strong_components(np.abs(overlap) > 1e-6):
+    for group in strong_components(np.abs(overlap) > _INVOLVED):
         own = overlap[np.ix_(group, group)]
         if not own.any():
             continue
@@ -101,11 +105,11 @@ def _in_words(names: Array, weights: Array, same: str, opposite: str) -> str:
     return "".join(sign + str(name) for sign, name in zip(signs, names, strict=True))
 
 
-def _why_no_errors(problem: Problem, point: Array, spare: int) -> str:
+def _why_no_errors(problem: FitProblem, point: Array, spare: int) -> str:
     if not problem.loss.is_likelihood:
         return "relative_norm is not a likelihood. Use a bootstrap, or the loss normal"
     if spare < 1:
         return "no data are left over to show the size of the noise"
-    if (problem.space.margins(point[None]) < 1e-6).any():
+    if (problem.space.margins(point[None]) < _ON_CONSTRAINT).any():
         return "the fit lies on the edge of a constraint. Use a profile or a bootstrap"
     return ""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from compartments.analysis.arguments import Names, Times, reported_outputs
 from compartments.analysis.caveats import warned_caveats
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.results import Result, counted, percent
 from compartments.analysis.running.runner import Runner
 from compartments.analysis.times import reported_times
@@ -58,7 +58,7 @@ class Prediction(Result):
 class Draws(Result):
     """`samples` has a row for each draw. `values` is the best fit, or the posterior median."""
 
-    _problem: Problem
+    _problem: FitProblem
     _method: str
     values: "pd.Series[float]"
     samples: pd.DataFrame

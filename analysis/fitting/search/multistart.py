@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from compartments.analysis.fitting.descent import Descents, descend
-from compartments.analysis.fitting.problem import Problem
+from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.search.descent import Descents, descend
 from compartments.compile.threads import Progress
 from compartments.specs.arrays import Array
 from compartments.specs.errors import DataError, ModelError, SolverError
 
 
-def search(problem: Problem, progress: Progress | None) -> Descents:
+def search(problem: FitProblem, progress: Progress | None) -> Descents:
     """Each start's end, best first."""
     own = problem.space.declared[None]
     found = None
@@ -24,7 +24,7 @@ def search(problem: Problem, progress: Progress | None) -> Descents:
     return Descents._make(part[order] for part in found)
 
 
-def _starting_points(problem: Problem) -> Array:
+def _starting_points(problem: FitProblem) -> Array:
     """The model's own values, then a scrambled Sobol sequence, as (point, name).
 
     Points that break a constraint are passed over, and so are those at which the model does
@@ -53,7 +53,7 @@ def _starting_points(problem: Problem) -> Array:
     return np.asarray(usable if len(usable) else allowed)[:count]
 
 
-def _no_start_ran(problem: Problem, first: Array) -> ModelError:
+def _no_start_ran(problem: FitProblem, first: Array) -> ModelError:
     observed, batch = problem.observed, problem.runner.run(problem.space.values(first).T)
     if batch.first_failure:
         return SolverError(f"The model failed at every start. At the first: {batch.first_failure}")

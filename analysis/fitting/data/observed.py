@@ -9,14 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from compartments.analysis.fitting.alignment import (
+from compartments.analysis.fitting.data.alignment import (
     Placing,
     at_dates,
     at_instants,
     output_of,
     over_periods,
 )
-from compartments.analysis.fitting.data_times import DataTimes, data_times, indexed_by_time
+from compartments.analysis.fitting.data.data_times import DataTimes, data_times, indexed_by_time
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.clock import shown_time
 from compartments.specs.errors import DataError, suggest, warn

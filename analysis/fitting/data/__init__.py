@@ -1,0 +1,1 @@
+"""Lines the data up with a model's outputs."""
