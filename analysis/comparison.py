@@ -31,7 +31,18 @@ _NOISE = 1e-9
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
-    """`runs` holds each case's trajectories. The first case is the baseline."""
+    """Models or scenarios side by side, from `Model.compare` or `compare`.
+
+    Attributes
+    ----------
+    runs : dict of DataFrame
+        Each case's trajectories. The first is the baseline.
+
+    Examples
+    --------
+    >>> list(cm.load("illicit_opioid").compare("more_places").runs)
+    ['illicit_opioid', 'more_places']
+    """
 
     _spec: Spec
     _table: pd.DataFrame
@@ -49,6 +60,16 @@ class Comparison(Result):
         return f"Differences from {next(iter(self.runs))}"
 
     def plot(self) -> "Figure":
+        """Draw a panel for each output, with a line for each case.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("illicit_opioid").compare().plot()
+        """
         from compartments.analysis.plots.trajectories import plot_runs
 
         curves = {

@@ -1,6 +1,6 @@
 """Numerical tools that R0 and equilibria share. Runs are the first axis."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import networkx as nx
 import numpy as np
@@ -9,11 +9,13 @@ from compartments.compile.derivatives import jacobian
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.tree import Expr
+from compartments.specs.quiet import quietly
 
 # So few people that they change nothing, yet not none; its square does not underflow.
 INFINITESIMAL = 1e-140
 # Far below any real flow or slope, and far above what `INFINITESIMAL` people add to one.
 NEGLIGIBLE = 1e-40
+_MOST_EVALUATIONS = 5000  # in a rough run
 
 
 class Jacobian:
@@ -43,6 +45,31 @@ def solve_each(matrices: Array, right: Array) -> Array:
     solutions = np.full(right.shape, np.nan)
     solutions[usable] = np.linalg.solve(matrices[usable], right[usable])
     return solutions
+
+
+@np.errstate(all="ignore")
+def rough_run(
+    rates: Callable[[Array], Array],
+    start: Array,
+    duration: float,
+    slopes: Callable[[Array], Array] | None = None,
+) -> Array:
+    """Where one run ends, to about 0.1%, with nothing compiled. NaN if it is hard to follow."""
+    from scipy.integrate import LSODA
+
+    solver = LSODA(
+        lambda _, state: rates(state),
+        0,
+        start,
+        duration,
+        rtol=1e-4,
+        atol=1e-12 * (start.max() or 1),
+        jac=(lambda _, state: slopes(state)) if slopes else None,
+    )
+    with quietly():
+        while solver.status == "running" and solver.nfev < _MOST_EVALUATIONS:
+            solver.step()
+    return np.where(solver.status == "finished", np.maximum(solver.y, 0), np.nan)
 
 
 def runs_alike(flags: Flags) -> Iterator[tuple[Indices, Flags]]:

@@ -15,11 +15,25 @@ if TYPE_CHECKING:
 
 
 class Result(ABC):
+    """What every analysis returns. It prints as text, and as a table in a notebook.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What was assumed or left out, and any doubts. Read them before you use the numbers.
+
+    Examples
+    --------
+    >>> isinstance(cm.load("sir").simulate(), cm.Result)
+    True
+    """
+
     notes: tuple[str, ...] = ()
 
     @property
     @abstractmethod
-    def table(self) -> pd.DataFrame: ...
+    def table(self) -> pd.DataFrame:
+        """The main numbers."""
 
     @property
     def dated_table(self) -> pd.DataFrame:
@@ -41,10 +55,35 @@ class Result(ABC):
         """The result in one line."""
 
     def plot(self) -> "Figure":
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        ModelError
+            If this kind of result is only a table.
+
+        Examples
+        --------
+        >>> cm.load("sir").simulate().plot().savefig("run.png")
+        """
         raise ModelError("This result has no picture. Use its table.")
 
     def in_full(self) -> str:
-        """As text, with every row."""
+        """The result as text, with every row.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> "..." in cm.load("sir").simulate().in_full()
+        False
+        """
         return self._as_text(most_rows=None)
 
     def __repr__(self) -> str:

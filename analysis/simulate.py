@@ -30,6 +30,14 @@ Samples: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
+    """One run, from `Model.simulate`.
+
+    Examples
+    --------
+    >>> list(cm.load("sir").simulate().table.columns)
+    ['S', 'I', 'R', 'new_cases']
+    """
+
     _spec: Spec
     _table: pd.DataFrame
     notes: tuple[str, ...] = ()
@@ -45,7 +53,16 @@ class Simulation(Result):
         return f"A run of {self._spec.name}, at {counted(len(self._table), 'time')}"
 
     def plot(self) -> "Figure":
-        """A panel for each output."""
+        """Draw a panel for each output.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("sir").simulate().plot()
+        """
         from compartments.analysis.plots.trajectories import plot_runs
 
         tolerances = self._redraw_with
@@ -55,7 +72,22 @@ class Simulation(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Runs(Result):
-    """`values` has shape (run, time, output). `failed` marks the runs that are all NaN."""
+    """A batch of runs, from `Model.simulate_many`.
+
+    Attributes
+    ----------
+    values : ndarray
+        Of shape (run, time, output).
+    failed : ndarray of bool
+        By run: whether it failed, and so is NaN throughout.
+    times : ndarray
+    outputs : tuple of str
+
+    Examples
+    --------
+    >>> cm.load("sir").simulate_many({"beta": [0.2, 0.3]}).failed.tolist()
+    [False, False]
+    """
 
     _spec: Spec
     values: Array
@@ -79,7 +111,16 @@ class Runs(Result):
         )
 
     def plot(self) -> "Figure":
-        """The median of each output, with bands that hold 50% and 95% of the runs."""
+        """Draw the median of each output, with bands that hold 50% and 95% of the runs.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("sir").simulate_many({"beta": np.linspace(0.2, 0.5, 50)}).plot()
+        """
         from compartments.analysis.plots.trajectories import plot_bands
 
         return plot_bands(self._spec, self.times, self.outputs, self.values[~self.failed])

@@ -42,9 +42,23 @@ _NOTABLE_ROUNDING = 0.01  # of a start, when it is made whole people
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ensemble(Result):
-    """`values` has shape (run, time, output), in the model's own units.
+    """Stochastic runs, from `Model.stochastic`.
 
-    `died_out` is, at each time, the share of runs in which nobody is infected.
+    Attributes
+    ----------
+    values : ndarray
+        Of shape (run, time, output), in the model's own units.
+    times : ndarray
+    outputs : tuple of str
+    method : {"exact", "leap"}
+        The one that was used.
+    died_out : Series
+        At each time, the share of runs in which nobody is infected.
+
+    Examples
+    --------
+    >>> cm.load("sir").stochastic(100, [0, 1000]).died_out.tolist()
+    [0.0, 1.0]
     """
 
     _spec: Spec
@@ -77,7 +91,16 @@ class Ensemble(Result):
         return f"{counted(len(self.values), 'random run')} of {self._spec.name}, {how}"
 
     def plot(self) -> "Figure":
-        """The median of each output, with bands that hold 50% and 95% of the runs."""
+        """Draw the median of each output, with bands that hold 50% and 95% of the runs.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("sir").stochastic(100).plot()
+        """
         from compartments.analysis.plots.trajectories import plot_bands
 
         return plot_bands(self._spec, self.times, self.outputs, self.values)

@@ -1,14 +1,15 @@
-"""`Model`: the front door to everything that can be done with a spec.
-
-Each method imports its analysis when called, so that reading a spec never waits for Numba.
-"""
+"""`Model`: the front door to everything that can be done with a spec."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, overload
 
+from compartments.methods.optimisation import OptimisationMethods
+from compartments.methods.sensitivity import SensitivityMethods
+from compartments.methods.simulation import SimulationMethods
+from compartments.methods.thresholds import ThresholdMethods
 from compartments.specs import reader, writer
 from compartments.specs.changes import with_scenario, with_values
 from compartments.specs.errors import ModelError, warn
@@ -16,48 +17,34 @@ from compartments.specs.files import as_path
 from compartments.specs.graph import FlowGraph, flow_graph
 from compartments.specs.saving import save_whole
 from compartments.specs.sbml.documents import SUFFIXES
-from compartments.specs.spec import Spec
 from compartments.specs.strata.outline import outline
 from compartments.specs.strata.totals import totals
 from compartments.specs.system import system_of
-from compartments.studies import Studies
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from compartments.analysis.arguments import Moment, Names, Times
-    from compartments.analysis.bifurcation.diagram import Bifurcation
-    from compartments.analysis.bifurcation.regions import Regions
     from compartments.analysis.checks.check import Check
     from compartments.analysis.comparison import Comparison
-    from compartments.analysis.control.optimal import OptimalControl
-    from compartments.analysis.equilibria.equilibria import Equilibria
-    from compartments.analysis.fitting.data.observed import BySeries
     from compartments.analysis.fitting.fit import Fit
     from compartments.analysis.fitting.selection import Ranking
-    from compartments.analysis.periodic.r0 import PeriodicReproduction
-    from compartments.analysis.reproduction.r0 import Reproduction
-    from compartments.analysis.running.remote import Executor
-    from compartments.analysis.simulate import Runs, Samples, Simulation
-    from compartments.analysis.stochastic import Ensemble
-    from compartments.compile.threads import Progress
     from compartments.diagram.diagram import Diagram
-    from compartments.specs.arrays import Array
 
 
-class Model(Studies):
-    """An immutable model. Make one with `load`, `loads` or `from_dict`."""
+class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, SensitivityMethods):
+    """A compartment model. It is immutable: each change gives a new one.
 
-    __slots__ = ("_spec",)
-    _spec: Spec
+    Make one with `load`, `loads` or `from_dict`. Models can be compared and pickled.
 
-    def __init__(self, spec: Spec) -> None:
-        if not isinstance(spec, Spec):
-            raise ModelError("Make a model with load(), loads() or from_dict().")
-        object.__setattr__(self, "_spec", spec)
+    Examples
+    --------
+    >>> model = cm.load("sir")
+    >>> model.compartments
+    ('S', 'I', 'R')
+    """
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("A model cannot be changed. Use with_values() or variant().")
+    __slots__ = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.to_dict(),)
@@ -77,10 +64,12 @@ class Model(Studies):
 
     @property
     def name(self) -> str:
+        """The spec's ``name``, or else its file's."""
         return self._spec.name
 
     @property
     def compartments(self) -> tuple[str, ...]:
+        """Their names, with one for each group and stage."""
         return tuple(self._spec.compartments)
 
     @property
@@ -95,11 +84,16 @@ class Model(Studies):
 
     @property
     def scenarios(self) -> tuple[str, ...]:
+        """The names of all that are declared, in force or not."""
         return tuple(self._spec.scenarios)
 
     @property
     def graph(self) -> FlowGraph:
-        """A fresh `networkx.MultiDiGraph` of the compartments and the flows between them."""
+        """A fresh ``networkx.MultiDiGraph`` of the compartments and the flows between them.
+
+        Flows from and to the outside are in each node's ``entries`` and ``exits``. An event's moves
+        have the kind ``event``.
+        """
         return flow_graph(self._spec)
 
     @property
@@ -108,41 +102,160 @@ class Model(Studies):
         return dict(self._spec.strata.axes) if self._spec.strata else {}
 
     def totals(self, by: Names | None = None) -> list[str]:
-        """Outputs that sum compartments and counts over their groups, keeping the axes `by`."""
+        """Outputs that sum the compartments and counts over their groups.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The axes to keep apart. Default: none.
+
+        Returns
+        -------
+        list of str
+            Formulas, to be given as ``outputs``.
+
+        Examples
+        --------
+        >>> ages = cm.loads("{axes: {age: 2}, compartments: {S: {by: age, initial: 5}}}")
+        >>> float(ages.simulate([0], outputs=ages.totals()).table.iloc[0, 0])
+        10.0
+        """
         is_several = isinstance(by, Iterable) and not isinstance(by, str)
         return totals(self._spec, [] if by is None else list(by) if is_several else [str(by)])
 
     def dates(self, times: Times) -> pd.DatetimeIndex:
-        """The dates of `times` on this model's clock, such as the index of `fit.data`."""
+        """The dates of times on the model's clock, which must have a calendar.
+
+        Parameters
+        ----------
+        times : float or list of float
+            Such as the index of a result's table.
+
+        Returns
+        -------
+        DatetimeIndex
+
+        Examples
+        --------
+        >>> model = cm.load("sir").variant({"time": {"origin": "2020-03-01"}})
+        >>> str(model.dates([22])[0].date())
+        '2020-03-23'
+        """
         from compartments.analysis.dated import dates_at
         from compartments.analysis.times import on_the_clock
 
         return dates_at(on_the_clock(self._spec, times, "times"), self._spec.time)
 
     def with_values(self, values: Mapping[str, float | str] | pd.Series[float]) -> Model:
-        """With new parameters or initial values (`I(0)`). A definition or series is pinned."""
+        """The model with other parameters or initial values.
+
+        Parameters
+        ----------
+        values : dict or Series
+            A number or a formula for each name. An initial value is named as ``I(0)``. A definition
+            or a series that is given a value becomes a parameter.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> cm.load("sir").with_values({"beta": 0.5, "I(0)": 1}).values["beta"]
+        0.5
+        """
         return Model(with_values(self._spec, values))
 
     def with_scenario(self, name: str) -> Model:
-        """With a declared scenario in force, on top of any that already are."""
+        """The model with a scenario in force, on top of any that already are.
+
+        Parameters
+        ----------
+        name : str
+            One of `scenarios`.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> model = cm.load("sir").variant({"scenarios": {"masks": {"scale": {"beta": 0.5}}}})
+        >>> round(model.with_scenario("masks").r0().value, 6)
+        1.5
+        """
         return Model(with_scenario(self._spec, name))
 
     def variant(self, changes: Mapping[str, Any]) -> Model:
-        """With `changes` merged in, by the same rules as `extends`."""
+        """The model with changes merged in, by the same rules as ``extends`` in a spec.
+
+        Parameters
+        ----------
+        changes : dict
+            Laid out as a spec is. Entries merge by name, and None deletes a field.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> waning = {"from": "R", "to": "S", "rate": 0.01}
+        >>> sirs = cm.load("sir").variant({"flows": {"waning": waning}})
+        >>> sirs.graph.has_edge("R", "S")
+        True
+        """
         return Model(reader.read_variant(self._spec, changes))
 
     def restarted(self, at: Moment) -> Model:
-        """The same model, starting at `at` from the state that it has reached by then."""
+        """The same model, starting later from the state that it has reached by then.
+
+        Parameters
+        ----------
+        at : float or date
+            The new start. If the model ends before it, the end moves on by the run's length.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> cm.load("sir").restarted(30).to_dict()["time"]["start"]
+        30.0
+        """
         from compartments.analysis.restart import restarted
 
         return Model(restarted(self._spec, at))
 
     def to_dict(self) -> dict[str, Any]:
-        """The resolved spec, as `from_dict` takes it."""
+        """The whole spec, with its base merged in.
+
+        Returns
+        -------
+        dict
+            As `from_dict` takes it.
+
+        Examples
+        --------
+        >>> model = cm.load("sir")
+        >>> cm.from_dict(model.to_dict()) == model
+        True
+        """
         return writer.as_dict(self._spec)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the resolved spec as YAML that needs no base, or to a .xml path as SBML."""
+        """Write the whole spec to a file that needs no base.
+
+        Parameters
+        ----------
+        path : path
+            A ``.yaml`` file, or ``.xml`` for SBML. It is written whole or not at all.
+
+        Examples
+        --------
+        >>> cm.load("sir").save("mine.yaml")
+        """
         spec, file = self._spec, as_path(path)
         if spec.time.from_equilibrium and file.suffix.lower() in SUFFIXES:
             from compartments.analysis.restart import from_settled_start
@@ -152,13 +265,38 @@ class Model(Studies):
         save_whole(file, spec)
 
     def check(self) -> Check:
-        """What the graph and its formulas show: conserved totals, non-negativity, loose ends."""
+        """Check for conserved totals, negative sizes, loose ends and clashes of units.
+
+        Returns
+        -------
+        Check
+
+        Examples
+        --------
+        >>> cm.load("sir").check().nonnegative
+        'holds'
+        """
         from compartments.analysis.checks.check import check
 
         return check(self._spec)
 
-    def equations(self, format: str = "text") -> str:
-        """The equations and a table of parameters, as text, latex or markdown."""
+    def equations(self, format: Literal["text", "latex", "markdown"] = "text") -> str:
+        """The differential equations, and a table of the parameters.
+
+        Parameters
+        ----------
+        format : {"text", "latex", "markdown"}
+            LaTeX needs the package amsmath.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> "dR/dt" in cm.load("sir").equations()
+        True
+        """
         from compartments.typeset.equations import equations
 
         return equations(self._spec, format)
@@ -166,82 +304,41 @@ class Model(Studies):
     def diagram(
         self,
         *,
-        labels: str | None = "rate",
+        labels: Literal["rate", "name", "none"] | None = "rate",
         influences: bool = False,
         against: Model | str | os.PathLike[str] | None = None,
         positions: Mapping[str, Sequence[float]] | None = None,
         expand: bool = False,
     ) -> Diagram:
-        """The flow diagram. `labels` is rate, name or none; `against` highlights the changes;
-        `expand` draws each group of a stratified model."""
+        """Draw the compartments and their flows.
+
+        Parameters
+        ----------
+        labels : {"rate", "name", "none"}
+            What is written on each arrow.
+        influences : bool
+            Add a dashed line from each compartment to the flows that it drives.
+        against : Model or path, optional
+            Mark what differs from this model.
+        positions : dict, optional
+            A column and a row for any compartments that are to stay in place.
+        expand : bool
+            Draw each group of a stratified model.
+
+        Returns
+        -------
+        Diagram
+
+        Examples
+        --------
+        >>> cm.load("sir").diagram(labels="name").save("flows.svg")
+        """
         from compartments.diagram.diagram import Diagram
 
         spec, base = self._spec, None if against is None else _loaded(against)._spec
         if not expand:
             spec, base = outline(spec), base and outline(base)
         return Diagram(spec, labels, influences, base, positions)
-
-    def rhs(self) -> Callable[[float, Array], Array]:
-        """A jitted `f(t, y)`, for `solve_ivp` and for your own Numba code."""
-        from compartments.compile.scalar import scalar_rhs
-
-        return scalar_rhs(system_of(self._spec))
-
-    def simulate(
-        self,
-        times: Times | None = None,
-        *,
-        outputs: Names | None = None,
-        rtol: float = 1e-8,
-        atol: float | None = None,
-        max_steps: int = 1_000_000,
-    ) -> Simulation:
-        """One run from the spec's start, reported at `times`. Outputs are names or formulas."""
-        from compartments.analysis.arguments import tolerances_of
-        from compartments.analysis.simulate import simulate
-
-        return simulate(self._spec, times, outputs, tolerances_of(rtol, atol, max_steps))
-
-    def simulate_many(
-        self,
-        samples: Samples,
-        times: Times | None = None,
-        *,
-        outputs: Names | None = None,
-        rtol: float = 1e-6,
-        atol: float | None = None,
-        max_steps: int = 1_000_000,
-        threads: int | None = None,
-        executor: Executor | None = None,
-        progress: Progress | None = None,
-    ) -> Runs:
-        """A run for each row of `samples`, whose columns are parameters or initial values."""
-        from compartments.analysis.arguments import tolerances_of
-        from compartments.analysis.simulate import simulate_many
-
-        tolerances = tolerances_of(rtol, atol, max_steps)
-        return simulate_many(
-            self._spec, samples, times, outputs, tolerances, threads, executor, progress
-        )
-
-    def stochastic(
-        self,
-        runs: int = 1000,
-        times: Times | None = None,
-        *,
-        outputs: Names | None = None,
-        population: int | None = None,
-        method: str = "auto",
-        seed: int = 0,
-        threads: int | None = None,
-        progress: Progress | None = None,
-    ) -> Ensemble:
-        """Stochastic simulation."""
-        from compartments.analysis.stochastic import stochastic
-
-        return stochastic(
-            self._spec, runs, times, outputs, population, method, seed, threads, progress
-        )
 
     def compare(
         self,
@@ -250,93 +347,57 @@ class Model(Studies):
         outputs: Names | None = None,
         at: Moment | None = None,
     ) -> Comparison:
-        """This model beside other models or its own scenarios; by default, all of those."""
+        """Run this model beside its scenarios, or beside other models.
+
+        Parameters
+        ----------
+        others : list of Model or str, optional
+            Models, or the names of scenarios. Default: every scenario that is not in force.
+        outputs : str or list of str, optional
+            Names or formulas, such as ``"I / N"``. Default: the compartments and observations.
+        at : float or date, optional
+            When the comparison ends. Default: the model's end.
+
+        Returns
+        -------
+        Comparison
+            With this model as the baseline.
+
+        Examples
+        --------
+        >>> table = cm.load("illicit_opioid").compare("more_places").table
+        >>> list(table.columns)
+        ['baseline', 'value', 'difference', 'percent']
+        """
         if others is None:
             others = [key for key in self.scenarios if key not in self._spec.applied]
         listed = [others] if isinstance(others, str) or not isinstance(others, Iterable) else others
         cases = [self.with_scenario(case) if isinstance(case, str) else case for case in listed]
         return compare([self, *cases], outputs=outputs, at=at)
 
-    @overload
-    def r0(
-        self, at: Moment | None = None, *, time_limit: float = 10, period: None = None
-    ) -> Reproduction: ...
-    @overload
-    def r0(
-        self, at: Moment | None = None, *, time_limit: float = 10, period: float
-    ) -> PeriodicReproduction: ...
-    def r0(
-        self, at: Moment | None = None, *, time_limit: float = 10, period: float | None = None
-    ) -> Reproduction | PeriodicReproduction:
-        """R0, with the rates frozen at `at`. Its formula may take `time_limit` seconds.
-
-        With `period`, the threshold number if the rates and events of the period that begins at
-        `at` repeat for ever.
-        """
-        if period is not None:
-            from compartments.analysis.periodic.r0 import periodic_reproduction
-
-            return periodic_reproduction(self._spec, at, period)
-        from compartments.analysis.reproduction.r0 import reproduction
-
-        return reproduction(self._spec, at, time_limit)
-
-    def equilibria(self, at: Moment | None = None, *, starts: int = 256) -> Equilibria:
-        """The non-negative equilibria, stable or not, with the rates frozen at `at`."""
-        from compartments.analysis.equilibria.equilibria import equilibria
-
-        return equilibria(self._spec, at, starts)
-
-    def bifurcation(
-        self, parameter: str, bounds: Sequence[float] | None = None, *, at: Moment | None = None
-    ) -> Bifurcation:
-        """The equilibria as a parameter, a definition or `t` moves. Default bounds: its range."""
-        from compartments.analysis.bifurcation.diagram import Bifurcation
-
-        return Bifurcation(self._spec, parameter, bounds, at)
-
-    def regions(
-        self, ranges: Mapping[str, Sequence[float] | None], *, at: Moment | None = None
-    ) -> Regions:
-        """Where, in the plane of two parameters, the model is free, bistable or endemic."""
-        from compartments.analysis.bifurcation.regions import Regions
-
-        return Regions(self._spec, ranges, at)
-
-    def fit(
-        self,
-        data: pd.DataFrame | str | os.PathLike[str] | None = None,
-        *,
-        estimate: Names | None = None,
-        loss: str | Mapping[str, str] | None = None,
-        weights: BySeries | None = None,
-        standard_errors: BySeries | None = None,
-        constraints: Names | None = None,
-        starts: int = 20,
-        seed: int = 0,
-        threads: int | None = None,
-        progress: Progress | None = None,
-    ) -> Fit[Model]:
-        """Estimate values within their ranges, from many starts. Defaults come from the spec."""
-        from compartments.analysis.fitting.fit import fit
-        from compartments.analysis.fitting.settings import settings_of
-        from compartments.data.for_fit import data_for
-
-        spec, table = self._spec, data_for(self._spec, data)
-        settings = settings_of(spec, estimate, loss, constraints, starts, seed, threads)
-        return fit(spec, table, weights, standard_errors, settings, progress, Model)
-
-    def optimal_control(
-        self, *, intervals: int = 100, progress: Progress | None = None
-    ) -> OptimalControl[Model]:
-        """The best schedule for the spec's `control`, as a line through `intervals` + 1 knots."""
-        from compartments.analysis.control.optimal import optimal_control
-
-        return optimal_control(self._spec, intervals, progress, Model)
-
 
 def load(source: str | os.PathLike[str]) -> Model:
-    """The bundled model with this name, or the model in this spec or SBML file."""
+    """Read a bundled model, a spec file or an SBML file.
+
+    Parameters
+    ----------
+    source : str or path
+        A bundled model's name, or the path of a ``.yaml`` or ``.xml`` file.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    SpecError
+        With the line and a remedy for each mistake.
+
+    Examples
+    --------
+    >>> cm.load("sir").name
+    'sir'
+    """
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"load() takes a name or a path, not a {type(source).__name__}.")
     if "\n" in os.fspath(source):
@@ -345,14 +406,44 @@ def load(source: str | os.PathLike[str]) -> Model:
 
 
 def loads(text: str) -> Model:
-    """The model in the text of a spec."""
+    """Read a spec from its text.
+
+    Parameters
+    ----------
+    text : str
+        In YAML.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> cm.loads("compartments: {S: 990, I: 10}").compartments
+    ('S', 'I')
+    """
     if not isinstance(text, str):
         raise ModelError(f"loads() takes the text of a spec, not a {type(text).__name__}.")
     return Model(reader.read_text(text))
 
 
 def from_dict(content: Mapping[str, Any]) -> Model:
-    """The model in a mapping laid out as a spec is."""
+    """Read a spec from Python's own dicts and lists.
+
+    Parameters
+    ----------
+    content : dict
+        Laid out as a spec is.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> cm.from_dict({"compartments": {"S": 990, "I": 10}}).values["I(0)"]
+    10.0
+    """
     return Model(reader.read_mapping(content))
 
 
@@ -366,7 +457,27 @@ def compare(
 @overload
 def compare(models: Sequence[Fit[Model]] | Mapping[str, Fit[Model]]) -> Ranking: ...
 def compare(models: Any, *, outputs: Names | None = None, at: Moment | None = None) -> Any:
-    """Run models side by side, or rank fits by AICc. A mapping gives them names."""
+    """Run models side by side, or rank fits to the same data by AICc.
+
+    Parameters
+    ----------
+    models : list or dict
+        Models, of which the first is the baseline, or fits. A dict gives them names.
+    outputs : str or list of str, optional
+        For models: names or formulas. Default: the compartments and observations.
+    at : float or date, optional
+        For models: when the comparison ends. Default: the baseline's end.
+
+    Returns
+    -------
+    Comparison or Ranking
+
+    Examples
+    --------
+    >>> sir = cm.load("sir")
+    >>> list(cm.compare({"fast": sir, "slow": sir.with_values({"beta": 0.2})}).runs)
+    ['fast', 'slow']
+    """
     from compartments.analysis.comparison import case_names, compare_runs
     from compartments.analysis.fitting.fit import Fit
     from compartments.analysis.fitting.selection import rank_fits

@@ -13,19 +13,66 @@ _SHOWN_WIDTH = 110
 
 
 class ModelError(Exception):
-    """Something about the model or the request is wrong; the message gives cause and remedy."""
+    """Something about the model or the request is wrong. The message gives the cause and a remedy.
+
+    Every error that a user can cause is one of these.
+
+    Examples
+    --------
+    >>> try:
+    ...     cm.load("sir").with_scenario("masks")
+    ... except cm.ModelError as error:
+    ...     print(error)
+    sir has no scenario 'masks'. None is declared.
+    """
 
 
 class DataError(ModelError):
-    """A data file or table cannot be used as it stands."""
+    """A data file or table cannot be used as it stands.
+
+    Examples
+    --------
+    >>> try:
+    ...     cm.read_data("absent.csv")
+    ... except cm.DataError:
+    ...     print("no data")
+    no data
+    """
 
 
 class SolverError(ModelError):
-    """A run blew up or stalled."""
+    """A run blew up or stalled. The message says when, and why.
+
+    Examples
+    --------
+    >>> growth = {"compartments": {"X": 1}, "flows": {"f": {"to": "X", "total": "X^2"}}}
+    >>> try:
+    ...     cm.from_dict(growth).simulate([2])
+    ... except cm.SolverError:
+    ...     print("X is infinite at t = 1")
+    X is infinite at t = 1
+    """
 
 
 class NoFreeStateError(ModelError):
-    """Some flows make cases with nobody infected. Each of `zero_sets` would switch them all off."""
+    """There is no R0, because some flows make cases with nobody infected.
+
+    Parameters
+    ----------
+    message : str
+        The cause and the remedy.
+    zero_sets : list of tuple of str
+        The smallest sets of parameters that would stop those flows, if set to zero. It is kept as
+        an attribute.
+
+    Examples
+    --------
+    >>> model = cm.load("heroin_treatment")
+    >>> try:
+    ...     model.r0()
+    ... except cm.NoFreeStateError as error:
+    ...     found = model.with_values(dict.fromkeys(error.zero_sets[0], 0)).r0()
+    """
 
     def __init__(self, message: str, zero_sets: Sequence[tuple[str, ...]] = ()) -> None:
         super().__init__(message)
@@ -33,7 +80,15 @@ class NoFreeStateError(ModelError):
 
 
 class ModelWarning(UserWarning):
-    """The work went on, but the result may not be what was meant."""
+    """The work went on, but the result may not be what was meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", cm.ModelWarning)  # so that no doubt is missed
+    ...     run = cm.load("sir").simulate()
+    """
 
 
 @dataclass(frozen=True)
@@ -74,7 +129,22 @@ class Problem:
 
 
 class SpecError(ModelError):
-    """A spec cannot be read. `problems` holds every mistake that was found."""
+    """A spec cannot be read.
+
+    Parameters
+    ----------
+    problems : list
+        Every mistake found, each with its ``place``, ``cause`` and ``remedy``. It is kept as an
+        attribute.
+
+    Examples
+    --------
+    >>> try:
+    ...     cm.loads("compartments: {S: seed}")
+    ... except cm.SpecError as error:
+    ...     print(error.problems[0].cause)
+    unknown name 'seed' in 'seed'
+    """
 
     def __init__(self, problems: Sequence[Problem]) -> None:
         super().__init__(tuple(problems))

@@ -14,10 +14,26 @@ YIELDING_KEYS = ("stages", "reversible", "symbol")
 
 
 class FlowKind:
-    """Subclass this, and decorate the class with `register_flow_kind`, to add a kind.
+    """The base of a new kind of flow. Subclass it, and use `register_flow_kind`.
 
-    `formula` gives people per unit time. It may use the kind's keys, `t`, `source`, `target`,
-    and `targets` (the sum of a list in `to`; using it lets `to` be a list).
+    Attributes
+    ----------
+    name : str
+        What a spec writes after ``kind:``.
+    formula : str
+        People per unit time. It may use the kind's keys, ``t``, ``source``, ``target``, and
+        ``targets``, the sum of a list in ``to``.
+    required : tuple of str
+        The keys that a flow must give.
+    defaults : dict
+        The keys that it may give, each with a number or a formula.
+
+    Examples
+    --------
+    >>> class Capped(cm.FlowKind):
+    ...     name = "capped"
+    ...     formula = "min(rate * source, most)"
+    ...     required = ("rate", "most")
     """
 
     name: ClassVar[str]
@@ -31,7 +47,30 @@ KINDS: dict[str, type[FlowKind]] = {}
 
 
 def register_flow_kind(kind: Kind) -> Kind:
-    """Let specs read from now on say `kind: NAME`. Returns the class."""
+    """Let the specs that are read from now on use a new kind of flow.
+
+    Register it in each process that loads such a model.
+
+    Parameters
+    ----------
+    kind : type
+        A subclass of `FlowKind`.
+
+    Returns
+    -------
+    type
+        The same class, so that this can be a decorator.
+
+    Examples
+    --------
+    >>> @cm.register_flow_kind
+    ... class Hill(cm.FlowKind):
+    ...     name = "hill"
+    ...     formula = "rate * source^power / (half^power + source^power)"
+    ...     required = ("rate", "half")
+    ...     defaults = {"power": 2}
+    >>> model = cm.load("sir").variant({"flows": {"recovery": {"kind": "hill", "half": 50}}})
+    """
     if not (isinstance(kind, type) and issubclass(kind, FlowKind)):
         raise ModelError("register_flow_kind takes a subclass of FlowKind.")
     if not all(isinstance(getattr(kind, field, None), str) for field in ("name", "formula")):

@@ -9,7 +9,7 @@ from compartments.specs import sections, validation
 from compartments.specs.control import read_control
 from compartments.specs.dating import calendar_of, without_dates
 from compartments.specs.document import Document, Text, from_python
-from compartments.specs.errors import ModelError, Place, Problems, warn
+from compartments.specs.errors import ModelError, Place, Problems, printable, warn
 from compartments.specs.events import read_event
 from compartments.specs.flows import flow_sizes, read_flow
 from compartments.specs.formulas.tree import name, number
@@ -62,7 +62,9 @@ def read_variant(base: Spec, changes: Mapping[str, Any]) -> Spec:
     # The base has had its warnings; only a change of formulas can earn a new one.
     quiet = not {"flows", "define", "events"} & own.keys()
     spec = build(merged_with_files(base.document, own, Path(), problems), problems, quiet)
-    return replace(spec, files=base.files, inherited_notes=base.inherited_notes)
+    return replace(
+        spec, files=base.files, inherited_notes=spec.inherited_notes or base.inherited_notes
+    )
 
 
 def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:
@@ -128,6 +130,9 @@ def _read_sections(document: Document, calendar: Time, scope: Scope) -> Spec:
         applied=sections.read_applied(document, scope.problems),
         fit=sections.read_fit(document.get("fit", {}), scope),
         diagram=sections.read_diagram(document, scope),
+        inherited_notes=tuple(
+            printable(str(note)) for note in sections.listed(document.get("fitted", {}), "caveats")
+        ),
         document=document,
         expanded=document,
         events=each("events", lambda key, entry, scope: read_event(key, entry, scope, flows)),

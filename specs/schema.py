@@ -245,6 +245,7 @@ _FITTED = Record(
         "starts": _formula("How many starts were tried."),
         "seed": _formula("The seed."),
         "version": _text("The release of compartments."),
+        "caveats": ListOf(_text("Doubts about the fit, which go with every result of this model.")),
         "data_sha256": _text("A hash of the data points."),
     },
 )

@@ -224,7 +224,7 @@ class Spec:
     # The stages of each compartment that has them, and the spec before it was divided.
     stages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     unstaged: "Spec | None" = None
-    # The caveats of the fit that its values came from. They are not saved with it.
+    # The caveats of the fit that its values came from.
     inherited_notes: tuple[str, ...] = ()
 
     @property

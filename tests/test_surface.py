@@ -3,9 +3,7 @@
 To add the new ones: python tests/test_surface.py
 """
 
-import importlib
 import inspect
-import pkgutil
 from pathlib import Path
 
 import typer
@@ -31,16 +29,9 @@ def members(kind):
             yield from (f"{kind.__name__}.{key}: {each}" for each in parameters(member))
 
 
-def results(kind):
-    for child in kind.__subclasses__():
-        yield child
-        yield from results(child)
-
-
 def surface():
-    from compartments import analysis, cli
-    from compartments.diagram.diagram import Diagram
-    from compartments.studies import StudyOptions
+    from compartments import cli
+    from compartments.methods.sensitivity import StudyOptions
 
     for key in cm.__all__:
         yield key
@@ -48,15 +39,6 @@ def surface():
             yield from members(item)
         elif callable(item):
             yield from (f"{key}: {each}" for each in parameters(item))
-    for module in pkgutil.walk_packages(analysis.__path__, "compartments.analysis."):
-        importlib.import_module(module.name)
-    others = (
-        Diagram,
-        analysis.reproduction.formulas.Formulas,
-        analysis.equilibria.equilibria.Equilibrium,
-    )
-    for kind in (*results(analysis.results.Result), *others):
-        yield from members(kind)
     yield from (f"Model.sobol: {key}" for key in StudyOptions.__annotations__)
     for word, command in typer.main.get_command(cli.app).commands.items():
         yield from (

@@ -12,6 +12,7 @@ _MOST_POINTS = 20_000
 _SHARPEST_TURN = np.cos(0.15)
 _SHORTEST_STEP = 1e-10
 _PAST_A_CORNER = 1e-6
+_CRAWL = 500  # so many steps that get almost nowhere are following a formula's rounding noise
 _CONVERGED = 1e-9  # a Newton step this short ends the search
 _NEARLY_CONVERGED = 1e-7  # below this, a step that has stopped shrinking is rounding
 _AT_EDGE = 1e-9  # of the box
@@ -139,6 +140,11 @@ def _one_way(curve: ImplicitCurve, start: CurvePoint) -> Path:
         ):
             return Path([*stations, start], True, True)
         stations.append(reached)
+        if (
+            len(stations) > _CRAWL
+            and np.abs(reached.point - stations[-_CRAWL].point).max() < _SHORT_STEP * 100
+        ):
+            break
         length *= 2 if reached.tangent @ here.tangent > np.cos(0.06) else 1
     return Path(stations, False, False)
 

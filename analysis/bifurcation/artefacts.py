@@ -8,12 +8,11 @@ import numpy as np
 from compartments.analysis.bifurcation.direction import bend_of
 from compartments.analysis.bifurcation.tracing import BranchTracer, SpecialPoint
 from compartments.analysis.equilibria.field import Field
-from compartments.analysis.equilibria.floors import floors_of
+from compartments.analysis.equilibria.floors import SAME_SIZE, floors_of
 from compartments.analysis.results import figure
 from compartments.specs.errors import listing
 
 _SAME_PLACE = 1e-2  # in a coordinate whose range is `SPAN`
-_SAME_SIZE = 0.2  # relative; a fold that a floor makes moves tenfold
 
 
 class FloorArtefacts:
@@ -54,5 +53,7 @@ class FloorArtefacts:
 
 def _is_same(one: SpecialPoint, other: SpecialPoint) -> bool:
     is_near = abs(one.station.point[-1] - other.station.point[-1]) < _SAME_PLACE
-    is_alike = np.allclose(one.place[0], other.place[0], rtol=_SAME_SIZE, atol=0)
+    infected = one.line.face.field.infected
+    cases = [each.place[0][infected].sum() for each in (one, other)]
+    is_alike = abs(cases[0] - cases[1]) <= SAME_SIZE * cases[0]
     return one.kind == other.kind and is_near and is_alike

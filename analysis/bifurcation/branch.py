@@ -10,7 +10,7 @@ from compartments.analysis.bifurcation.axes import SPAN, ParameterAxes
 from compartments.analysis.equilibria.face import Face
 from compartments.analysis.equilibria.search import LARGEST
 from compartments.analysis.equilibria.stability import restricted_eigenvalues
-from compartments.analysis.numerics import INFINITESIMAL, strong_components
+from compartments.analysis.numerics import INFINITESIMAL, reach, strong_components
 from compartments.specs.arrays import Array, Indices
 
 # A branch ends where a compartment falls to this share of the initial population.
@@ -38,6 +38,10 @@ class EquilibriumLine:
         self.lows = np.append(np.full(face.size, EMPTY), 0)
         self.highs = np.append(np.full(face.size, LARGEST), SPAN)
         self._columns = np.append(np.arange(face.size), face.size + moving)
+
+    def make_room_for(self, logs: Array) -> None:
+        """A compartment may be below `EMPTY` all along a branch, and must not end it."""
+        self.lows[:-1] = np.minimum(self.lows[:-1], np.where(logs < EMPTY, logs + EMPTY, EMPTY))
 
     def coordinates(self, point: Array) -> Array:
         coordinates = np.tile(self.fixed, (*point.shape[:-1], 1))
@@ -130,9 +134,14 @@ class BifurcationTests:
         Castillo-Chavez and Song (2004), which is positive if the bifurcation is backward."""
         face, field = self.face, self.field
         jacobian = self.jacobian(invader.target, state, values)
-        left, _, right = np.linalg.svd(jacobian[np.ix_(face.outside, face.outside)])
+        # An empty compartment that the invaders never reach has no part in the new branch.
+        seeds = np.isin(np.arange(len(state)), invader.members)
+        invaded = np.flatnonzero(
+            reach(seeds[None], ((jacobian != 0) & ~face.occupied[:, None])[None])[0]
+        )
+        left, _, right = np.linalg.svd(jacobian[np.ix_(invaded, invaded)])
         direction = np.zeros(len(state))
-        direction[face.outside] = np.where(np.abs(right[-1]) > 1e-9, np.abs(right[-1]), 0)
+        direction[invaded] = np.where(np.abs(right[-1]) > 1e-9, np.abs(right[-1]), 0)
         system = jacobian[face.inside]
         system[face.replaced] = face.totals
         direction[face.inside] = np.linalg.lstsq(system[:, face.inside], -system @ direction)[0]
@@ -143,12 +152,12 @@ class BifurcationTests:
             and (drift > _ZERO_RATE * np.abs(jacobian).max() * np.abs(direction).max()).any()
         ):
             return direction, 0.0
-        bending = field.curvature(state, values, direction)[face.outside]
+        bending = field.curvature(state, values, direction)[invaded]
         weights = np.abs(left[:, -1])
         if invader.target is not None:  # the shares move with the mix, and that counts here
             moving = field.jacobian_beside(state, values, direction * ~face.occupied)
-            weights = np.linalg.svd(moving[np.ix_(face.outside, face.outside)])[0][:, -1]
-            weights *= np.sign(weights @ direction[face.outside])
+            weights = np.linalg.svd(moving[np.ix_(invaded, invaded)])[0][:, -1]
+            weights *= np.sign(weights @ direction[invaded])
         bend = float(weights @ bending)
         is_vertical = abs(bend) * field.scale < _ZERO_BEND * np.abs(jacobian).max()
         return direction, 0.0 if is_vertical else bend

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,22 @@ from compartments.specs.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_EXTINCT = 1e-8  # of the population at the start
+
 
 class Bifurcation(Result):
-    """`points` holds the folds, transcritical and Hopf points, and `branches` the curves."""
+    """The equilibria as one value moves, from `Model.bifurcation`.
+
+    Attributes
+    ----------
+    parameter : str
+        The name of that value.
+
+    Examples
+    --------
+    >>> cm.load("illicit_opioid").bifurcation("t", (2002, 2050)).points["kind"].tolist()
+    ['transcritical', 'fold']
+    """
 
     def __init__(self, spec: Spec, parameter: str, bounds: object, at: Moment | None) -> None:
         if not isinstance(parameter, str):
@@ -41,7 +54,7 @@ class Bifurcation(Result):
 
     @cached_property
     def points(self) -> pd.DataFrame:
-        """`kind`, `value`, a transcritical point's `direction`, `R0`, and the state."""
+        """Each bifurcation's ``kind``, ``value``, ``direction``, ``R0`` and state."""
         about = pd.DataFrame(
             [(s.kind, s.place[1][0], direction_of(self._tracer, s)) for s in self._specials],
             columns=["kind", "value", "direction"],
@@ -65,6 +78,7 @@ class Bifurcation(Result):
 
     @property
     def table(self) -> pd.DataFrame:
+        """The same as `points`."""
         return self.points
 
     @property
@@ -83,17 +97,51 @@ class Bifurcation(Result):
         return f"{self.parameter} from {figure(low)} to {figure(high)}: {found}{verdict}"
 
     def flip(self, parameter: str, bounds: Sequence[float]) -> float:
-        """The value of a second parameter at which forward turns to backward, or the reverse."""
+        """The value of a second parameter at which forward turns to backward, or the reverse.
+
+        Parameters
+        ----------
+        parameter : str
+            The second parameter.
+        bounds : pair of float
+            The values between which to search.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> diagram = cm.load("illicit_opioid").bifurcation("beta", (0.05, 0.12), at=2030)
+        >>> 0 < diagram.flip("epsilon", (1e-6, 0.1)) < 0.1
+        True
+        """
         own = (self._axes.low[0], self._axes.high[0])
         if parameter == self.parameter:
             raise ModelError(f"The diagram already varies '{parameter}'. Name a second parameter.")
         ranges = {self.parameter: own, parameter: bounds}
         return flip(ParameterAxes(self._axes.spec, ranges, self._axes.time))
 
-    def plot(self, output: str | None = None, against: str = "value") -> "Figure":
-        """Solid for stable, dashed for unstable. `against` is "value", or "R0" (or "r0").
+    def plot(
+        self, output: str | None = None, against: Literal["value", "R0", "r0"] = "value"
+    ) -> "Figure":
+        """Draw the branches: solid where they are stable, and dashed where not.
 
-        `output` is a compartment; by default, all the infected together.
+        Parameters
+        ----------
+        output : str, optional
+            A compartment. Default: all the infected together.
+        against : {"value", "R0"}
+            What goes on the horizontal axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> found = cm.load("illicit_opioid").bifurcation("beta", (0.05, 0.12), at=2030)
+        >>> figure = found.plot("I")
         """
         from compartments.analysis.plots.thresholds import plot_branches
 
@@ -106,6 +154,17 @@ class Bifurcation(Result):
             values = field.values_with(about[["value"]].to_numpy(float))
             about["R0"] = next_generation(field.system).solve(values, len(about)).value
         return pd.concat([about, pd.DataFrame(states, columns=field.names, dtype=float)], axis=1)
+
+    def _extinction_notes(self) -> Iterator[str]:
+        for branch in self._tracer.branches:
+            for end in (branch.stations[0], branch.stations[-1]):
+                state, (value,) = branch.line.unpack(end.point)
+                is_endemic = state[self._axes.field.infected].any()
+                if is_endemic and state.sum() < _EXTINCT * self._axes.field.scale:
+                    yield (
+                        f"An endemic branch ends at {self.parameter} = {figure(value)}, "
+                        "where the whole population dies out."
+                    )
 
     def _r0_notes(self) -> Iterator[str]:
         """Those of R0 at the special points, where it is listed."""
@@ -121,6 +180,7 @@ class Bifurcation(Result):
         yield from self._artefacts.notes()
         yield from self._axes.notes()
         yield from self._r0_notes()
+        yield from self._extinction_notes()
         if tracer.continuum:
             yield "Some equilibria form a continuum. Only its ends are followed."
         if not all(branch.complete for branch in tracer.branches):

@@ -18,13 +18,14 @@ from compartments.analysis.equilibria.search import (
 from compartments.analysis.numerics import solve_each
 from compartments.specs.arrays import Array
 
-_STARTS = 96
+_STARTS, _STARTS_WHEN_LARGE = 96, 12
 
 
 def points_anywhere(line: EquilibriumLine) -> list[Array]:
     """Equilibria on the line's face, as its points."""
-    places = SPAN * (np.random.default_rng(0).permutation(_STARTS) + 0.5) / _STARTS
-    starts = np.column_stack([guesses_on(line.face, _STARTS), places])
+    count = _STARTS_WHEN_LARGE if line.face.field.is_large else _STARTS
+    places = SPAN * (np.random.default_rng(0).permutation(count) + 0.5) / count
+    starts = np.column_stack([guesses_on(line.face, count), places])
     # Ratios converge from further away, but can overshoot a very small loop.
     return [*_converged(line, starts[::2], True), *_converged(line, starts[1::2], False)]
 

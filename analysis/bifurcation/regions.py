@@ -34,7 +34,15 @@ _PROBES_A_REGION = 10
 
 
 class Regions(Result):
-    """`boundaries` holds the curves, and `at(x, y)` names the region that a point is in."""
+    """The plane of two parameters, divided by which equilibria are stable. See `Model.regions`.
+
+    Examples
+    --------
+    >>> sis = cm.load("sir").variant({"flows": {"recovery": {"to": "S"}}})
+    >>> found = sis.regions({"beta": None, "gamma": None})
+    >>> set(found.boundaries["kind"])
+    {'transcritical'}
+    """
 
     def __init__(self, spec: Spec, ranges: Mapping[str, object], at: Moment | None) -> None:
         if not isinstance(ranges, Mapping) or len(ranges) != 2:
@@ -82,6 +90,7 @@ class Regions(Result):
 
     @property
     def table(self) -> pd.DataFrame:
+        """The same as `boundaries`."""
         return self.boundaries
 
     @property
@@ -91,13 +100,43 @@ class Regions(Result):
         return f"{listing(self._axes.names)}: {present}, with {curves}"
 
     def at(self, x: float, y: float) -> str:
-        """The region at one point, from a search for its equilibria."""
+        """The region at one point, from a search for its equilibria.
+
+        Parameters
+        ----------
+        x, y : float
+            The values of the first parameter and of the second.
+
+        Returns
+        -------
+        str
+            "free only", "bistable", "endemic only", "several endemic" or "no stable state".
+
+        Examples
+        --------
+        >>> sis = cm.load("sir").variant({"flows": {"recovery": {"to": "S"}}})
+        >>> found = sis.regions({"beta": None, "gamma": None})
+        >>> found.at(0.16, 0.19)
+        'free only'
+        """
         values = [time_of(value, self._axes.spec.time, "at") for value in (x, y)]
         # A rate of exactly zero can change which compartments may be empty.
         here = Field(self._axes.field.system, self._axes.time, self._axes.names, values)
         return REGIONS[_classify(here, np.array([values]))[0]]
 
     def plot(self) -> "Figure":
+        """Draw the regions and their boundaries.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> sis = cm.load("sir").variant({"flows": {"recovery": {"to": "S"}}})
+        >>> found = sis.regions({"beta": None, "gamma": None})
+        >>> figure = found.plot()
+        """
         from compartments.analysis.plots.thresholds import plot_regions
 
         return plot_regions(self._axes, self._pixels, REGIONS, self.boundaries)

@@ -25,7 +25,7 @@ from compartments.analysis.bifurcation.branch import (
 from compartments.analysis.bifurcation.loops import points_anywhere
 from compartments.analysis.equilibria.face import Face
 from compartments.analysis.equilibria.search import search
-from compartments.analysis.equilibria.stability import eigenvalues_at
+from compartments.analysis.equilibria.stability import eigenvalues_at, has_derivative
 from compartments.specs.arrays import Array, Flags
 
 _SLICES = np.array([0.002, 0.13, 0.27, 0.41, 0.57, 0.71, 0.87, 0.998]) * SPAN
@@ -79,11 +79,13 @@ class BranchTracer:
         slices = np.array([self.axes.values(line.coordinates(np.array([at]))) for at in places])
         along = np.eye(line.face.size + 1)[-1]
         found = search(line.face, slices, _STARTS_A_SLICE)
+        for logs in (logs for each in found if not each.continuum for logs in each.logs):
+            line.make_room_for(logs)
         for at, solutions in zip(places, found, strict=True):
             self.continuum |= solutions.continuum
             for logs in [] if solutions.continuum else solutions.logs:
                 self._start(line, np.append(logs, at), along, switching)
-        if not line.face.size or self.axes.field.is_large or any(s.continuum for s in found):
+        if not line.face.size or any(s.continuum for s in found):
             return
         for point in points_anywhere(line):
             place = point[:-1], line.unpack(point)[1]
@@ -108,7 +110,7 @@ class BranchTracer:
         return any(b.line is line and passes(b.stations, point) for b in self.branches)
 
     def _start(self, line: EquilibriumLine, guess: Array, normal: Array, switching: bool) -> None:
-        if (guess[:-1] < EMPTY).any() or self._is_known(line, guess):
+        if (guess[:-1] < line.lows[:-1]).any() or self._is_known(line, guess):
             return
         start = point_near(line, guess, normal, normal)
         if start is None or not 0 <= start.point[-1] <= SPAN or self._is_known(line, start.point):
@@ -205,6 +207,8 @@ class BranchTracer:
         if self.axes.low[self.moving] == 0 and special.station.point[-1] < _AT_ZERO:
             return False
         if special.invader:
+            if not has_derivative(self.axes.field, state, values):
+                return False
             is_level = tests.is_level(special.invader, state, values)
             self.jumped |= not is_level
             return is_level

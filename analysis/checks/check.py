@@ -16,6 +16,14 @@ from compartments.specs.spec import Spec
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Check(Result):
+    """What `Model.check` found.
+
+    Examples
+    --------
+    >>> cm.load("sir").check().ok
+    True
+    """
+
     _spec: Spec
     _findings: tuple[Finding, ...]
 

@@ -38,7 +38,30 @@ _NOTICEABLE = 0.02  # of what a schedule gains over the best constant
 
 
 class OptimalControl(Result, Generic[M]):
-    """`model` follows the schedule. `constant` holds the best constant level of each control."""
+    """The best schedule, beside the best constant and doing nothing. See `Model.optimal_control`.
+
+    Attributes
+    ----------
+    cost : float
+        Of the schedule.
+    converged : bool
+        Whether the search ended at an optimum, which may be a local one.
+    schedule : DataFrame
+        Each control at each knot.
+    trajectory : DataFrame
+        The run under the schedule.
+    constant : Series
+        The best constant level of each control.
+    model : Model
+        With the schedule in force.
+
+    Examples
+    --------
+    >>> problem = {"vary": {"beta": [0.1, 0.3]}, "minimize": "I + 5000 * (0.3 - beta)^2"}
+    >>> best = cm.load("sir").variant({"control": problem}).optimal_control(intervals=4)
+    >>> list(best.table.index)
+    ['optimal schedule', 'best constant', 'doing nothing']
+    """
 
     def __init__(
         self,
@@ -86,11 +109,34 @@ class OptimalControl(Result, Generic[M]):
         return f"Control of {self._spec.name}: {extreme} {figure(self.cost)}{doubt}"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a variant with the schedule in force."""
+        """Write a variant of the model with the schedule in force.
+
+        Parameters
+        ----------
+        path : path
+            A ``.yaml`` file.
+
+        Examples
+        --------
+        >>> problem = {"vary": {"beta": [0.1, 0.3]}, "minimize": "I + 5000 * (0.3 - beta)^2"}
+        >>> best = cm.load("sir").variant({"control": problem}).optimal_control(intervals=4)
+        >>> best.save("best.yaml")
+        """
         save_variant(as_path(path), read_variant(self._spec, {"name": as_path(path).stem}))
 
     def plot(self) -> "Figure":
-        """The controls, then the compartments, under each policy."""
+        """Draw the controls, and then the compartments, under each policy.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> problem = {"vary": {"beta": [0.1, 0.3]}, "minimize": "I + 5000 * (0.3 - beta)^2"}
+        >>> best = cm.load("sir").variant({"control": problem}).optimal_control(intervals=4)
+        >>> figure = best.plot()
+        """
         from compartments.analysis.plots.trajectories import plot_runs
 
         problem, knots = self._problem, self.schedule.index.to_numpy()
@@ -135,7 +181,7 @@ class OptimalControl(Result, Generic[M]):
             )
         if self._constant.affordable:
             levels = ", ".join(f"{key} = {figure(level)}" for key, level in self.constant.items())
-            yield f"The best constant policy is {levels}. Doing nothing keeps the declared values."
+            yield f"The best constant policy is {levels}. Doing nothing is the model as it stands."
         else:
             yield "No constant policy was found that keeps within the budget."
         rough = [policy.costs.totals[0] for policy in self._rough if policy.converged]

@@ -102,7 +102,9 @@ class _Descent:
         for bound in (self.low, self.high):
             levels = np.where(np.abs(levels - bound) < _JUST_INSIDE * self.unit, bound, levels)
         costs = self.costs(levels)
-        affordable = bool(costs.totals[1] - self.budget <= _OVERSPEND * self.slopes[1])
+        # A peak that is the start itself has no slope to be measured against.
+        size = max(self.slopes[1], abs(costs.totals[1]) if len(self.peak_units) else 0)
+        affordable = bool(costs.totals[1] - self.budget <= _OVERSPEND * size)
         return Policy(levels, self.unit, costs, affordable, affordable and gap <= _SMALL_GAP)
 
     def levels(self, point: Array) -> Array:

@@ -12,7 +12,7 @@ from compartments.analysis.arguments import Moment
 from compartments.analysis.caveats import warned_caveats
 from compartments.analysis.equilibria.face import Face
 from compartments.analysis.equilibria.field import MOST_SEARCHED, Field
-from compartments.analysis.equilibria.floors import floors_of
+from compartments.analysis.equilibria.floors import SAME_SIZE, floors_of
 from compartments.analysis.equilibria.search import STARTS_WHEN_LARGE, search
 from compartments.analysis.equilibria.stability import eigenvalues_at, is_stable, rounding_of
 from compartments.analysis.frozen import frozen_notes
@@ -29,7 +29,22 @@ from compartments.specs.system import system_of
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equilibrium:
-    """`kind` is "free" or "endemic", or empty if no compartment is marked infected."""
+    """One item of `Equilibria`.
+
+    Attributes
+    ----------
+    state : Series
+        The size of each compartment on which a flow depends.
+    eigenvalues : ndarray
+        Of the Jacobian, largest real part first. Conserved totals have none.
+    kind : {"free", "endemic", ""}
+        Empty if no compartment is marked infected.
+
+    Examples
+    --------
+    >>> cm.load("sir").equilibria()[0].stability
+    'unstable'
+    """
 
     state: "pd.Series[float]"
     eigenvalues: NDArray[np.complex128]
@@ -52,7 +67,13 @@ class Equilibrium:
 
 
 class Equilibria(Result, list[Equilibrium]):
-    """A list, from the fewest infected to the most."""
+    """A list of each `Equilibrium`, from the fewest infected to the most. See `Model.equilibria`.
+
+    Examples
+    --------
+    >>> [each.kind for each in cm.load("sir").equilibria()]
+    ['free']
+    """
 
     def __init__(self, found: Iterable[Equilibrium] = (), notes: Iterable[str] = ()) -> None:
         list.__init__(self, found)
@@ -62,7 +83,14 @@ class Equilibria(Result, list[Equilibrium]):
     def table(self) -> pd.DataFrame:
         """A row for each equilibrium. `growth` is the largest real part of its eigenvalues."""
         about = pd.DataFrame(
-            [(e.kind, e.stability, e.eigenvalues.real.max(initial=-np.inf)) for e in self],
+            [
+                (
+                    e.kind,
+                    e.stability,
+                    np.fmax.reduce(e.eigenvalues.real) if len(e.eigenvalues) else -np.inf,
+                )
+                for e in self
+            ],
             columns=["kind", "stability", "growth"],
         )
         return pd.concat([about, pd.DataFrame([e.state for e in self])], axis=1)
@@ -118,8 +146,8 @@ def reduction_notes(field: Field) -> Iterator[str]:
     if field.is_large:
         yield (
             f"With over {MOST_SEARCHED} compartments, the search covers only the free state, "
-            "states with every group infected, and those reached from the start or from many "
-            "cases."
+            "states with one strain or all in every group, and those reached from the start or "
+            "from many cases."
         )
     elif not field.occupiable.complete:
         yield (
@@ -145,9 +173,10 @@ def _floor_notes(field: Field, states: list[Array], time: float) -> Iterator[str
         return
     lowered, none = Field(floors.lowered, time), np.empty(0)
     for state in filter(np.any, states):
-        logs = np.log(state[state > 0] / field.scale)
-        residuals, slopes = Face(lowered, state > 0).equations(logs, none)
-        if np.abs(np.linalg.lstsq(slopes, residuals)[0]).max() > 0.2:
+        sizes = state[state > 0]
+        residuals, slopes = Face(lowered, state > 0).equations(np.log(sizes / field.scale), none)
+        cases = sizes * field.infected[state > 0]
+        if abs(cases @ np.linalg.lstsq(slopes, residuals)[0]) > SAME_SIZE * cases.sum():
             yield (
                 f"The equilibrium with {figure(state[field.infected].sum())} infected is made by "
                 f"{floors}, and moves with it."

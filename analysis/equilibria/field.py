@@ -10,10 +10,9 @@ import numpy as np
 from compartments.analysis.equilibria.invariants import invariants
 from compartments.analysis.equilibria.supports import Occupiable, listed, occupiable
 from compartments.analysis.frozen import lags_of_state
-from compartments.analysis.numerics import INFINITESIMAL, Jacobian, flushed, reach
+from compartments.analysis.numerics import INFINITESIMAL, Jacobian, flushed, reach, rough_run
 from compartments.analysis.reproduction.homes import Homes
 from compartments.analysis.reproduction.next_generation import next_generation
-from compartments.analysis.reproduction.settling import LocalRates, settle
 from compartments.compile.derivatives import along, jacobian
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import ModelError
@@ -32,6 +31,9 @@ from compartments.specs.system import System
 
 # Above the first, only the free state and the states that runs reach are sought.
 MOST_SEARCHED, _MOST_COMPARTMENTS = 60, 500
+_MOST_STRAINS = 8  # in a large model; more are likely groups that do not mix
+_LIFETIMES = 1e5  # the length of a run that is to settle, in typical stays in a compartment
+_DIED_OUT = 1e-8  # of the population, at its end
 _NUMBERS_KEPT = 4_000_000  # in the Jacobians that are remembered
 _SETTLED_MIX = 1e-14  # the largest change in a share
 _BESIDE_A_SHARE = 1e-8  # of the population
@@ -224,27 +226,36 @@ class Field:
         if not self.is_large:
             return occupiable(self._filled, self._occupied_when_free, len(self.states))
         free = self._occupied_when_free()
-        return listed(self._filled, np.array([free, free | self.infected, *(self.reached > 0)]))
+        strains = self._strains()
+        sets = [free, free | self.infected, *(self.reached > 0)]
+        sets += [free | strain for strain in strains if len(strains) <= _MOST_STRAINS]
+        return listed(self._filled, np.array(sets))
+
+    def _strains(self) -> Flags:
+        """The distinct sets of the infected that one of them leads to."""
+        sets = np.eye(len(self.names), dtype=np.bool_)[self.infected] | ~self.infected
+        return np.array(listed(self._filled, sets).sets) & self.infected if len(sets) else sets
 
     @cached_property
-    @np.errstate(all="ignore")
     def reached(self) -> Array:
-        """(state, compartment): where the model settles from its start, and from many cases."""
+        """(state, compartment): roughly where runs settle, from the start and from many cases."""
         start = self.starts(self.typical)[0]
         crowded = start + self.infected * self.scale / max(self.infected.sum(), 1)
         # The cases added come out of their own group's total, where that is conserved.
         for weights in self.conserved[(self.conserved >= 0).all(axis=1)]:
             crowded[weights > 0] *= weights @ start / (weights @ crowded or 1)
 
-        def dynamics(states: Array) -> LocalRates:
-            sizes, slopes = self.flows(states + INFINITESIMAL * (states == 0), self.typical)
-            sizes, slopes = flushed(sizes), flushed(slopes[..., : len(start)])
-            turnover = np.abs(sizes) @ np.abs(self.stoichiometry).T
-            return LocalRates(sizes @ self.stoichiometry.T, turnover, self.stoichiometry @ slopes)
+        def rates(state: Array) -> Array:
+            return self.stoichiometry @ self.sizes(np.maximum(state, 0)[None], self.typical)[0]
 
-        groups = [weights == 1 for weights in self.conserved if np.isin(weights, (0, 1)).all()]
-        every = np.ones(len(start), dtype=np.bool_)
-        return settle(dynamics, np.array([start, crowded]), every, groups)[0]
+        def slopes(state: Array) -> Array:
+            found = self.flows(np.maximum(state, INFINITESIMAL), self.typical).slopes
+            return self.stoichiometry @ found[:, : len(state)]
+
+        exits = np.abs(np.diag(slopes(crowded)))
+        duration = _LIFETIMES / np.median(exits[exits > 0]) if exits.any() else 1.0
+        ends = np.array([rough_run(rates, each, duration, slopes) for each in (start, crowded)])
+        return np.where(ends > _DIED_OUT * self.scale, ends, 0.0)
 
     @cached_property
     def supports(self) -> list[Flags]:

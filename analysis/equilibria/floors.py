@@ -6,12 +6,15 @@ from typing import NamedTuple
 from compartments.analysis.equilibria.field import Field
 from compartments.specs.errors import listing
 from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.terms import operands_of
 from compartments.specs.formulas.tree import Expr, number, postorder, rewrite, total
 from compartments.specs.system import System
 
 # As a share of the population, a constant this small stands for no people.
 _TINY = 1e-6
 _SHRINKING = 100
+# Cases that change by a smaller share than this, with the lower floor, are not owed to it.
+SAME_SIZE = 0.2
 
 
 class Floors(NamedTuple):
@@ -27,28 +30,26 @@ def floors_of(field: Field) -> Floors | None:
     system, values = field.system, field.values_with(field.typical)
     states = set(system.states)
     sizes: dict[float, None] = {}
+    parameters: set[Expr] = set()
 
     def lowered(node: Expr) -> Expr:
         if node.op not in ("/", "share") or node.args[1].op != "+":
             return node
-        terms = _terms(node.args[1])
+        terms = operands_of("+", node.args[1])
         people, fixed = [t for t in terms if t in states], [t for t in terms if t not in states]
         if not people or not {*states, *field.varied}.isdisjoint(postorder(fixed)):
             return node
         if not 0 < (size := evaluate(total(fixed), values)) <= _TINY * field.scale:
             return node
         sizes[size] = None
+        if all(
+            term in system.values for term in fixed
+        ):  # a parameter is lowered wherever it stands
+            parameters.update(fixed)
+            return node
         return Expr(node.op, [node.args[0], total(people) + number(size / _SHRINKING)])
 
     flows = [replace(f, formula=rewrite(f.formula, lowered)) for f in system.written_flows]
-    return Floors(list(sizes), system.with_flows(flows)) if sizes else None
-
-
-def _terms(formula: Expr) -> list[Expr]:
-    terms, waiting = [], [formula]
-    while waiting:
-        if (node := waiting.pop()).op == "+":
-            waiting += node.args[::-1]
-        else:
-            terms.append(node)
-    return terms
+    lower = system.with_flows(flows)
+    lower.values = system.values | {key: system.values[key] / _SHRINKING for key in parameters}
+    return Floors(list(sizes), lower) if sizes else None

@@ -22,6 +22,8 @@ def invariants(
     count = 20 * size + 40
     states = np.zeros((count, len(occupied)))
     states[:, occupied] = rng.random((count, size)) * 10 ** rng.uniform(-3, 2, (count, 1))
+    # A fast flow would hide a slow leak, unless its compartment is sometimes nearly empty.
+    states[::2] *= 10 ** rng.uniform(-9, 0, states[::2].shape)
     sizes = flushed(sizes_at(states, rng.uniform(0.999, 1.001, (count, varied))))
     sizes = sizes[np.isfinite(sizes).all(axis=1)]
     turnover = (np.abs(sizes) @ np.abs(stoichiometry).T).max(axis=1, keepdims=True)

@@ -35,6 +35,8 @@ def eigenvalues_at(field: Field, state: Array, parameters: Array) -> NDArray[np.
     mixes = (
         [field.invading_mix(state, parameters, t) for t in targets] if len(targets) > 1 else [empty]
     )
+    if not has_derivative(field, state, parameters):
+        return _eigenvalues_at_extinction(field, state, parameters)
     pinned = field.pinned_totals(~empty)
     # Along a continuum of free states nothing grows or shrinks, so those directions are left out.
     of_cases = [not set(field.system.spec.infected).isdisjoint(names_in(lag)) for lag in field.lags]
@@ -55,9 +57,30 @@ def eigenvalues_at(field: Field, state: Array, parameters: Array) -> NDArray[np.
     return np.sort(max(spectra, key=lambda values: values.real.max(initial=-np.inf)))[::-1]
 
 
+def has_derivative(field: Field, state: Array, parameters: Array) -> bool:
+    """Not where a population is gone: S I / N depends on the mix, however few there are."""
+    empty = state == 0
+    if not ((empty & field.infected).any() and (empty & ~field.infected).any()):
+        return True
+    one, other = (
+        field.jacobian_beside(state, parameters, empty * np.where(field.infected, 1, healthy))
+        for healthy in (1, 2)
+    )
+    return bool(np.allclose(one, other, rtol=1e-6, atol=0))
+
+
+def _eigenvalues_at_extinction(
+    field: Field, state: Array, parameters: Array
+) -> NDArray[np.complex128]:
+    """Those of the uninfected alone, which can show that it is unstable. The rest are undefined."""
+    jacobian = field.jacobian_beside(state, parameters, (state == 0) & ~field.infected)
+    own = restricted_eigenvalues(jacobian, field.conserved, np.flatnonzero(~field.infected))
+    return np.r_[np.sort(own)[::-1], np.full(field.infected.sum(), np.nan)]
+
+
 def is_stable(eigenvalues: NDArray[np.complex128]) -> bool:
     return bool((eigenvalues.real < -rounding_of(eigenvalues)).all())
 
 
 def rounding_of(eigenvalues: NDArray[np.complex128]) -> float:
-    return _ROUNDING * float(np.abs(eigenvalues).max(initial=0))
+    return _ROUNDING * float(np.nanmax(np.abs(eigenvalues), initial=0))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,20 @@ _RIVAL = 0.02  # of a range: equally good fits this far apart are different answ
 
 
 class Fit(Result, Generic[M]):
-    """The best `values`, their `loss`, and the `model` that has them."""
+    """A calibration, from `Model.fit`.
+
+    Attributes
+    ----------
+    loss : float
+        At the best values.
+    loss_name : str
+
+    Examples
+    --------
+    >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+    >>> fit.model.values["beta"] == float(fit.values["beta"])
+    True
+    """
 
     def __init__(
         self,
@@ -72,19 +85,27 @@ class Fit(Result, Generic[M]):
 
     @cached_property
     def values(self) -> "pd.Series[float]":
+        """The best estimates, by name."""
         space = self._problem.space
         return pd.Series(space.values(self._best), space.names, name="value")
 
     @cached_property
     def data(self) -> pd.DataFrame:
+        """The data as they were fitted, indexed by time on the model's clock."""
         return self._problem.observed.table
 
     @cached_property
     def model(self) -> M:
-        return self._as_model(replace(self._spec, inherited_notes=self._caveats))
+        """The model with the best values. Its results carry this fit's caveats."""
+        return self._as_model(self._with_its_caveats)
+
+    @cached_property
+    def _with_its_caveats(self) -> Spec:
+        return replace(self._spec, inherited_notes=self._caveats)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """What was done with the data, and how far the estimates can be trusted."""
         return tuple(self._notes())
 
     @cached_property
@@ -164,6 +185,7 @@ class Fit(Result, Generic[M]):
 
     @property
     def undetermined(self) -> list[str]:
+        """The values that these data cannot identify, alone or at all."""
         return list(self.values.index[self._undetermined])
 
     @property
@@ -179,7 +201,7 @@ class Fit(Result, Generic[M]):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """Data less model."""
+        """The data less the model."""
         return self.data - self._problem.observed.table_of(self._found.predicted[0])
 
     @property
@@ -190,7 +212,27 @@ class Fit(Result, Generic[M]):
         return {part.series: float(level) for part, level in levels if part.kind.noise_name}
 
     def profile(self, parameter: str, *, level: float = 0.95) -> Profile:
-        """The best fit as `parameter` is held at each value: an interval, and a verdict."""
+        """The profile likelihood: the best fit as one value is held at each point of its range.
+
+        It gives a confidence interval, and shows whether the value is practically identifiable.
+
+        Parameters
+        ----------
+        parameter : str
+            One that was estimated.
+        level : float
+            The interval's coverage.
+
+        Returns
+        -------
+        Profile
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> fit.profile("beta").bounded
+        (True, True)
+        """
         names = self._problem.space.names
         if parameter not in names:
             raise ModelError(f"'{parameter}' was not estimated. {suggest(str(parameter), names)}")
@@ -202,7 +244,29 @@ class Fit(Result, Generic[M]):
     def bootstrap(
         self, n: int = 400, *, level: float = 0.95, seed: int = 0, progress: Progress | None = None
     ) -> Draws:
-        """Intervals from `n` fits to data drawn from this one."""
+        """The parametric bootstrap: fit again to many data sets that are drawn from this fit.
+
+        Parameters
+        ----------
+        n : int
+            How many data sets.
+        level : float
+            The interval's coverage.
+        seed : int
+            Of the random numbers. The same seed gives the same result.
+        progress : callable, optional
+            Called now and then with the work done and the total.
+
+        Returns
+        -------
+        Draws
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> fit.bootstrap(100).samples.shape
+        (100, 1)
+        """
         n, seed = arguments.whole_number(n, "n", 2), arguments.whole_number(seed, "seed", 0)
         rank, level = self._identifiability.rank, arguments.level(level)
         draws = bootstrap(self._problem, self._optima, rank, n, level, seed, progress)
@@ -226,7 +290,35 @@ class Fit(Result, Generic[M]):
         level: float = 0.95,
         seed: int = 0,
     ) -> Prediction:
-        """The fitted model with bootstrap bands, under a scenario if one is named."""
+        """Run the fitted model, with bands from a bootstrap.
+
+        Parameters
+        ----------
+        times : list of float or date, optional
+            When to report. Default: 100 to 250 even steps from the start to the end.
+        outputs : str or list of str, optional
+            Names or formulas, such as ``"I / N"``. Default: the compartments and observations.
+        scenario : str, optional
+            Put this scenario in force.
+        noise : bool
+            Make the band one for new data on the fitted series, and not for the model alone.
+        n : int
+            How many bootstrap draws.
+        level : float
+            The interval's coverage.
+        seed : int
+            Of the random numbers. The same seed gives the same result.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> fit.predict([2025, 2030], outputs="deaths", scenario="more_places").low.shape
+        (2, 1)
+        """
         draws = self.bootstrap(n, level=level, seed=seed)
         return draws.predict(times, outputs=outputs, scenario=scenario, noise=noise)
 
@@ -239,7 +331,34 @@ class Fit(Result, Generic[M]):
         seed: int = 0,
         progress: Progress | None = None,
     ) -> Posterior:
-        """The posterior under the spec's priors. The first half of the steps is discarded."""
+        """Sample the posterior by Markov chain Monte Carlo (MCMC), under the spec's priors.
+
+        It needs emcee, the extra ``bayes``, and warns if the chains have not converged.
+
+        Parameters
+        ----------
+        steps : int
+            The length of each chain. The first half is discarded.
+        walkers : int, optional
+            How many chains. Default: 64 for every 16 unknowns.
+        level : float
+            The interval's coverage.
+        seed : int
+            Of the random numbers. The same seed gives the same result.
+        progress : callable, optional
+            Called now and then with the work done and the total.
+
+        Returns
+        -------
+        Posterior
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"I": [62, 240, 289]}, index=[10, 20, 30])
+        >>> fit = cm.load("sir").fit(data, estimate="beta", loss="poisson")
+        >>> fit.sample(walkers=8).converged
+        True
+        """
         steps, seed = (
             arguments.whole_number(steps, "steps", 8),
             arguments.whole_number(seed, "seed", 0),
@@ -251,11 +370,38 @@ class Fit(Result, Generic[M]):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a spec that extends the model with these values, and records how they were got."""
-        save_fit(as_path(path), self._spec, self._problem, self.loss, self._source)
+        """Write a spec that extends the model with the best values, and records how they were got.
 
-    def plot(self, kind: str = "fit") -> "Figure":
-        """The "fit" over the data, the "residuals", the "starts" in order, or the "profiles"."""
+        Parameters
+        ----------
+        path : path
+            A ``.yaml`` file.
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> fit.save("fitted.yaml")
+        """
+        save_fit(as_path(path), self._with_its_caveats, self._problem, self.loss, self._source)
+
+    def plot(self, kind: Literal["fit", "residuals", "starts", "profiles"] = "fit") -> "Figure":
+        """Draw the fit, or a check on it.
+
+        Parameters
+        ----------
+        kind : {"fit", "residuals", "starts", "profiles"}
+            The model over the data, the residuals over time, the loss that each start reached, or
+            the profile likelihood of each value.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> figure = fit.plot("residuals")
+        """
         from compartments.analysis.plots import fits
 
         check_plot(kind)

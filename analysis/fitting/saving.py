@@ -35,6 +35,7 @@ def save_fit(
             "seed": settings.seed,
             "version": VERSION,
             "data_sha256": problem.observed.digest,
+            "caveats": list(fitted.inherited_notes) or None,
         },
     }
     save_variant(path, read_variant(cleared, changes))

@@ -14,6 +14,16 @@ from compartments.specs.errors import DataError, ModelError, listing
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ranking(Result):
+    """Fits to the same data, ranked by AICc. See `compare`.
+
+    Examples
+    --------
+    >>> model = cm.load("illicit_opioid")
+    >>> fits = {key: model.fit(loss="lognormal", estimate=key) for key in ("beta", "omega")}
+    >>> float(cm.compare(fits).table["delta"].iloc[0])
+    0.0
+    """
+
     _table: pd.DataFrame
     notes: tuple[str, ...] = ()
 

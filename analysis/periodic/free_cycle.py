@@ -1,5 +1,6 @@
 """The cycle that the uninfected settle into, and whether cases can be absent along it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from compartments.specs.formulas.evaluate import Evaluator
 
 _RETURNS_WITHIN = 2e-11  # of itself, for a compartment that is on the cycle
 _NUDGE = 1e-5
+_MOST_ROUNDS, _SAME_SETTING = 40, 1e-9
 
 
 class FreeCycle(NamedTuple):
@@ -24,8 +26,29 @@ class FreeCycle(NamedTuple):
     is_stable: bool
 
 
-@np.errstate(all="ignore")
 def free_cycle(period_map: PeriodMap) -> FreeCycle:
+    """With the map's settings made those that the cycle itself gives."""
+    system = period_map.system
+    state = Evaluator(system.initial).stacked(system.values, ())
+    period_map.settings = period_map.settings_after(state) if system.held else {}
+    for _ in range(_MOST_ROUNDS):
+        cycle, before = _cycle_of_compartments(period_map), period_map.settings
+        after = period_map.settings_after(cycle.free.state[0]) if before else {}
+        if not (
+            moving := [
+                k for k in before if not math.isclose(after[k], before[k], rel_tol=_SAME_SETTING)
+            ]
+        ):
+            return cycle
+        period_map.settings = after
+    raise ModelError(
+        f"There is no R0 for a period: what events give to {listing(moving)} is not the same from "
+        "one period to the next. Check the period, or use r0(at=) for one instant."
+    )
+
+
+@np.errstate(all="ignore")
+def _cycle_of_compartments(period_map: PeriodMap) -> FreeCycle:
     """It is the rest of x' = P(x) - x, where P is the map, and so is found as a free state is."""
     system = period_map.system
     # Seen as flows, the moves show who is joined to whom, and what only accumulates.

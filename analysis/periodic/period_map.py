@@ -16,8 +16,8 @@ from compartments.compile.switches import Switches
 from compartments.compile.threads import cancel_flag, run_tasks
 from compartments.compile.tolerances import PERIODIC
 from compartments.specs.arrays import Array
-from compartments.specs.formulas.evaluate import Values
-from compartments.specs.formulas.tree import TIME, ZERO, Expr, name, substitute
+from compartments.specs.formulas.evaluate import Values, evaluate
+from compartments.specs.formulas.tree import TIME, ZERO, Expr, name, number, substitute
 from compartments.specs.running import RunningSystem
 from compartments.specs.spec import Event, Flow
 
@@ -26,6 +26,10 @@ FEW, _STILL_FEW = 1e-120, 1e-30
 # Multiplies every flow of new cases. The space keeps it apart from any name of the user's.
 _WEIGHT = name("weight of new cases")
 _SAMPLES = 96
+
+
+def _at_first(key: str) -> Expr:
+    return name(f"{key} at first")
 
 
 class Samples(NamedTuple):
@@ -41,16 +45,24 @@ class PeriodMap:
     def __init__(self, system: RunningSystem, start: float, period: float) -> None:
         self.system, self.start, self.period = system, start, period
         self.infected = np.isin(list(system.spec.compartments), system.spec.infected)
-        self._starts = [name(f"{key} at first") for key in system.spec.compartments]
+        self._starts = list(map(_at_first, system.spec.compartments))
         linear = system.with_flows([part for f in system.written_flows for part in self._parts(f)])
         linear.spec = replace(
             linear.spec,
             time=replace(system.spec.time, start=start, end=start + period),
             resumed={"t": start},
         )
-        linear.values = {**system.values, **dict.fromkeys([*self._starts, _WEIGHT], 1.0)}
+        # What events set is carried from one period to the next, as the compartments are.
+        self.settings = {key: system.declared.declared_value(key) for key in system.held}
+        before_events: dict[Expr, Expr] = {}
+        for key, (value, since) in system.held.items():
+            before_events |= {value: _at_first(key), since: number(start)}
+        inputs = [*self._starts, _WEIGHT, *map(_at_first, system.held)]
+        linear.values = {**system.values, **dict.fromkeys(inputs, 1.0)}
         vars(linear).update(
-            initial=tuple(self._starts), events=tuple(map(self._weighted, system.events))
+            initial=tuple(self._starts),
+            events=tuple(map(self._weighted, system.events)),
+            before_events=before_events,
         )
         self._engine = OdeEngine(linear)
         self._engine.load()
@@ -72,8 +84,31 @@ class PeriodMap:
         state = np.where(self.infected, 0.0, recorded[: len(self.infected)].T)
         return Samples({**self.system.values, **held, TIME: self.times}, state)
 
+    def settings_after(self, state: Array) -> dict[str, float]:
+        """What the next period begins with. A setting that records the time is taken back."""
+        last = self._solve(np.where(self.infected, FEW, state)[None], 0.0)[:, -1, 0]
+        variables = dict(zip(self._engine.variables, last.tolist(), strict=True))
+        drifts = self.drifts(state)
+        return {key: variables[held.value] - drifts[key] for key, held in self.system.held.items()}
+
+    def drifts(self, state: Array) -> dict[str, float]:
+        """How much more each setting is given, one period later: `since: t` gains a period."""
+        system, drifts = self.system, dict.fromkeys(self.settings, 0.0)
+        here = system.with_state(system.values, state)
+        for key, (value, since) in system.held.items():
+            here |= {value: self.settings[key], since: self.start}
+        for event in system.events:
+            for key in event.set.keys() & drifts.keys():
+                now, later = (
+                    evaluate(event.set[key], here | {TIME: time})
+                    for time in (self.times[0], self.times[0] + self.period)
+                )
+                drifts[key] = later - now
+        return drifts
+
     def _solve(self, states: Array, weight: float) -> Array:
         values = {**self.system.values, **dict(zip(self._starts, states.T, strict=True))}
+        values |= {_at_first(key): value for key, value in self.settings.items()}
         schedule = Schedule.of_times(self.start, np.append(self.times, self.start + self.period))
         (results,) = run_tasks(
             lambda count: self._engine.solve(

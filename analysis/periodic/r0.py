@@ -34,7 +34,7 @@ from compartments.specs.clock import shown_time
 from compartments.specs.errors import ModelError, short_listing, warn
 from compartments.specs.formulas.evaluate import Evaluator
 from compartments.specs.formulas.timing import has_smooth
-from compartments.specs.formulas.tree import TIME
+from compartments.specs.formulas.tree import TIME, names_in
 from compartments.specs.running import running_system_of
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
@@ -48,15 +48,29 @@ _SAME = 1e-6  # relative
 
 
 class PeriodicReproduction(Result):
-    """The threshold number `value`, if the `period` that begins at `at` repeats for ever.
+    """The threshold number under repeating rates, from `Model.r0` with a period.
 
-    `state` is the infection-free cycle, just after any events at `at`.
+    Attributes
+    ----------
+    value : float
+        R0. ``float(result)`` gives it too.
+    at, period : float
+        The start and the length of the period that is taken to repeat.
+    state : Series
+        The infection-free cycle, just after any events at `at`.
+
+    Examples
+    --------
+    >>> weekdays = {"infection": {"rate": "beta * (mod(t, 7) < 5)"}}
+    >>> weekly = cm.load("sir").variant({"flows": weekdays})
+    >>> round(weekly.r0(period=7).value * 7 / 5, 6)
+    3.0
     """
 
     def __init__(self, spec: Spec, at: float, period: float) -> None:
         self._declared, self.at, self.period = spec, at, period
         self._repeats = _in_force(spec, at, period)
-        self._map = PeriodMap(one_way(running_system_of(self._repeating(1))), at, period)
+        self._map = PeriodMap(one_way(running_system_of(self._repeating())), at, period)
         self._method = next_generation(self._map.system)
         self._cycle = cycle = free_cycle(self._map)
         self._is_singular = bool(self._method.linear.singular(*cycle.samples).any())
@@ -88,20 +102,26 @@ class PeriodicReproduction(Result):
         return f"R0 = {figure(self.value)}, over a period of {figure(self.period)}"
 
     def plot(self) -> "Figure":
-        """The elasticities, as bars."""
+        """Draw the elasticities as bars.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("sir").r0(period=7).plot()
+        """
         from compartments.analysis.plots.sensitivity import plot_signed_bars
 
         return plot_signed_bars(self._declared, self.elasticities, "elasticity of R0")
 
-    def _repeating(self, cycles: int) -> Spec:
-        """The model with only the repeated events, and what events set as after some `cycles`."""
-        spec = self._declared
-        sets = any(each.event.set.keys() - spec.compartments.keys() for each in self._repeats)
-        spec = as_set_by_events(spec, self.at + (cycles * self.period if sets else 0))
-        keys = [each.event.name for each in self._repeats]
+    def _repeating(self) -> Spec:
+        """The model with only the repeated events, and with what the others have set."""
+        spec = as_set_by_events(self._declared, self.at)
         return replace(
             spec,
-            events={key: replace(spec.events[key], until=None) for key in keys},
+            events={each.event.name: spec.events[each.event.name] for each in self._repeats},
             time=replace(spec.time, from_equilibrium=False),
             observations={},
         )
@@ -128,12 +148,13 @@ class PeriodicReproduction(Result):
         return round((logs[1] - logs[0]) / (2 * _SHIFT), 6) + 0.0
 
     def _mismatch(self) -> float:
-        """How far the flows, or what events set, are from being the same one period later."""
+        """How far the flows and moves are from being the same one period later."""
         system, (values, state) = self._map.system, self._cycle.samples
         sizes = Evaluator([*system.flows, *(m.size for e in system.events for m in e.moves)])
         crowded = state + 0.1 * state.max()
-        following = {**values, **system_of(self._repeating(2)).values}
-        following[TIME] = self._map.times + self.period
+        following = {**values, TIME: self._map.times + self.period}
+        for key, drift in self._map.drifts(state[0]).items():
+            following[system.held[key].value] = values[system.held[key].value] + drift
         now, later = (
             np.nan_to_num(sizes.stacked(system.with_state(each, crowded), (len(state),)))
             for each in (values, following)
@@ -155,12 +176,19 @@ class PeriodicReproduction(Result):
                 "differ. Check the period. With a trend or a dated change, choose 'at'."
             )
             yield Note("mismatch", text, is_warning=True)
+        end = self.at + self.period
+        if partial := [r.event.name for r in self._repeats if not r.lasts(self.at, end)]:
+            text = (
+                f"The event {short_listing(partial)} runs through only part of that period, and "
+                "is taken to do so in every one."
+            )
+            yield Note("partial", text, is_warning=True)
         if others := [key for key in spec.events if key not in counted]:
             text = (
-                f"Events that do not repeat throughout that period are left out "
+                f"Events that are not repeated in that period are left out "
                 f"({short_listing(others)}). Any value that they set is as a run has it."
             )
-            yield Note("events", text, is_warning=any(spec.events[key].every for key in others))
+            yield Note("events", text, is_warning=any(_may_recur(spec, key) for key in others))
         if not self._cycle.is_stable:
             text = "R0 may be no threshold, for the uninfected move away from this cycle."
             yield Note("A5", text, is_warning=True)
@@ -199,12 +227,22 @@ def periodic_reproduction(spec: Spec, at: Moment | None, period: float) -> Perio
     return result
 
 
+def _may_recur(spec: Spec, key: str) -> bool:
+    """Whether the event could fire again and again with nobody infected."""
+    event = spec.events[key]
+    if event.when and not event.once:
+        return set(spec.infected).isdisjoint(names_in(system_of(spec).resolve(event.when)))
+    return event.every is not None
+
+
 def _in_force(spec: Spec, at: float, period: float) -> list[Repeat]:
     repeats = [
-        each for each in repeated_events(spec, at) if each.first - each.every <= at < each.until
+        each
+        for each in repeated_events(spec, at)
+        if each.happens(at, at + period) or each.lasts(at, at + period)
     ]
     for each in repeats:
-        if not each.fits(period):
+        if each.lasts(at, at + period) and not each.fits(period):
             raise ModelError(
                 f"The event {each.event.name} repeats every {each.every:.12g}, which does not go "
                 f"into a period of {period:.12g} a whole number of times. Give a multiple of it."

@@ -36,6 +36,9 @@ class Introduction:
                 "flow, unmark a compartment that only collects people, or set 'new_case' on a flow."
             )
 
+        if not self._monodromy(1 / guess).any():  # an event removes every case
+            return 0.0
+
         @cache
         def growth(log_r0: float) -> float:
             return self._growth(self._monodromy(math.exp(-log_r0)))
@@ -102,5 +105,6 @@ def introductions(period_map: PeriodMap, state: Array, separately: bool) -> list
 def _cannot_follow() -> ModelError:
     return ModelError(
         "The infected could not be followed through one period: they swing by more than 90 orders "
-        "of magnitude, or a flow is undefined. Check the period against the model's unit of time."
+        "of magnitude, or a flow is undefined. Check the period against the model's unit of "
+        "time, or simulate a small introduction."
     )

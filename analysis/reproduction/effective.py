@@ -18,6 +18,8 @@ from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
 from compartments.specs.formulas.tree import Expr, fold, name
 from compartments.specs.system import System
 
+_ROUNDING = 1e-12  # of a flow
+
 
 class EffectiveNumber:
     def __init__(self, system: System) -> None:
@@ -31,7 +33,9 @@ class EffectiveNumber:
         held = fold(system.flows, self._with_bottom_held)
         sizes = [held[size] for size in system.flows]
         self._bottom_values, self._sizes = Evaluator(list(self._bottoms)), Evaluator(sizes)
-        self._slopes = Jacobian(sizes, [name(key) for key in spec.infected])
+        self._cases = [name(key) for key in spec.infected]
+        self._slopes = Jacobian(sizes, self._cases)
+        self._whole_slopes = Jacobian(system.flows, self._cases)
 
     def _with_bottom_held(self, node: Expr, args: list[Expr]) -> Expr:
         if node.op in ("/", "share"):
@@ -83,14 +87,24 @@ class EffectiveNumber:
         infected, count = self._linear.infected, len(state)
         here = self._system.with_state(values, state)
         here |= zip(self._bottoms.values(), self._bottom_values(here), strict=True)
-        keys = [name(key) for key in self._system.spec.infected]
-        nobody = here | dict.fromkeys(keys, 0.0)
+        nobody = here | dict.fromkeys(self._cases, 0.0)
         caused = np.maximum(sizes - np.nan_to_num(self._sizes.stacked(nobody, (count,)).T), 0)
-        first, present = (np.maximum(self._slopes(point, count), 0) for point in (nobody, here))
-        is_linear = np.all(np.isfinite(first), axis=2) & np.any(first > 0, axis=2)
-        slopes = np.where(is_linear[:, :, None], first, present)
+        slopes = _first_order(self._slopes(nobody, count), self._slopes(here, count))
+        # Cases can also act through a denominator alone, as in S * (1 - S / N).
+        without_cases = self._linear.sizes(values, np.where(self._method.finder.infected, 0, state))
+        caused = np.where(np.abs(without_cases) <= _ROUNDING * sizes, sizes, caused)
+        if (unexplained := (caused > 0) & ~np.any(slopes > 0, axis=2)).any():
+            whole = _first_order(self._whole_slopes(nobody, count), self._whole_slopes(here, count))
+            slopes = np.where(unexplained[:, :, None], whole, slopes)
         predicted = np.einsum("rfi,ri->rf", slopes, state[:, infected])
         return np.where(predicted[:, :, None] > 0, slopes * (caused / predicted)[:, :, None], 0)
+
+
+def _first_order(first: Array, present: Array) -> Array:
+    """The slopes with nobody infected, for the flows that have any, and else the present ones."""
+    first, present = np.maximum(first, 0), np.maximum(present, 0)
+    is_linear = np.all(np.isfinite(first), axis=2) & np.any(first > 0, axis=2)
+    return np.where(is_linear[:, :, None], first, present)
 
 
 @lru_cache(maxsize=32)

@@ -12,9 +12,29 @@ from compartments.specs.formulas.tree import Expr
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Formulas:
-    """sympy expressions in the spec's own names, whose numbers are in `values`.
+    """R0's algebra, as sympy expressions in the spec's own names. See `Reproduction.symbolic`.
 
-    `formula` is R0 written out in full. `tidy` is the same in terms of the named `groups`.
+    Attributes
+    ----------
+    formula
+        R0, written out in full.
+    tidy
+        The same in terms of the `groups`.
+    groups : dict
+        What each repeated group of parameters stands for.
+    state : dict
+        The infection-free state.
+    F, V
+        The two matrices.
+    values : dict
+        The number of each symbol.
+    provisos : tuple of str
+        When the formula holds, if not always.
+
+    Examples
+    --------
+    >>> cm.load("sir").r0().symbolic.V
+    Matrix([[gamma]])
     """
 
     formula: Any
@@ -46,7 +66,18 @@ class Formulas:
         return f"$${self.latex}$$"
 
     def lines(self) -> Iterator[tuple[str, Expr]]:
-        """R0 and then each group, by name, ready for any of our printers."""
+        """R0 and then each group, in the order in which a paper would give them.
+
+        Returns
+        -------
+        iterator
+            Of pairs: a name, and its formula as this package's printers take it.
+
+        Examples
+        --------
+        >>> [name for name, _ in cm.load("sir").r0().symbolic.lines()]
+        ['R0']
+        """
         yield "R0", from_sympy(self.tidy)
         # As a paper has them: each group after the last line that uses it.
         waiting = dict(self.groups)

@@ -7,17 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.analysis.numerics import Jacobian, runs_alike
+from compartments.analysis.numerics import Jacobian, rough_run, runs_alike
 from compartments.analysis.reproduction.drift import drifting_populations, find_drift
 from compartments.analysis.reproduction.homes import HomeFinder, Homes
 from compartments.analysis.reproduction.settling import LocalRates, settle
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
 from compartments.specs.formulas.tree import ZERO
-from compartments.specs.quiet import quietly
 from compartments.specs.system import System
-
-_MOST_EVALUATIONS = 3000
 
 
 class FreeStates(NamedTuple):
@@ -112,17 +109,11 @@ class FreeStateFinder:
 
         return dynamics
 
-    @np.errstate(all="ignore")
     def after(self, values: Values, start: Array, duration: float) -> Array:
         """Where one run gets to with nobody infected, roughly. NaN if it is hard to follow."""
-        from scipy.integrate import LSODA
 
-        def rates(_: float, state: Array) -> Array:
+        def rates(state: Array) -> Array:
             here = self.system.with_state(values, state[None])
             return self._rates.stacked(here, (1,))[:, 0]
 
-        solver = LSODA(rates, 0, start, duration, rtol=1e-3, atol=1e-9 * (start.max() or 1))
-        with quietly():
-            while solver.status == "running" and solver.nfev < _MOST_EVALUATIONS:
-                solver.step()
-        return np.where(solver.status == "finished", np.maximum(solver.y, 0), np.nan)
+        return rough_run(rates, start, duration)

@@ -60,6 +60,7 @@ def _share(share: float, runs: Flags) -> str:
 
 
 def relapse_notes(method: NextGeneration, is_singular: bool) -> Iterator[Note]:
+    healthy = method.spec.compartments.keys() - method.spec.infected
     if is_singular:
         yield Note(
             "relapse",
@@ -68,7 +69,7 @@ def relapse_notes(method: NextGeneration, is_singular: bool) -> Iterator[Note]:
             "introduction dies out. Above 1, that target invades when introduced alone, but "
             "a mixed introduction can still die out.",
         )
-    elif method.linear.shares:
+    elif any(healthy.isdisjoint(names_in(share.args[1])) for share in method.linear.shares):
         yield Note(
             "floor",
             "With a floor above zero, proportional relapse is of second order and drops out "
@@ -81,6 +82,16 @@ def _flow_notes(method: NextGeneration, found: Thresholds) -> Iterator[Note]:
     yield from relapse_notes(method, None not in found.introductions)
     if not any(flow.new_case for flow in method.system.spec.flows):
         yield Note("no cases", "No flow brings new cases. Mark one with 'new_case: true'.")
+    flows, spec = method.system.spec.flows, method.spec
+    if not any(flow.source for flow in flows if flow.new_case):
+        entered = [flow.target for flow in flows if flow.source in spec.infected]
+        stay = np.isin(list(spec.compartments), list(filter(None, entered))) & method.finder.watched
+        if (stay := stay & (found.state > 0).any(axis=0)).any():
+            yield Note(
+                "kept",
+                f"Those in {short_listing(np.array(list(spec.compartments))[stay])} are not made "
+                "susceptible again here, since no flow says where new cases come from.",
+            )
     between = ~np.eye(len(method.spec.infected), dtype=np.bool_)
     if any((each.transfers[:, between] > 0).any() for each in found.introductions.values()):
         text = "A flow between the infected runs backwards, so R0 may be no threshold."

@@ -37,9 +37,25 @@ if TYPE_CHECKING:
 
 
 class Reproduction(Result):
-    """R0, the matrices F and V over the infected compartments, and the infection-free `state`.
+    """R0 and what went into it, from `Model.r0`.
 
     What takes longer, such as the formula, is worked out when first asked for.
+
+    Attributes
+    ----------
+    value : float
+        R0. ``float(result)`` gives it too.
+    at : float
+        The time at which the rates were frozen.
+    F, V : DataFrame
+        The rates of new cases, and of all other changes, among the infected compartments.
+    state : Series
+        The infection-free state. A compartment that only accumulates is NaN.
+
+    Examples
+    --------
+    >>> cm.load("sir").r0().state.to_dict()
+    {'S': 1000.0, 'I': 0.0, 'R': 0.0}
     """
 
     def __init__(
@@ -97,6 +113,7 @@ class Reproduction(Result):
 
     @cached_property
     def elasticities(self) -> "pd.Series[float]":
+        """The percent change in R0 for each percent change in a value. NaN where R0 has a kink."""
         return elasticities(self._method.spec, self.at)
 
     @cached_property
@@ -127,6 +144,7 @@ class Reproduction(Result):
 
     @property
     def latex(self) -> str | None:
+        """The formula in LaTeX, with repeated groups of parameters named, or None."""
         return self.symbolic.latex if self.symbolic else None
 
     @property
@@ -145,12 +163,32 @@ class Reproduction(Result):
         return f"R0 = {figure(self.value)}"
 
     def plot(self) -> "Figure":
-        """The elasticities, as bars."""
+        """Draw the elasticities as bars.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("sir").r0().plot()
+        """
         from compartments.analysis.plots.sensitivity import plot_signed_bars
 
         return plot_signed_bars(self._method.spec, self.elasticities, "elasticity of R0")
 
     def in_full(self) -> str:
+        """The result as text, with its formula, its elasticities and the five conditions.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> "R0 = beta / gamma" in cm.load("sir").r0().in_full()
+        True
+        """
         formulas = self.symbolic  # first, since it may add a note
         parts = [super().in_full()]
         if formulas:

@@ -17,6 +17,7 @@ from compartments.specs.system import System, system_of
 _WAVES = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "floor": 1.0}
 _MOST_MULTIPLES = 400
 _WHOLE = 1e-9
+_GENERIC = 0.37  # a value at which nothing special happens
 
 
 class Repeat(NamedTuple):
@@ -26,6 +27,18 @@ class Repeat(NamedTuple):
     first: float
     every: float
     until: float
+
+    def happens(self, start: float, end: float) -> bool:
+        """After `start`, and by `end`."""
+        next_time = self.first + self.every * max(
+            0, math.floor((start - self.first) / self.every + _WHOLE) + 1
+        )
+        return next_time <= min(end, self.until) + _WHOLE * self.every
+
+    def lasts(self, start: float, end: float) -> bool:
+        """Whether it has begun in time, and goes on long enough, to fill that stretch."""
+        slack = _WHOLE * self.every
+        return self.first - self.every <= start + slack and end <= self.until + slack
 
     def fits(self, period: float) -> bool:
         return _is_multiple(period, self.every)
@@ -53,8 +66,11 @@ def repeated_events(spec: Spec, time: float) -> list[Repeat]:
 
 
 @lru_cache(maxsize=32)
-def repeats_note(spec: Spec, time: float) -> str | None:
-    periods = list(_periods_of_rates(system_of(spec), time))
+def repeats_note(spec: Spec, time: float, varied: tuple[Expr, ...] = ()) -> str | None:
+    """Those of `varied` that are zero may not stay so, as with the amplitude of a season."""
+    system = system_of(spec)
+    values = system.values | {key: _GENERIC for key in varied if system.values.get(key) == 0}
+    periods = list(_periods_of_rates(system, {**values, TIME: time}, time))
     events = [each.every for each in repeated_events(spec, time) if each.until > time]
     if not (periods or events):
         return None
@@ -67,9 +83,8 @@ def repeats_note(spec: Spec, time: float) -> str | None:
     )
 
 
-def _periods_of_rates(system: System, time: float) -> Iterator[float]:
+def _periods_of_rates(system: System, values: Values, time: float) -> Iterator[float]:
     """Of each wave in time that makes a difference to the flows."""
-    values = {**system.values, TIME: time}
     for node in postorder(system.flows):
         if node.op != "mod" and node.op not in _WAVES:
             continue
@@ -78,16 +93,18 @@ def _periods_of_rates(system: System, time: float) -> Iterator[float]:
         length = evaluate(node.args[1], values) if node.op == "mod" else _WAVES[node.op]
         slope = evaluate(differentiate([node.args[0]], TIME)[0], values)
         if slope and math.isfinite(period := abs(length / slope)) and period:
-            now, following = (_flows_over(system, start, period) for start in (time, time + period))
+            now, following = (
+                _flows_over(system, values, start, period) for start in (time, time + period)
+            )
             # A stair is a wave only in a formula such as t - floor(t).
             is_wave = node.op != "floor" or np.allclose(now, following, rtol=1e-9, atol=0)
             if is_wave and (np.ptp(now, axis=1) > 0).any():
                 yield period
 
 
-def _flows_over(system: System, start: float, length: float) -> Array:
+def _flows_over(system: System, values: Values, start: float, length: float) -> Array:
     times = start + length * np.random.default_rng(0).random(500)
-    here: Values = {**system.values, **dict.fromkeys(system.states, 0.37), TIME: times}
+    here: Values = {**values, **dict.fromkeys(system.states, _GENERIC), TIME: times}
     return np.nan_to_num(Evaluator(system.flows).stacked(here, times.shape))
 
 

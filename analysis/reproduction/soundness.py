@@ -45,6 +45,15 @@ class Soundness:
                 "Write a flow for each term, from where its people come."
             ),
         )
+        sizes = self.linear.sizes(values, self.linear.with_infinitesimal_cases(state))
+        undefined = self.linear.crossing & np.isinf(sizes) & at_rest.all(axis=1, keepdims=True)
+        faults.add(
+            np.asarray(undefined.any(axis=1)),
+            lambda run: (
+                f"There is no R0: {listing(self._flow_names[undefined[run]])} divides by zero as "
+                "the infected vanish. Give its limit, as in if(I > 1e-9, ..., LIMIT)."
+            ),
+        )
         running = self.linear.unprompted(values, state)
         faults.add(
             np.asarray(running.any(axis=1)),

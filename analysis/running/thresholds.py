@@ -26,7 +26,6 @@ class ThresholdOutputs:
     def __init__(self, engine: Engine, nodes: Collection[Expr]) -> None:
         self._system = system = running_system_of(engine.system.spec)
         self._basic = next_generation(system) if R0 in nodes else None
-        self._repeats = self._basic and repeats_note(system.spec, system.spec.time.start)
         self._effective = effective_number(system) if R_EFF in nodes else None
         # On a threshold, or with a lag, the compartments alone do not give the flows.
         is_hybrid = self._effective and len(engine.variables) > len(system.states)
@@ -48,8 +47,9 @@ class ThresholdOutputs:
             for note in notes_on(self._basic, flat, result):
                 topic = f"r0 {note.topic}" if note.is_warning else f"{QUIET}: r0 {note.topic}"
                 notes[topic] = f"Of r0(): {note.text}"
-            if self._repeats:
-                notes[f"{QUIET}: r0 repeats"] = f"Of r0(): {self._repeats}"
+            varied = tuple(node for node, value in values.items() if isinstance(value, np.ndarray))
+            if repeats := repeats_note(self._system.spec, self._system.spec.time.start, varied):
+                notes[f"{QUIET}: r0 repeats"] = f"Of r0(): {repeats}"
             found[R0] = result.value.reshape(times, -1)
             if result.fault:
                 notes["r0"] = f"r0() is missing where R0 is undefined. {result.fault}"

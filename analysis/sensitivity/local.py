@@ -29,8 +29,20 @@ _SMALL_CHANGE = 1e-7  # of the output: the first step is short enough
 
 @dataclass(frozen=True, repr=False, eq=False)
 class OneAtATime(Sensitivity):
-    """The `baseline`; the `value` and `change` with a parameter multiplied by the factor;
-    and `change_down`, with it divided."""
+    """The effect of changing each value alone, from `Model.one_at_a_time`.
+
+    The table has the ``baseline``, the ``value`` and ``change`` with a parameter multiplied by the
+    factor, and ``change_down`` with it divided.
+
+    Attributes
+    ----------
+    factor : float
+
+    Examples
+    --------
+    >>> cm.load("sir").one_at_a_time(outputs="r0()").ranking.index[0]
+    'beta'
+    """
 
     title = "One-at-a-time changes"
     plots = ("tornado",)
@@ -50,7 +62,15 @@ class OneAtATime(Sensitivity):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Elasticities(Sensitivity):
-    """Each `elasticity`, in percent for each percent, and each plain `derivative`."""
+    """Local sensitivities, from `Model.elasticities`.
+
+    The table has each ``elasticity``, in percent for each percent, and each plain ``derivative``.
+
+    Examples
+    --------
+    >>> cm.load("sir").elasticities(outputs="r0()").table["derivative"].round(4).tolist()
+    [10.0, -30.0]
+    """
 
     title = "Elasticities"
     plots = ("bars", "over_time")

@@ -19,9 +19,20 @@ _SLICES = 8
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Prcc(Sensitivity):
-    """`prcc`, the ends of its 95% interval, its `p` value, and whether the output is `monotone`.
+    """Partial rank correlation coefficients, from `Model.prcc`.
 
-    A coefficient within plus or minus `band` is not significant at 5%.
+    The table has ``prcc``, the ``low`` and ``high`` ends of its 95% interval, its ``p`` value, and
+    whether the output is ``monotone`` in that input.
+
+    Attributes
+    ----------
+    band : float
+        A coefficient nearer to zero than this is not significant at 5%.
+
+    Examples
+    --------
+    >>> round(cm.load("sir").prcc(1000, outputs="R").band, 2)
+    0.06
     """
 
     title = "Partial rank correlations"

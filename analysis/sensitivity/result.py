@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Result):
-    """`table` has a row for each output, time and parameter."""
+    """What the sensitivity methods' results have in common.
+
+    Attributes
+    ----------
+    title : str
+    plots : tuple of str
+        The kinds that `plot` can draw.
+    ranges : dict
+        The lowest and highest value of each input.
+    runs : int
+        How many runs the study took.
+
+    Examples
+    --------
+    >>> cm.load("sir").prcc(200, outputs="R").ranges
+    {'beta': (0.15, 0.6), 'gamma': (0.05, 0.2)}
+    """
 
     title: ClassVar[str]
     plots: ClassVar[tuple[str, ...]]
@@ -30,24 +46,41 @@ class Sensitivity(Result):
 
     @property
     def table(self) -> pd.DataFrame:
+        """A row for each output, time and parameter."""
         return self._table
 
     @property
     def headline(self) -> str:
         return f"{self.title} of {self._spec.name}, from {counted(self.runs, 'run')}"
 
-    def plot(self, kind: str | None = None) -> "Figure":
-        """One of `plots`; by default the first, or "over_time" if there are many times."""
+    def plot(
+        self, kind: Literal["bars", "stacked", "second_order", "over_time", "tornado"] | None = None
+    ) -> "Figure":
+        """Draw the study.
+
+        Parameters
+        ----------
+        kind : {"bars", "stacked", "second_order", "over_time", "tornado"}, optional
+            One of this method's `plots`. Default: the first, or "over_time" if there are many
+            times.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("sir").sobol(outputs="R").plot("stacked")
+        """
         from compartments.analysis.plots.sensitivity import plot_study
 
-        if kind is None:
-            many = self._table["time"].nunique() > 3 and "over_time" in self.plots
-            kind = "over_time" if many else self.plots[0]
-        if kind not in self.plots:
+        has_many_times = self._table["time"].nunique() > 3 and "over_time" in self.plots
+        usual = "over_time" if has_many_times else self.plots[0]
+        if (chosen := usual if kind is None else kind) not in self.plots:
             raise ModelError(
                 f"There is no plot '{kind}' for this method. {suggest(str(kind), self.plots)}"
             )
-        return plot_study(self, self._spec, kind)
+        return plot_study(self, self._spec, chosen)
 
 
 def long_table(

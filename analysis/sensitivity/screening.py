@@ -18,13 +18,23 @@ from compartments.specs.priors import Prior
 
 _HARMONICS = 4
 _FEW_CURVES = 5
+_NOTABLE_ERROR = 0.015  # so that an index may be out by 0.03
 # Both designs touch the ends of the unit cube, which lie far out in a normal distribution's tails.
 _TAIL = 0.005
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Morris(Sensitivity):
-    """`mu_star` with its 95% interval, `mu` and `sigma`: changes over a whole range."""
+    """Elementary effects, from `Model.morris`.
+
+    The table has ``mu_star`` with its 95% interval, ``mu`` and ``sigma``. They are changes in the
+    output over an input's whole range.
+
+    Examples
+    --------
+    >>> cm.load("sir").morris(outputs="R").table["parameter"].tolist()
+    ['beta', 'gamma']
+    """
 
     title = "Morris effects"
     plots = ("bars", "over_time")
@@ -32,7 +42,15 @@ class Morris(Sensitivity):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Efast(Sensitivity):
-    """First-order (S1) and total (ST) indices, pooled over several curves, without intervals."""
+    """eFAST indices, from `Model.efast`.
+
+    The table has the first-order index ``S1`` and the total index ``ST``, without intervals.
+
+    Examples
+    --------
+    >>> cm.load("sir").efast(2049, outputs="R").runs
+    4098
+    """
 
     title = "eFAST indices"
     plots = ("bars", "stacked", "over_time")
@@ -93,12 +111,14 @@ def efast(study: Study, inputs: Mapping[str, Prior], n: int, seed: int) -> Efast
             f"{batch.failed.sum():,} runs failed, and eFAST needs every one. The first: "
             f"{batch.first_failure}"
         )
-    blocks = []
+    blocks, error = [], 0.0
     for output, time, own in study.each(batch.values):
         first = total = np.full(len(inputs), np.nan)
         if own is not None:
             pieces = np.split(own.ravel(), len(inputs) * np.cumsum(lengths[:-1], dtype=int))
-            first, total = _pooled_indices([piece.reshape(len(inputs), -1) for piece in pieces])
+            pieces = [piece.reshape(len(inputs), -1) for piece in pieces]
+            first, total = _pooled_indices(pieces)
+            error = max(error, _standard_error(pieces))
         blocks.append((output, time, {"S1": first, "ST": total}))
     notes = study.finish()
     if n < enough:
@@ -110,6 +130,11 @@ def efast(study: Study, inputs: Mapping[str, Prior], n: int, seed: int) -> Efast
         notes += (
             f"The indices rest on {counted(len(lengths), 'curve')} for each input. Where inputs "
             f"interact, they change with the seed. Use n = {_FEW_CURVES * enough:,} or more.",
+        )
+    elif error > _NOTABLE_ERROR:
+        notes += (
+            f"The curves disagree: an index has a standard error of up to {error:.2g}. "
+            "Use a larger n, or sobol, which gives intervals.",
         )
     return Efast(
         study.spec, long_table(blocks, list(inputs)), ends_of(inputs), n * len(inputs), notes
@@ -158,6 +183,14 @@ def _pooled_indices(curves: list[Array]) -> tuple[Array, Array]:
     values = np.hstack(curves)
     squares = values.var(axis=1) * values.shape[1]
     return first / squares, total / squares
+
+
+def _standard_error(curves: list[Array]) -> float:
+    """The largest of any index, by the jackknife over the curves."""
+    if len(curves) < _FEW_CURVES:
+        return 0.0
+    without_each = [_pooled_indices(curves[:i] + curves[i + 1 :]) for i in range(len(curves))]
+    return float(np.sqrt((len(curves) - 1) * np.var(without_each, axis=0).max()))
 
 
 def _unit_cube(inputs: Mapping[str, Prior]) -> dict[str, Any]:

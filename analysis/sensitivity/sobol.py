@@ -24,9 +24,20 @@ _WIDEST_USEFUL = 0.1
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sobol(Sensitivity):
-    """First-order (S1) and total (ST) indices, with the ends of their 95% intervals.
+    """Sobol indices, from `Model.sobol`.
 
-    `second_order` has a row for each pair of inputs, if that was asked for.
+    The table has the first-order index ``S1`` and the total index ``ST``, each with the ``_low``
+    and ``_high`` ends of its 95% interval.
+
+    Attributes
+    ----------
+    second_order : DataFrame or None
+        A row for each pair of inputs, if that was asked for.
+
+    Examples
+    --------
+    >>> len(cm.load("sir").sobol(outputs="R", second_order=True).second_order)
+    1
     """
 
     title = "Sobol indices"

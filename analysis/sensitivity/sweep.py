@@ -24,7 +24,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
-    """`values` has an axis for each parameter in `grid`, then time, then output."""
+    """Outputs over a grid of values, from `Model.sweep`.
+
+    Attributes
+    ----------
+    grid : dict of ndarray
+        The values of each parameter.
+    times : ndarray
+    outputs : tuple of str
+    values : ndarray
+        With an axis for each parameter, then time, then output.
+
+    Examples
+    --------
+    >>> cm.load("sir").sweep({"beta": None, "gamma": None}, n=5, outputs="R").values.shape
+    (5, 5, 1, 1)
+    """
 
     _spec: Spec
     grid: dict[str, Array]
@@ -46,7 +61,16 @@ class Sweep(Result):
         return f"A sweep of {self._spec.name} over {' and '.join(self.grid)}"
 
     def plot(self) -> "Figure":
-        """Lines for one parameter; for two, a heat map at the last time."""
+        """Draw lines for one parameter. For two, draw a heat map at the last time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = cm.load("sir").sweep({"beta": None}, outputs="R").plot()
+        """
         from compartments.analysis.plots.sweeps import plot_sweep
 
         return plot_sweep(self._spec, self.grid, self.times, self.outputs, self.values)

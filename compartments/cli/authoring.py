@@ -7,7 +7,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from compartments.cli.formats import json_text
-from compartments.cli.options import Against, Json, ModelName, Output, Scenarios, Settings, prepared
+from compartments.cli.options import (
+    Against,
+    Json,
+    ModelName,
+    Output,
+    Scenarios,
+    Settings,
+    choice,
+    prepared,
+)
 from compartments.cli.output import (
     SPECS,
     TABLES,
@@ -108,7 +117,7 @@ def equations(
     """Print the equations and a table of parameters."""
     check_destination(output, *_EQUATION_FORMATS)
     format = format or (_EQUATION_FORMATS[output.suffix.lower()] if output else "text")
-    text = prepared(model, settings, scenarios, output).equations(format)
+    text = prepared(model, settings, scenarios, output).equations(choice(format))
     deliver_text(json_text({format: text}) if as_json and not output else text, output)
 
 
@@ -129,10 +138,10 @@ def diagram(
     if output:
         check_writable(output)
     drawn = prepared(model, settings, scenarios, output).diagram(
-        labels=labels, influences=influences, against=against, expand=expand
+        labels=choice(labels), influences=influences, against=against, expand=expand
     )
     if output is None:
-        deliver_text(drawn.text(format), None)
+        deliver_text(drawn.text(choice(format)), None)
     else:
         save(drawn.save, output)
 

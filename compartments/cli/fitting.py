@@ -15,6 +15,7 @@ from compartments.cli.options import (
     Settings,
     Starts,
     Threads,
+    choice,
     items,
     pairs,
     prepared,
@@ -128,7 +129,7 @@ def fit(
         found = subject.fit(
             table,
             estimate=estimated,
-            loss=_loss(loss),
+            loss=choice(_loss(loss)),
             constraints=constraints,
             starts=starts,
             seed=seed,
@@ -146,7 +147,9 @@ def fit(
         key: {"headline": r.headline, "table": r._shown_table, "notes": r.notes}
         for key, r in more.items()
     }
-    draw = more["prediction"].plot if predict and plot == "fit" else partial(found.plot, plot)
+    draw = (
+        more["prediction"].plot if predict and plot == "fit" else partial(found.plot, choice(plot))
+    )
     deliver(found, output, as_json, details | tables, spec_writers(found.save), draw)
     for key, result in {} if as_json else more.items():
         text = (

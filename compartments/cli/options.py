@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -67,6 +67,11 @@ def pairs(texts: list[str], flag: str) -> dict[str, str]:
             raise ModelError(f"{flag} takes NAME=VALUE as one argument, not '{text}'.")
         found[key] = value
     return found
+
+
+def choice(text: object) -> Any:
+    """For an argument that takes a `Literal`. The call itself refuses any other word."""
+    return text
 
 
 def items(texts: list[str] | None) -> list[str] | None:

@@ -15,6 +15,7 @@ from compartments.cli.options import (
     Settings,
     Starts,
     Threads,
+    choice,
     items,
     moment,
     prepared,
@@ -75,7 +76,7 @@ def simulate(
                 moments,
                 outputs=columns,
                 population=population,
-                method=method or "auto",
+                method=choice(method or "auto"),
                 seed=seed,
                 threads=threads,
                 progress=progress,
@@ -122,7 +123,7 @@ def compare(
         if outputs or at is not None:
             say("Note: --outputs and --at have no effect with --fit.")
         fits = [
-            subject.fit(data, loss=loss, starts=starts, seed=seed, threads=threads)
+            subject.fit(data, loss=choice(loss), starts=starts, seed=seed, threads=threads)
             for subject in subjects
         ]
         deliver(compare_all(fits), output, as_json)

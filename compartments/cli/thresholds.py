@@ -12,6 +12,7 @@ from compartments.cli.options import (
     Output,
     Scenarios,
     Settings,
+    choice,
     items,
     moment,
     pairs,
@@ -145,4 +146,4 @@ def bifurcation(
         key, ends = pairs([flip], "--flip").popitem()
         details["flip"] = value = found.flip(key, span(ends, "--flip", subject))
         found.notes = (f"Forward and backward change places at {key} = {value:.8g}.", *found.notes)
-    deliver(found, output, as_json, details, plot=partial(found.plot, show, against))
+    deliver(found, output, as_json, details, plot=partial(found.plot, show, choice(against)))

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -23,14 +24,14 @@ def read_data(
     columns: Mapping[str, str] | Sequence[str] | None = None,
     where: Mapping[str, object] | None = None,
     without: Mapping[str, object] | None = None,
-    combine: str | None = None,
+    combine: Literal["sum", "mean"] | None = None,
     per: str | None = None,
     names: str | None = None,
     values: str | None = None,
     period: str | None = None,
-    weeks: str | None = None,
+    weeks: Literal["mmwr", "iso"] | None = None,
     missing: object = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
@@ -73,6 +74,12 @@ def read_data(
     DataFrame
         Indexed by time or date, with NaN for what is missing. ``attrs["notes"]`` says what was
         read, assumed and left out, and ``attrs["periods"]`` what each time covers.
+
+    Examples
+    --------
+    >>> pd.DataFrame({"Year": [2019, 2020], "Deaths": [12, 15]}).to_csv("deaths.csv", index=False)
+    >>> cm.read_data("deaths.csv", columns={"deaths": "Deaths"})["deaths"].to_dict()
+    {2019.0: 12.0, 2020.0: 15.0}
     """
     given = {key: value for key, value in locals().items() if key != "path"}
     if not isinstance(path, str | os.PathLike):

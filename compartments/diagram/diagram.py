@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from importlib.util import find_spec
+from typing import Literal
 
 from compartments.analysis.arguments import finite_number
 from compartments.diagram.graph_languages import dot_of, mermaid_of
@@ -26,6 +27,14 @@ _FARTHEST_PIN = 50
 
 
 class Diagram:
+    """A flow diagram, from `Model.diagram`. A notebook shows it as a picture.
+
+    Examples
+    --------
+    >>> cm.load("sir").diagram()
+    <Diagram of 'The SIR epidemic in a closed population'; save it with .save('flows.svg')>
+    """
+
     def __init__(
         self,
         spec: Spec,
@@ -43,17 +52,45 @@ class Diagram:
         self._sketch = sketch_of(spec, labels, influences, base, pins)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write svg, png, pdf, dot, mmd (Mermaid) or tex (TikZ), as the suffix says."""
+        """Write the diagram to a file.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix gives the format: svg, png, pdf, dot (Graphviz), mmd (Mermaid) or tex (TikZ).
+
+        Examples
+        --------
+        >>> cm.load("sir").diagram().save("flows.pdf")
+        """
         check_suffix(file := as_path(path), *(f".{known}" for known in FORMATS))
         format = file.suffix.lower().lstrip(".")
-        write_whole(file, self.text(format) if format in TEXT_FORMATS else self._picture(format))
+        write_whole(file, self._source(format) if format in TEXT_FORMATS else self._picture(format))
 
-    def text(self, format: str = "svg") -> str:
-        """The source of the diagram, as svg, dot, mmd or tex."""
+    def text(self, format: Literal["svg", "dot", "mmd", "tex"] = "svg") -> str:
+        """The source of the diagram.
+
+        Parameters
+        ----------
+        format : {"svg", "dot", "mmd", "tex"}
+            SVG, Graphviz, Mermaid or TikZ.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> cm.load("sir").diagram().text("dot").split()[0]
+        'digraph'
+        """
         if format not in TEXT_FORMATS:
             raise ModelError(
                 f"'{format}' is not a text format. {suggest(str(format), TEXT_FORMATS)}"
             )
+        return self._source(format)
+
+    def _source(self, format: str) -> str:
         if format in ("dot", "mmd"):
             return (dot_of if format == "dot" else mermaid_of)(self._sketch)
         return (svg_of if format == "svg" else tikz_of)(self._scene)

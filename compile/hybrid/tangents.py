@@ -95,6 +95,7 @@ def substituted(equations: Equations, replacements: Values) -> Equations:
     return replace(
         equations,
         rates=table(equations.rates),
+        integrands=each(equations.integrands),
         denominators=each(equations.denominators),
         initial=table(equations.initial),
         timed=each([*equations.timed, *replacements.values()]),

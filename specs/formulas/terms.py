@@ -3,6 +3,17 @@
 from compartments.specs.formulas.tree import ZERO, Expr, depending_on, fold, product
 
 
+def operands_of(op: str, formula: Expr) -> list[Expr]:
+    """The terms of a sum, or the factors of a product, however they are bracketed."""
+    found, waiting = [], [formula]
+    while waiting:
+        if (node := waiting.pop()).op == op:
+            waiting += node.args[::-1]
+        else:
+            found.append(node)
+    return found
+
+
 def signed_parts(rate: Expr, states: set[Expr]) -> tuple[Expr, Expr]:
     """The terms that are added and those that are taken away, once products are multiplied out."""
     moving = depending_on([rate], states)

@@ -53,6 +53,12 @@ def test_a_budget_is_spent_to_flatten_the_curve():
     assert found.cost < 0.5 * sir_peak(2.7)
 
 
+def test_a_peak_may_hold_the_control():
+    model = distancing(0.9, minimize="peak(u)", budget={"final": "peak(I)", "at_most": 100})
+    least = brentq(lambda u: sir_peak(3 * (1 - u)) - 100, 0, 0.6)
+    assert model.optimal_control(intervals=8).cost == pytest.approx(least, rel=1e-5)
+
+
 def test_what_cannot_be_asked_of_a_peak():
     with pytest.raises(cm.SpecError, match=r"peak\(\) in its running part"):
         distancing(1, minimize="peak(I) + u^2")

@@ -75,3 +75,18 @@ def test_cases_that_nobody_causes_are_nobodys_offspring():
     model = sir({"unprompted": {"from": "S", "to": "I", "rate": 0.001}})
     number, caused = outputs_at(model, 5000, "r_eff()", "beta * I / N / (beta * I / N + 0.001)")
     assert number == pytest.approx(caused)
+
+
+@pytest.mark.parametrize("total", ["0.5 * S * (1 - S / (S + I))", "0.5 / (1 / S + 1 / I)"])
+def test_cases_that_act_only_through_a_denominator(total):
+    model = cm.from_dict(
+        {
+            "compartments": {"S": 900, "I": {"initial": 100, "infected": True}},
+            "flows": {
+                "infection": {"from": "S", "to": "I", "total": total},
+                "recovery": {"from": "I", "to": "S", "rate": 0.2},
+            },
+        }
+    )
+    table = model.simulate([0, 500], outputs="r_eff()").table
+    assert list(table["r_eff()"]) == pytest.approx([2.25, 1])

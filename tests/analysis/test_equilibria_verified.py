@@ -104,3 +104,45 @@ def test_a_large_model_that_is_endemic_in_only_some_groups():
     (stable,) = [each for each in groups("I / 100").equilibria() if each.stable]
     exact = np.minimum(100, 80 / FACTORS)
     np.testing.assert_allclose(stable.state[[f"S_{g + 1}" for g in range(24)]], exact)
+
+
+def test_a_large_model_with_two_strains_has_the_branch_of_each():
+    model = cm.loads("""
+axes: {g: 21}
+compartments:
+  S: {by: g, initial: 1000}
+  I: {by: g, initial: 1, infected: true}
+  J: {by: g, initial: 1, infected: true}
+parameters: {b: 0.05}
+flows:
+  first: {from: S, to: I, rate: "b * sum(g, I) / 21042"}
+  second: {from: S, to: J, rate: "0.2 * sum(g, J) / 21042"}
+  recovery: {from: [I, J], to: S, rate: 0.1}
+""")
+    (stable,) = [each for each in model.equilibria() if each.stable]
+    assert (stable.state["I_1"], stable.state["J_1"]) == pytest.approx((0, 501))
+    branches = model.bifurcation("b", (0.05, 0.4)).branches.query("stable")
+    assert (branches["value"].min(), branches["value"].max()) == pytest.approx((0.05, 0.4))
+
+
+def test_the_extinction_of_the_hosts_is_no_transcritical_point():
+    model = cm.loads("""
+compartments: {S: 1000, I: {initial: 1, infected: true}}
+parameters: {beta: 1.14}
+flows:
+  birth: {to: S, total: 0.5 * S + 0.1 * I}
+  death: {from: [S, I], rate: 0.1 + 0.4 * (S + I) / 1000}
+  infection: {from: S, to: I, total: beta * S * I / (S + I)}
+  disease: {from: I, rate: 0.6}
+""")
+    found = model.bifurcation("beta", (1, 1.3))
+    assert list(found.points["value"]) == pytest.approx([1.1])
+    assert f"ends at beta = {7 / 6:.6g}" in " ".join(found.notes)
+    assert [each.stability for each in model.equilibria()] == ["unstable", "unstable", "stable"]
+
+
+def test_a_compartment_that_is_always_tiny_does_not_hide_a_branch():
+    flows = {"recovery": {"to": "S"}, "rare": {"from": "I", "to": "R", "rate": 1e-14}}
+    model = cm.loads(SIR).variant({"flows": flows | {"back": {"from": "R", "to": "S", "rate": 1}}})
+    branches = model.bifurcation("beta", (0.05, 0.4)).branches
+    assert branches["I"].max() == pytest.approx(750)

@@ -122,7 +122,9 @@ def test_a_fits_caveats_go_with_what_is_made_from_it():
     data = pd.DataFrame({"X": 100 * np.exp(-0.5 * TIMES) + np.cos(TIMES)}, TIMES)
     fit = model.fit(data, estimate="k", loss="normal", starts=3)
     (caveat,) = [note for note in fit.notes if "On a bound" in note]
+    fit.save("fitted.yaml")
     made = [
+        cm.load("fitted.yaml").with_values({"X(0)": 5}).simulate(),
         fit.predict(n=20),
         fit.profile("k"),
         fit.model.simulate(),

@@ -119,6 +119,39 @@ def test_events_that_set_a_rate_in_turn():
     assert sir(events=events).r0(period=10).value == pytest.approx(0.4 * 1 + 0.6 * 5, rel=1e-8)
 
 
+def test_rounds_that_end_within_the_period():
+    move = {"from": "I", "to": "R", "share": 0.5}
+    model = sir(events={"screen": {"at": 0.5, "every": 1, "until": 4, "move": move}})
+    with pytest.warns(cm.ModelWarning, match="only part of that period"):
+        assert model.r0(period=10).value == pytest.approx(3 / (1 + 4 * math.log(2)), rel=1e-8)
+
+
+@pytest.mark.parametrize("at", [None, 20, 27])
+def test_what_is_set_from_the_state_is_set_from_the_free_one(at):
+    review = {"at": 5, "every": 10, "set": {"beta": "0.3 * S / 1000 / (1 + I / 10)"}}
+    assert sir(events={"review": review}).r0(at, period=10).value == pytest.approx(3, rel=1e-8)
+
+
+@pytest.mark.parametrize("first", [0, 3])
+def test_an_effect_that_fades_after_each_round(first):
+    model = sir(
+        parameters={"last": -1000},
+        flows={"infection": {"rate": "beta * (1 - 0.8 * exp((last - t) / 5))"}},
+        events={"spray": {"at": first, "every": 10, "set": {"last": "t"}}},
+    )
+    assert model.r0(period=10).value == pytest.approx(3 * (1 - 0.4 * (1 - math.exp(-2))), rel=1e-8)
+
+
+def test_a_round_that_removes_every_case():
+    clear = {"at": 5, "every": 10, "move": {"from": "I", "to": "R", "total": 5}}
+    assert sir(events={"clear": clear}).r0(period=10).value == 0
+
+
+def test_a_sweep_of_the_amplitude_points_to_the_period():
+    model = cm.loads(SEASONAL).with_values({"eps": 0})
+    assert "period=1" in " ".join(model.sweep({"eps": (0, 1)}, outputs="r0()", at=0).notes)
+
+
 def test_a_growing_population_with_seasonal_births():
     births = {"to": "S", "total": "0.05 * (1 + cos(2 * pi * t / 10)) * N"}
     found = sir(flows={"birth": births}).r0(period=10)
@@ -143,6 +176,7 @@ def test_a_period_that_the_rates_do_not_have_warns():
         ({"events": {"e": {"at": 0, "every": 5, "move": {"to": "I", "total": 1}}}}, "brings cases"),
         ({"flows": {"visit": {"to": "I", "total": "mod(t, 10) > 9"}}}, "even when nobody"),
         ({"flows": {"recovery": {"rate": "smooth(gamma * I, 2)"}}}, "smooth"),
+        ({"events": {"e": {"at": 0, "every": 5, "set": {"beta": "beta / 2"}}}}, "not the same"),
         ({"parameters": {"gamma": 0}}, "never leave"),
     ],
 )

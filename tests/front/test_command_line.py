@@ -1,11 +1,14 @@
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import LIBRARY, SIR
+from helpers import LIBRARY, ROOT, SIR
 
 import compartments as cm
 
@@ -192,3 +195,17 @@ def test_a_sweep_takes_a_span_with_a_step(command):
     arguments = "sensitivity sir --method sweep --range beta=0.1:0.5:0.2 --json"
     rows = json.loads(command(*arguments.split())[1])["table"]
     assert [row["beta"] for row in rows] == [0.1, 0.3, 0.5]
+
+
+def test_redirected_output_is_utf8_whatever_the_locale():
+    Path("greek.yaml").write_text("extends: sir\nparameters: {β: {value: 1, label: é}}\n", "utf-8")
+    with Path("shown.yaml").open("wb") as file:
+        environment = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONPATH": str(ROOT)}
+        command = [sys.executable, "-m", "compartments", "show", "greek.yaml"]
+        subprocess.run(command, stdout=file, env=environment, check=True)
+    assert cm.load("shown.yaml").values["β"] == 1
+
+
+def test_r0_over_a_period(command):
+    code, out, _ = command("r0", "sir", "--period", 7, "--json")
+    assert (code, json.loads(out)["value"]) == (0, pytest.approx(3))

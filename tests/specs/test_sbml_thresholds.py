@@ -80,6 +80,19 @@ def test_a_model_with_the_susceptible_written_as_the_rest():
         assert model.r0().value == pytest.approx(3)
 
 
+def test_a_reaction_for_each_term():
+    terms = [("S", "", f"V * {INCIDENCE}"), ("", "E", f"V * {INCIDENCE}")]
+    terms += [("E", "", "V * b * E"), ("", "I", "V * E * b")]
+    assert imported("EI", *terms, RECOVERY).r0().value == pytest.approx(3)
+
+
+def test_a_burst_is_no_new_case():
+    infection = ("S", "E", f"V * {INCIDENCE}")
+    assert imported("EI", infection, ("E", "IIII", "V * E"), RECOVERY).r0().value == pytest.approx(
+        12
+    )
+
+
 def test_sizes_cancel():
     model = imported("I", ("S", "I", f"V * {INCIDENCE}"), RECOVERY)
     assert [edge["formula"] for *_, edge in model.graph.edges(data=True)] == [INCIDENCE, "g * I"]

@@ -29,7 +29,29 @@ _NEAR = np.array([0.5, 1, 1.5, 2, 2.6, 3.5, 6])
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile(Result):
-    """`interval` ends at the parameter's range on any side where `bounded` is false."""
+    """A profile likelihood, from `Fit.profile`.
+
+    Attributes
+    ----------
+    parameter : str
+    value : float
+        Its best estimate.
+    interval : pair of float
+        The confidence interval. On a side that is not `bounded`, it ends at the range.
+    bounded : pair of bool
+        Whether the data bound the value from below, and from above.
+    verdict : str
+        The same in words.
+    threshold : float
+        The fall in log-likelihood at the interval's ends.
+
+    Examples
+    --------
+    >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+    >>> profile = fit.profile("beta")
+    >>> profile.interval[0] < profile.value < profile.interval[1]
+    True
+    """
 
     parameter: str
     value: float
@@ -51,6 +73,17 @@ class Profile(Result):
         return self.verdict
 
     def plot(self) -> "Figure":
+        """Draw the profile, with its threshold and its interval.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> figure = fit.profile("beta").plot()
+        """
         return plot_together([self])
 
 

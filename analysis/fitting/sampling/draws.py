@@ -25,7 +25,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Prediction(Result):
-    """`values`, `low` and `high` each have a row for each time and a column for each output."""
+    """Outputs with their uncertainty, from `Fit.predict` or `Draws.predict`.
+
+    Attributes
+    ----------
+    values, low, high : DataFrame
+        The estimate and the ends of its band, by time and output.
+    level : float
+        The share of the draws that the band holds.
+
+    Examples
+    --------
+    >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+    >>> list(fit.predict([2030], n=50).table.columns[-3:])
+    ['value', 'low', 'high']
+    """
 
     _spec: Spec
     _data: pd.DataFrame
@@ -47,6 +61,17 @@ class Prediction(Result):
         return f"Predictions of {self._spec.name}, with {percent(self.level)} bands"
 
     def plot(self) -> "Figure":
+        """Draw each output with its band, and any data.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> figure = fit.predict(n=50).plot()
+        """
         from compartments.analysis.plots.fits import plot_prediction
 
         return plot_prediction(
@@ -56,7 +81,23 @@ class Prediction(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Draws(Result):
-    """`samples` has a row for each draw. `values` is the best fit, or the posterior median."""
+    """Sets of plausible values, from `Fit.bootstrap`.
+
+    Attributes
+    ----------
+    values : Series
+        The best fit. For a `Posterior`, the median.
+    samples : DataFrame
+        A row for each draw.
+    level : float
+        The share of the draws that an interval holds.
+
+    Examples
+    --------
+    >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+    >>> list(fit.bootstrap(50).table.columns)
+    ['value', 'sd', 'low', 'high']
+    """
 
     _problem: FitProblem
     _method: str
@@ -81,7 +122,17 @@ class Draws(Result):
         )
 
     def plot(self) -> "Figure":
-        """A histogram for each value."""
+        """Draw a histogram for each value.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> figure = fit.bootstrap(50).plot()
+        """
         from compartments.analysis.plots.fits import plot_draws
 
         return plot_draws(self._problem.spec, self.samples, self.table)
@@ -94,7 +145,29 @@ class Draws(Result):
         scenario: str | None = None,
         noise: bool = False,
     ) -> Prediction:
-        """Bands for the model's outputs; with `noise`, for new data on the fitted series."""
+        """Run the model for each draw, to give its outputs bands.
+
+        Parameters
+        ----------
+        times : list of float or date, optional
+            When to report. Default: 100 to 250 even steps from the start to the end.
+        outputs : str or list of str, optional
+            Names or formulas, such as ``"I / N"``. Default: the compartments and observations.
+        scenario : str, optional
+            Put this scenario in force.
+        noise : bool
+            Make the band one for new data on the fitted series, and not for the model alone.
+
+        Returns
+        -------
+        Prediction
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> fit.bootstrap(50).predict([2030], outputs="deaths").level
+        0.95
+        """
         problem = self._problem
         spec = problem.spec if scenario is None else with_scenario(problem.spec, scenario)
         moments = reported_times(spec, times)

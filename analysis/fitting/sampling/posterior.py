@@ -20,7 +20,24 @@ _CLOUD_WIDTHS = (1e-3, 1e-3, 1e-2, 0.1, 0.5, 0.5)  # as shares of the ranges, tr
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Draws):
-    """`diagnostics` holds each value's autocorrelation time, effective draws and split R-hat."""
+    """MCMC draws from the posterior, from `Fit.sample`.
+
+    Attributes
+    ----------
+    diagnostics : DataFrame
+        Each value's autocorrelation time, effective sample size and split R-hat.
+    acceptance : float
+        The share of proposals that were accepted.
+    converged : bool
+        Whether the chains span 50 autocorrelation times, with R-hat below 1.05.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"I": [62, 240, 289]}, index=[10, 20, 30])
+    >>> fit = cm.load("sir").fit(data, estimate="beta", loss="poisson")
+    >>> list(fit.sample(walkers=8).diagnostics.columns)
+    ['autocorrelation', 'effective', 'r_hat']
+    """
 
     diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
     acceptance: float = 0.0
@@ -28,6 +45,7 @@ class Posterior(Draws):
 
     @property
     def table(self) -> pd.DataFrame:
+        """Each value's median, standard deviation, credible interval and diagnostics."""
         return super().table.join(self.diagnostics)
 
 
