@@ -65,6 +65,7 @@ class Comparison(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------

@@ -60,6 +60,7 @@ class Result(ABC):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Raises
         ------
@@ -78,6 +79,7 @@ class Result(ABC):
         Returns
         -------
         str
+            The text.
 
         Examples
         --------

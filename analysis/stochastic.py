@@ -96,6 +96,7 @@ class Ensemble(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------

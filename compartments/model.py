@@ -134,6 +134,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         DatetimeIndex
+            A date for each time.
 
         Examples
         --------
@@ -158,6 +159,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         Model
+            A new, immutable model.
 
         Examples
         --------
@@ -177,6 +179,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         Model
+            A new, immutable model.
 
         Examples
         --------
@@ -197,6 +200,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         Model
+            A new, immutable model.
 
         Examples
         --------
@@ -218,6 +222,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         Model
+            A new, immutable model.
 
         Examples
         --------
@@ -270,6 +275,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         Check
+            The findings, each with its verdict.
 
         Examples
         --------
@@ -291,6 +297,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         str
+            The text.
 
         Examples
         --------
@@ -328,6 +335,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Returns
         -------
         Diagram
+            To be saved, or shown in a notebook.
 
         Examples
         --------
@@ -387,6 +395,7 @@ def load(source: str | os.PathLike[str]) -> Model:
     Returns
     -------
     Model
+        A new, immutable model.
 
     Raises
     ------
@@ -416,6 +425,7 @@ def loads(text: str) -> Model:
     Returns
     -------
     Model
+        A new, immutable model.
 
     Examples
     --------
@@ -438,6 +448,7 @@ def from_dict(content: Mapping[str, Any]) -> Model:
     Returns
     -------
     Model
+        A new, immutable model.
 
     Examples
     --------
@@ -471,6 +482,7 @@ def compare(models: Any, *, outputs: Names | None = None, at: Moment | None = No
     Returns
     -------
     Comparison or Ranking
+        The first for models, and the second for fits.
 
     Examples
     --------

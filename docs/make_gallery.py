@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from published import PICTURES, PUBLISHED, state
+from published import NEAR, PICTURES, PUBLISHED, state
 
 import compartments as cm
 from compartments.specs.library import bundled
@@ -25,7 +25,8 @@ def section(name):
     if name in PUBLISHED:
         yield "| Result | Published | Computed | |\n|---|---|---|---|"
         for *cells, agrees in PUBLISHED[name](model):
-            yield f"| {' | '.join(cells)} | {'agrees' if agrees else '**mismatch**'} |"
+            verdict = NEAR if agrees is NEAR else "agrees" if agrees else "**mismatch**"
+            yield f"| {' | '.join(cells)} | {verdict} |"
         yield ""
     for key, caption, figure in PICTURES[name](model) if name in PICTURES else ():
         figure.savefig(HERE / f"gallery/{name}_{key}.png", dpi=90, metadata={"Software": None})
@@ -56,7 +57,11 @@ def main():
     lines = [
         "# Gallery\n",
         "The bundled models, with their authors' results beside ours. A figure agrees when it "
-        "matches to the digits published, or to within one person. Where a spec marks values "
+        "matches to the digits published, or to within one person. A Monte Carlo figure is given "
+        "with its 95% interval, and agrees when sampling error and rounding explain the "
+        "difference. Where the authors give no error, it is taken to equal ours. "
+        "A correlation that is further off than that, but within 0.02, is marked so. "
+        "Where a spec marks values "
         "as reconstructed, they were chosen to reproduce the paper's results, so agreement there "
         "is no independent check. `python docs/make_gallery.py` writes this page.\n",
         *(line for name in bundled() for line in section(name)),

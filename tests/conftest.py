@@ -8,7 +8,9 @@ os.environ["MPLBACKEND"] = "agg"
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     """Tests start from an empty cache, unless one is named, and leave the user's alone."""
-    os.environ.setdefault("COMPARTMENTS_CACHE", str(tmp_path_factory.mktemp("cache")))
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ.setdefault("COMPARTMENTS_CACHE", str(shared / "cache"))
 
 
 @pytest.fixture(autouse=True)

@@ -52,6 +52,8 @@ def to_sympy(
         # Powers of plain numbers go through floats, since an exact 9^9^9 would never finish.
         elif node.op in _OPERATIONS and (node in named or node.op != "^"):
             done[node] = _OPERATIONS[node.op](*args)
+        elif node in named and node.op in FUNCTIONS and (expansion := FUNCTIONS[node.op].expansion):
+            done[node] = to_sympy(expansion(*node.args), {**known, **done}, point, states)
         else:
             done[node] = exact(evaluate(node, point))
     return done[root]

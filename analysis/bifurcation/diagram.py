@@ -109,6 +109,7 @@ class Bifurcation(Result):
         Returns
         -------
         float
+            The value.
 
         Examples
         --------
@@ -137,6 +138,7 @@ class Bifurcation(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------

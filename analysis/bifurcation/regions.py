@@ -130,6 +130,7 @@ class Regions(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------

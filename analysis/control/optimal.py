@@ -130,6 +130,7 @@ class OptimalControl(Result, Generic[M]):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------

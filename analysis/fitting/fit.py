@@ -112,7 +112,7 @@ class Fit(Result, Generic[M]):
     def _caveats(self) -> tuple[str, ...]:
         """The notes that go with whatever is made from the fit. They need no profiles."""
         notes = [
-            *self._problem.observed.notes,
+            *self._problem.observed.doubts,
             *self._search_doubts(),
             *self._identifiability.notes,
         ]
@@ -226,6 +226,7 @@ class Fit(Result, Generic[M]):
         Returns
         -------
         Profile
+            The curve, its interval and a verdict.
 
         Examples
         --------
@@ -260,6 +261,7 @@ class Fit(Result, Generic[M]):
         Returns
         -------
         Draws
+            The estimates from each data set.
 
         Examples
         --------
@@ -312,6 +314,7 @@ class Fit(Result, Generic[M]):
         Returns
         -------
         Prediction
+            Each output with its band.
 
         Examples
         --------
@@ -351,6 +354,7 @@ class Fit(Result, Generic[M]):
         Returns
         -------
         Posterior
+            The draws, with their diagnostics.
 
         Examples
         --------
@@ -396,6 +400,7 @@ class Fit(Result, Generic[M]):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------

@@ -107,6 +107,7 @@ class PeriodicReproduction(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------

@@ -168,6 +168,7 @@ class Reproduction(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------
@@ -183,6 +184,7 @@ class Reproduction(Result):
         Returns
         -------
         str
+            The text.
 
         Examples
         --------

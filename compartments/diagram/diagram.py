@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from importlib.util import find_spec
 from typing import Literal
@@ -10,6 +11,7 @@ from compartments.analysis.arguments import finite_number
 from compartments.diagram.graph_languages import dot_of, mermaid_of
 from compartments.diagram.layered import lay_out_in_layers
 from compartments.diagram.layout import Layout
+from compartments.diagram.placement import in_columns
 from compartments.diagram.routing import lay_out_on_grid
 from compartments.diagram.scene import Scene, scene_of
 from compartments.diagram.sketch import LABEL_CHOICES, sketch_of
@@ -78,6 +80,7 @@ class Diagram:
         Returns
         -------
         str
+            The text.
 
         Examples
         --------
@@ -115,8 +118,10 @@ class Diagram:
                 f"{len(sketch.arrows):,}. Save it as .dot, and lay that out with Graphviz."
             )
         is_small = len(sketch.nodes) <= _MOST_ON_GRID and len(sketch.arrows) <= _MOST_ARROWS_ON_GRID
-        if is_small or sketch.pins or find_spec("pygraphviz") is None:
+        if is_small or sketch.pins:
             return lay_out_on_grid(sketch)
+        if find_spec("pygraphviz") is None:
+            return lay_out_on_grid(replace(sketch, pins=in_columns(sketch)))
         return lay_out_in_layers(sketch)
 
     @cached_property

@@ -7,9 +7,12 @@ penalty is the length of arrow, in columns, that is worth adding to avoid it. Th
 
 import math
 import random
+from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations
 from typing import TypeAlias
+
+import networkx as nx
 
 from compartments.diagram.sketch import Sketch
 
@@ -31,6 +34,21 @@ def placements(sketch: Sketch) -> list[Places]:
         first = next(iter(places.values()))
         found[tuple(place - first for place in places.values())] = places
     return sorted(found.values(), key=search.cost)
+
+
+def in_columns(sketch: Sketch) -> dict[str, tuple[float, float]]:
+    """A column and a row for each, with no search: each column is one arrow on from the last."""
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(node.name for node in sketch.nodes)
+    graph.add_edges_from((a.source, a.target) for a in sketch.arrows if a.source and a.target)
+    pins: dict[str, tuple[float, float]] = {}
+    rows: Counter[int] = Counter()
+    for first in graph:
+        for column, layer in enumerate([] if first in pins else nx.bfs_layers(graph, first)):
+            for key in (key for key in layer if key not in pins):
+                pins[key] = (column, rows[column])
+                rows[column] += 1
+    return pins
 
 
 class _GridSearch:

@@ -68,6 +68,7 @@ class OptimisationMethods(HasSpec):
         Returns
         -------
         Fit
+            The estimates, their confidence intervals, and the fitted model.
 
         Raises
         ------
@@ -104,6 +105,7 @@ class OptimisationMethods(HasSpec):
         Returns
         -------
         OptimalControl
+            The schedule, its cost, and the model that follows it.
 
         Examples
         --------

@@ -69,6 +69,7 @@ class SensitivityMethods(HasSpec):
         Returns
         -------
         Sobol
+            First-order and total indices, with their intervals.
 
         Examples
         --------
@@ -110,6 +111,7 @@ class SensitivityMethods(HasSpec):
         Returns
         -------
         Prcc
+            The coefficients, with their intervals.
 
         Examples
         --------
@@ -154,6 +156,7 @@ class SensitivityMethods(HasSpec):
         Returns
         -------
         Morris
+            The mean and spread of each input's effects.
 
         Examples
         --------
@@ -194,6 +197,7 @@ class SensitivityMethods(HasSpec):
         Returns
         -------
         Efast
+            The indices.
 
         Examples
         --------
@@ -223,6 +227,7 @@ class SensitivityMethods(HasSpec):
         Returns
         -------
         OneAtATime
+            The changes, and a ranking of the values.
 
         Examples
         --------
@@ -250,6 +255,7 @@ class SensitivityMethods(HasSpec):
         Returns
         -------
         Elasticities
+            The elasticities and the derivatives.
 
         Examples
         --------
@@ -279,6 +285,7 @@ class SensitivityMethods(HasSpec):
         Returns
         -------
         Sweep
+            The outputs at each point of the grid.
 
         Examples
         --------

@@ -67,6 +67,7 @@ class SimulationMethods(HasSpec):
         Returns
         -------
         Simulation
+            The outputs at each time.
 
         Raises
         ------
@@ -176,6 +177,7 @@ class SimulationMethods(HasSpec):
         Returns
         -------
         Ensemble
+            Every run's outputs, and their quantiles.
 
         Examples
         --------

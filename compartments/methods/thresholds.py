@@ -82,6 +82,7 @@ class ThresholdMethods(HasSpec):
         Returns
         -------
         Equilibria
+            A list, each with its state and stability.
 
         Examples
         --------
@@ -110,6 +111,7 @@ class ThresholdMethods(HasSpec):
         Returns
         -------
         Bifurcation
+            The branches, and their folds, transcritical points and Hopf points.
 
         Examples
         --------
@@ -136,6 +138,7 @@ class ThresholdMethods(HasSpec):
         Returns
         -------
         Regions
+            The regions and their boundaries.
 
         Examples
         --------

@@ -22,6 +22,8 @@ def frame_of(reading: Reading, names: Sequence[str] | None = None) -> pd.DataFra
     index = pd.Index(np.array(reading.times, "datetime64[us]" if is_dated else float), name="time")
     table = pd.DataFrame(reading.values, index, list(names), copy=False)
     table.attrs = {"notes": [*reading.notes, *reading.warnings], "rows": reading.rows}
+    if reading.warnings:
+        table.attrs["warnings"] = list(reading.warnings)
     if reading.long_headers:
         table.attrs["long"] = list(reading.long_headers)
     if reading.are_instants:

@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import sys
 from itertools import combinations
 from pathlib import Path
 from xml.etree import ElementTree
@@ -124,3 +125,10 @@ def test_labels_stay_text_in_latex():
     )
     log = compile_latex(model.equations("latex") + model.diagram(labels="name").text("tex"))
     assert "passwd" not in log
+
+
+def test_a_large_diagram_is_drawn_without_graphviz(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    flows = {f"f{i}": {"from": f"X{i // 2}", "to": f"X{i}", "rate": 1} for i in range(1, 15)}
+    model = cm.from_dict({"compartments": {f"X{i}": 1 for i in range(15)}, "flows": flows})
+    assert "14" in "".join(ElementTree.fromstring(model.diagram().text("svg")).itertext())

@@ -50,6 +50,7 @@ class Observed:
     errors_known: set[str]
     stems: Mapping[str, str]
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # those of the notes that are more than an account of the file
 
     @cached_property
     def present(self) -> Flags:
@@ -121,6 +122,7 @@ def line_up(
         errors_known=set() if errors is None else {key for key in series if key in (given or ())},
         stems={member: stem for stem, own in members.items() for member in own.values()},
         notes=(*data.attrs.get("notes", ()), *when.notes, *remarks[:_MOST_REMARKS]),
+        doubts=(*data.attrs.get("warnings", ()), *when.notes, *remarks[:_MOST_REMARKS]),
     )
 
 

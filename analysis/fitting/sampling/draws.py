@@ -66,6 +66,7 @@ class Prediction(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------
@@ -127,6 +128,7 @@ class Draws(Result):
         Returns
         -------
         matplotlib.figure.Figure
+            A notebook shows it, and its ``savefig`` writes it to a file.
 
         Examples
         --------
@@ -161,6 +163,7 @@ class Draws(Result):
         Returns
         -------
         Prediction
+            Each output with its band.
 
         Examples
         --------
