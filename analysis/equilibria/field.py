@@ -192,7 +192,11 @@ class Field:
         moved = 0.0
         for turn in range(1, 500):
             jacobian = self.jacobian_beside(state, parameters, mix)
-            reached = reach(mix[None] > 0, ((jacobian != 0) & empty[:, None])[None])[0]
+            links = (jacobian != 0) & empty[:, None]
+            # The recovered may fade more slowly than the cases, but have no say in their mix.
+            reached = (
+                reach(mix[None] > 0, links[None])[0] & reach(self.shared[None], links.T[None])[0]
+            )
             if (reached & self.shared).sum() == 1 or not np.isfinite(jacobian).all():
                 break
             growths, vectors = np.linalg.eig(jacobian[np.ix_(reached, reached)])

@@ -146,3 +146,25 @@ def test_a_compartment_that_is_always_tiny_does_not_hide_a_branch():
     model = cm.loads(SIR).variant({"flows": flows | {"back": {"from": "R", "to": "S", "rate": 1}}})
     branches = model.bifurcation("beta", (0.05, 0.4)).branches
     assert branches["I"].max() == pytest.approx(750)
+
+
+@pytest.mark.parametrize(("factor", "is_stable"), [(0.99, True), (1.01, False)])
+def test_stability_under_proportional_relapse_in_groups(factor, is_stable):
+    model = cm.loads("""
+axes: {g: 4}
+compartments:
+  S: {by: g, initial: 250}
+  I: {by: g, infected: true}
+  H: {by: g, infected: true}
+  T: {by: g, infected: true}
+  R: {by: g}
+parameters: {beta: 1}
+flows:
+  use: {from: S, to: I, rate: "beta * sum(g, I) / 1000"}
+  treatment: {from: [I, H], to: T, rate: 0.5}
+  relapse: {from: T, to: [I, H], kind: proportional_relapse, rate: 0.4}
+  cure: {from: T, to: R, rate: 0.1}
+  waning: {from: R, to: S, rate: 0.001}
+""")
+    # Of those treated, a fifth do not return, so the threshold is 0.5 / 5.
+    assert model.with_values({"beta": 0.1 * factor}).equilibria(starts=4)[0].stable == is_stable
