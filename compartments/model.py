@@ -217,7 +217,7 @@ class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, Sensitivit
         Parameters
         ----------
         at : float or date
-            The new start. If the model ends before it, the end moves on by the run's length.
+            The new start. The end stays, unless it has passed: then the run keeps its old length.
 
         Returns
         -------

@@ -11,6 +11,7 @@ import pytest
 
 import compartments as cm
 from compartments.specs.kinds import KINDS
+from compartments.specs.likelihoods import FAMILIES
 
 
 def is_ours(item):
@@ -32,6 +33,10 @@ def public():
 
 PUBLIC = public()
 CALLABLES = [key for key, item in PUBLIC.items() if callable(item)]
+
+
+def test_fit_names_every_loss():
+    assert [name for name in FAMILIES if f'"{name}"' not in cm.Model.fit.__doc__] == []
 
 
 def test_every_property_says_what_it_is():

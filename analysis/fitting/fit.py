@@ -58,7 +58,7 @@ class Fit(Result, Generic[M]):
     Attributes
     ----------
     loss : float
-        At the best values.
+        At the best values. For a likelihood, it is the negative log-likelihood with its constants.
     loss_name : str
 
     Examples
@@ -215,6 +215,7 @@ class Fit(Result, Generic[M]):
         """The profile likelihood: the best fit as one value is held at each point of its range.
 
         It gives a confidence interval, and shows whether the value is practically identifiable.
+        The cut-off is chi-squared if the noise level is known, and Student's t if it is fitted.
 
         Parameters
         ----------
@@ -343,7 +344,7 @@ class Fit(Result, Generic[M]):
         steps : int
             The length of each chain. The first half is discarded.
         walkers : int, optional
-            How many chains. Default: 64 for every 16 unknowns.
+            How many chains. Default: 64 for every 16 unknowns, counting the noise levels.
         level : float
             The interval's coverage.
         seed : int

@@ -55,8 +55,8 @@ class SensitivityMethods(HasSpec):
         second_order : bool
             Also give the indices of each pair of inputs.
         ranges : dict, optional
-            The inputs, each with its two ends or a distribution such as ``"normal(0.3, 0.05)"``.
-            Default: whatever has a range or a prior.
+            The inputs, each with its two ends or a distribution: ``"normal(mean, sd)"`` or
+            ``"lognormal(median, sd of the log)"``. Default: whatever has a range or a prior.
         spread : float, optional
             In place of `ranges`: vary every number in the spec by this share of itself.
         seed : int
@@ -97,8 +97,8 @@ class SensitivityMethods(HasSpec):
         n : int
             How many runs.
         ranges : dict, optional
-            The inputs, each with its two ends or a distribution such as ``"normal(0.3, 0.05)"``.
-            Default: whatever has a range or a prior.
+            The inputs, each with its two ends or a distribution: ``"normal(mean, sd)"`` or
+            ``"lognormal(median, sd of the log)"``. Default: whatever has a range or a prior.
         spread : float, optional
             In place of `ranges`: vary every number in the spec by this share of itself.
         seed : int
@@ -142,8 +142,8 @@ class SensitivityMethods(HasSpec):
         levels : int
             How many values each input takes. It must be even.
         ranges : dict, optional
-            The inputs, each with its two ends or a distribution such as ``"normal(0.3, 0.05)"``.
-            Default: whatever has a range or a prior.
+            The inputs, each with its two ends or a distribution: ``"normal(mean, sd)"`` or
+            ``"lognormal(median, sd of the log)"``. Default: whatever has a range or a prior.
         spread : float, optional
             In place of `ranges`: vary every number in the spec by this share of itself.
         seed : int
@@ -183,8 +183,8 @@ class SensitivityMethods(HasSpec):
         n : int
             How many runs for each input.
         ranges : dict, optional
-            The inputs, each with its two ends or a distribution such as ``"normal(0.3, 0.05)"``.
-            Default: whatever has a range or a prior.
+            The inputs, each with its two ends or a distribution: ``"normal(mean, sd)"`` or
+            ``"lognormal(median, sd of the log)"``. Default: whatever has a range or a prior.
         spread : float, optional
             In place of `ranges`: vary every number in the spec by this share of itself.
         seed : int

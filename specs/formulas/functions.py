@@ -35,7 +35,7 @@ class Function:
     mathml: str = ""  # its tag in SBML
     latex: str = ""  # a command, or a template. Default: its name, upright
     sympy: str = ""  # the name of sympy's function
-    shape: Shape = "smooth"
+    shape: Shape  # no default: with the wrong one, the solver can step over a pulse
     units: Units = "other"
     is_partial: bool = False  # undefined for some finite arguments, other than by a pole
     is_callable: bool = True  # whether a spec writes it as name(...)
@@ -81,8 +81,8 @@ def _mix(weight: Any, first: Any, second: Any) -> Any:
     )
 
 
-def _operator(arity: int = 2, **entry: Any) -> Function:
-    return Function(arity=arity, is_callable=False, **entry)
+def _operator(arity: int = 2, shape: Shape = "smooth", **entry: Any) -> Function:
+    return Function(arity=arity, shape=shape, is_callable=False, **entry)
 
 
 def _test(sign: str, holds: Callable[..., Any], bounds: Callable[..., Any], tag: str) -> Function:
@@ -176,6 +176,7 @@ FUNCTIONS: dict[str, Function] = {
         latex=r"\exp",
         sympy="exp",
         units="pure",
+        shape="smooth",
     ),
     "log": Function(
         value=np.log,
@@ -186,6 +187,7 @@ FUNCTIONS: dict[str, Function] = {
         latex=r"\log",
         sympy="log",
         is_partial=True,
+        shape="smooth",
     ),
     "sqrt": Function(
         value=np.sqrt,
@@ -196,6 +198,7 @@ FUNCTIONS: dict[str, Function] = {
         latex=r"\sqrt{{{0}}}",
         sympy="sqrt",
         is_partial=True,
+        shape="smooth",
     ),
     "sin": Function(
         value=np.sin,
@@ -306,6 +309,7 @@ FUNCTIONS: dict[str, Function] = {
         bounds=intervals.share,
         code="where({1} == 0.0, 0.0, {0} / {1})",
         expansion=lambda part, whole: apply("if", apply("!=", whole, ZERO), part / whole, ZERO),
+        shape="smooth",
     ),
     "if": Function(
         arity=3,
@@ -316,6 +320,7 @@ FUNCTIONS: dict[str, Function] = {
         mathml="piecewise",
         latex=r"\begin{{cases}} {1} & \text{{if }} {0} \\ {2} & \text{{otherwise}} \end{{cases}}",
         units="alike",
+        shape="smooth",
     ),
     # A run gives it a state of its own. Where rates are frozen, it has caught up.
     "smooth": Function(
@@ -326,6 +331,7 @@ FUNCTIONS: dict[str, Function] = {
         code="{0}",
         units="keeps",
         expansion=lambda x, time: x,
+        shape="smooth",
     ),
     # A weighted mean of two branches, for sliding. A branch of no weight may be undefined.
     "mix": _operator(

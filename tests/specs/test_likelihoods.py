@@ -28,3 +28,6 @@ def test_cost_score_noise_and_draws_agree(name):
     assert slope.var() == pytest.approx(curvature.mean(), rel=0.1)
     if family.noise_name:
         assert family.best_noise(predicted, data) == pytest.approx([0.7], rel=0.05)
+        # The bootstrap scales the noise by this power, so it must at least go the right way.
+        noisier = family.draw(np.random.default_rng(0), predicted, noise * 2**family.noise_power)
+        assert noisier.var() > 1.5 * data.var()
