@@ -6,7 +6,7 @@ with NumPy beforehand. So a new value, a new scenario or a new series reuses the
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property, partial
 from itertools import accumulate
 from types import ModuleType
@@ -20,13 +20,14 @@ from compartments.compile.bytecode import HELPERS, assemble, interpreter_source
 from compartments.compile.cache import Recipe, compiled, fingerprint
 from compartments.compile.jit import njit
 from compartments.compile.lanes import kernel_signature
+from compartments.compile.matrices import with_matrices
 from compartments.compile.source import INTRINSICS, function_source, statements
 from compartments.compile.variability import Variability, held_still, variabilities
 from compartments.specs.formulas.evaluate import Evaluator
-from compartments.specs.formulas.tree import TIME, Expr, name, number, postorder
+from compartments.specs.formulas.tree import TIME, ZERO, Expr, depending_on, name, number, postorder
 
 MOST_STATEMENTS = 1000
-_PENDING = name("address of the table")
+_PENDING, MATRICES = name("address of the table"), name("address of the matrices")
 _VOCABULARY = {
     **{word: lanes.elementwise(word, entry.arity or 2) for word, entry in INTRINSICS.items()},
     **{word: getattr(lanes, word) for word in ("minimum", "maximum", "where")},
@@ -38,21 +39,41 @@ class Kernel:
     """Computes `rates` in lanes, from the time, the `states` and its `inputs`."""
 
     def __init__(
-        self, rates: Sequence[Expr], states: Sequence[Expr], is_rare: bool = False
+        self,
+        rates: Sequence[Expr],
+        states: Sequence[Expr],
+        is_rare: bool = False,
+        varied: Container[Expr] | None = None,
     ) -> None:
-        """With `is_rare`, it is seldom called, so it is interpreted to spare compiling it."""
+        """With `is_rare`, it is seldom called, so it is interpreted to spare compiling it.
+
+        Given the names that are `varied` between runs, a large kernel takes what the runs share
+        of its matrices from `MATRICES`, the address of the values of its `coefficients`.
+        """
         variability = variabilities(rates, set(states))
         inputs = held_still(rates, variability, Variability.STEPWISE)
-        if not is_rare and len(postorder(rates, set(inputs))) - len(inputs) <= MOST_STATEMENTS:
+        self.is_large = len(postorder(rates, set(inputs))) - len(inputs) > MOST_STATEMENTS
+        self.coefficients: list[Expr] = []
+        if self.is_large and varied is not None:
+            differing = depending_on(rates, varied)
+            rates, self.coefficients = with_matrices(
+                rates,
+                lambda node: variability[node] is Variability.STATE,
+                lambda node: variability[node] is Variability.FIXED and node not in differing,
+            )
+            variability = variabilities(rates, set(states))
+            inputs = held_still(rates, variability, Variability.STEPWISE)
+        if is_rare or self.is_large:
+            # An address is a float like any other input, and is exact in one.
+            inputs = [_PENDING, _PENDING, *inputs]
+            self._table = assemble(rates, states, inputs)
+            inputs[:2] = number(self._table.ctypes.data), MATRICES if self.coefficients else ZERO
+            variability |= dict.fromkeys(inputs[:2], Variability.FIXED)
+            self.source = interpreter_source()
+        else:
             given = {node: f"c[{row}]" for row, node in enumerate(inputs)}
             given |= {node: f"y[{row}]" for row, node in enumerate(states)} | {TIME: "t[0]"}
             self.source = function_source("kernel(t, y, c, out)", statements(rates, given))
-        else:
-            # The address is a float like any other input, and is exact in one.
-            inputs.insert(0, _PENDING)
-            self._table = assemble(rates, states, inputs)
-            inputs[0] = address = number(self._table.ctypes.data)
-            variability[address], self.source = Variability.FIXED, interpreter_source()
         self.inputs: list[Expr] = inputs
         self.is_fixed = [variability[node] is Variability.FIXED for node in inputs]
 

@@ -1,12 +1,12 @@
 """Equations made ready to run: their kernels and switches, and the call that solves many runs."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from compartments.compile.hybrid.equations import Equations
 from compartments.compile.implicit import Implicit
-from compartments.compile.kernel import Inputs, Kernel
+from compartments.compile.kernel import MATRICES, Inputs, Kernel
 from compartments.compile.solver.entry import load_solver, run_solver
 from compartments.compile.solver.job import (
     BAD_START,
@@ -23,7 +23,7 @@ from compartments.compile.switches import Switches
 from compartments.compile.tolerances import DEEP_REACH, RELATIVE_REACH, Tolerances
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
-from compartments.specs.formulas.tree import TIME, ZERO, name
+from compartments.specs.formulas.tree import TIME, ZERO, Expr, name
 from compartments.specs.validation import NEGLIGIBLE_START
 
 # An event at a run's last instant needs the inputs that hold just after it.
@@ -31,12 +31,15 @@ _AFTER_THE_END = 1e-9
 
 
 class Program:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, varied: frozenset[Expr] = frozenset()) -> None:
+        """A large model's kernel is made for the names that are `varied` between runs."""
         self.equations, rules = equations, equations.rules
         self._rates = (*equations.rates.values(), *equations.integrands)
         integrals = [name(f"integral {row}") for row in range(len(equations.integrands))]
         self._rows = rows = [*equations.rates, *integrals, *equations.discrete]
-        self._kernels = [Kernel([*self._rates, *equations.denominators], rows)]
+        self._kernels = [Kernel([*self._rates, *equations.denominators], rows, varied=varied)]
+        self._varied, self._coefficients = varied, Evaluator(self._kernels[0].coefficients)
+        self._with_varied = lru_cache(maxsize=4)(partial(Program, equations))
         if rules:
             variables = equations.variables
             arrival = [ZERO, ZERO, *(rules.arrival.get(row, row) for row in variables)]
@@ -69,6 +72,14 @@ class Program:
         cancelled: Flags,
     ) -> Results:
         """Solve `count` runs. Each of `values` is a float, or an array with an entry for each."""
+        if self._kernels[0].is_large:
+            varied = frozenset(node for node, v in values.items() if isinstance(v, np.ndarray))
+            if varied != self._varied:
+                return self._with_varied(varied).solve(
+                    values, count, schedule, tolerances, cancelled
+                )
+            matrices = np.array(self._coefficients(values), dtype=float)  # alive until we return
+            values = {**values, MATRICES: float(matrices.ctypes.data)}
         results = self._solve(values, count, schedule, tolerances, RELATIVE_REACH, cancelled)
         # When an epidemic returns from 1e-30, the depth of the trough dates the next wave.
         doubtful = results.rebounded

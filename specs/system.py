@@ -17,7 +17,7 @@ import networkx as nx
 import numpy as np
 
 from compartments.specs.arrays import Array, Flags
-from compartments.specs.formulas.evaluate import Values, evaluate
+from compartments.specs.formulas.evaluate import Evaluator, Values, evaluate
 from compartments.specs.formulas.tree import (
     ONE,
     TIME,
@@ -74,6 +74,8 @@ class System:
 
     def declared_value(self, key: str) -> float:
         """The value of anything settable at the start of a run, before any scenario."""
+        if key in self.spec.parameters:
+            return self.declared_parameters[name(key)]
         meaning = self.unchanged[name(key)]
         if meaning in self.values:
             return self.values[meaning]
@@ -85,7 +87,11 @@ class System:
 
     @cached_property
     def declared_parameters(self) -> dict[Expr, float]:
-        return {name(key): self.declared_value(key) for key in self.spec.parameters}
+        """All in one pass, since each may be a formula of the one before."""
+        keys = list(map(name, self.spec.parameters))
+        meanings = Evaluator([self.unchanged[key] for key in keys])
+        found = meanings({**self.values, TIME: self.spec.time.start})
+        return dict(zip(keys, map(float, found), strict=True))
 
     @cached_property
     def initial(self) -> tuple[Expr, ...]:

@@ -13,7 +13,14 @@ from compartments.specs.flows import warn_of_doubled_source
 from compartments.specs.formulas.evaluate import evaluate
 from compartments.specs.formulas.functions import FUNCTIONS
 from compartments.specs.formulas.timing import has_smooth
-from compartments.specs.formulas.tree import Expr, name, names_in, postorder, substitute
+from compartments.specs.formulas.tree import (
+    Expr,
+    depending_on,
+    name,
+    names_in,
+    postorder,
+    substitute,
+)
 from compartments.specs.running import RunningSystem
 from compartments.specs.scope import FAULTY, Scope
 from compartments.specs.sections import listed
@@ -63,12 +70,14 @@ def without_cycles(spec: Spec, problems: Problems) -> Spec:
 
 def check_constants(system: System, problems: Problems) -> bool:
     """Whether all that must be known before a run starts is independent of the run."""
-    sound = True
-    for subject, formula, place, remedy in _constants(system):
+    sound, constants = True, list(_constants(system))
+    words = map(name, names_in(*(formula for _, formula, _, _ in constants)))
+    meanings = [system.unchanged.get(word, word) for word in words]
+    changing = depending_on(meanings, set(map(name, names_in(*meanings))) - system.values.keys())
+    for subject, formula, place, remedy in constants:
         for word in names_in(formula):
-            meaning = system.unchanged.get(name(word), name(word))
-            moving = [used for used in names_in(meaning) if name(used) not in system.values]
-            if moving:
+            if (meaning := system.unchanged.get(name(word), name(word))) in changing:
+                moving = [used for used in names_in(meaning) if name(used) not in system.values]
                 through = "" if word == moving[0] else f" (through '{word}')"
                 what = "time" if moving[0] == "t" else f"the compartment '{moving[0]}'"
                 problems.add(place, f"{subject} depends on {what}{through}", remedy)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compartments.analysis.running.pooling import join_moments, join_peaks, pooled
 from compartments.compile.cell_sums import add_cells
 from compartments.compile.engine import Engine
 from compartments.compile.hybrid.firing import INSTANT
@@ -25,7 +26,7 @@ from compartments.specs.formulas.evaluate import Evaluator, Values, evaluate
 from compartments.specs.formulas.tree import TIME, Expr, name, names_in
 from compartments.specs.observations import WINDOW_NODES
 
-_ROUNDING = 1e-13  # of a peak
+_MANY_CELLS = 200  # in a window, above which adding them one by one is the slower way
 
 
 class _WindowSpan(NamedTuple):
@@ -75,6 +76,8 @@ class Windows:
         summed = np.array([self._cells[node] for node in self._nodes["integral"]], dtype=np.intp)
         first, after = summed.reshape(-1, 2, len(times)).transpose(1, 0, 2).copy()
         self._sums = self._integrands("integral"), first, after
+        # A window that grows from a fixed start is added to, so only a sliding one can be long.
+        self._are_long = bool(((after - first) * (first > 0)).max(initial=0) > _MANY_CELLS)
         self._peaks = [*self._nodes["peak"], *self._nodes["time_of_peak"]]
         self._peaked = Evaluator([engine.reading(node.args[0]) for node in self._peaks])
 
@@ -83,7 +86,10 @@ class Windows:
         found: dict[Expr, Array] = {}
         if nodes := self._nodes["opening"]:
             found |= zip(nodes, results.recorded[self._openings], strict=True)
-        if nodes := self._nodes["integral"]:
+        if self._are_long:
+            for node, row, first, after in zip(self._nodes["integral"], *self._sums, strict=True):
+                found[node] = pooled(np.add, results.cells[None, INTEGRAL, row], first, after)[0]
+        elif nodes := self._nodes["integral"]:
             sums = np.zeros((*self._sums[1].shape, len(results.outcome)))
             add_cells(np.ascontiguousarray(results.cells[INTEGRAL]), *self._sums, sums)
             found |= zip(nodes, sums, strict=True)
@@ -106,13 +112,13 @@ class Windows:
     def _peak(self, node: Expr, results: Results, now: Array, time: Array | float) -> Array:
         """`now` is the subject's value at each time, which an event may have raised just then."""
         statistics, (first, after) = self._statistics(results, node), self._cells[node]
-        highest = _highest(statistics[PEAK], first, after)
+        highest, when = pooled(join_peaks, statistics[[PEAK, PEAK_TIME]], first, after)
         is_now = (first >= after)[:, None]
         if self._engine.system.events:
             is_now = is_now | (self._spans[node].holds_high[:, None] & (now > highest))
         if node.op == "peak":
             return np.where(is_now, now, highest)
-        return np.where(is_now, time, _time_of_peak(statistics, highest, first, after))
+        return np.where(is_now, time, np.where(np.isnan(highest), np.nan, when))
 
     def _tally(self, node: Expr, results: Results, times: Array, is_after: Flags) -> Array:
         """The people moved by these times: just after each instant, or just before it."""
@@ -171,32 +177,6 @@ def _covered(cells: Mapping[Expr, Indices], edges: int) -> Flags:
 
 @np.errstate(all="ignore")
 def _variance(statistics: Array, widths: Array, first: Indices, after: Indices) -> Array:
-    """Pools the cells: the variation within each, plus that between their means."""
-    variance = np.zeros((len(first), statistics.shape[-1]))
-    for index in np.flatnonzero(first < after):
-        inside = slice(first[index], after[index])
-        width, means = widths[inside], statistics[MEAN, inside]
-        offsets = means - (width * means).sum(axis=0) / width.sum()
-        squares = statistics[SQUARES, inside] + width * offsets**2
-        variance[index] = squares.sum(axis=0) / width.sum()
-    return variance
-
-
-@np.errstate(all="ignore")
-def _highest(peaks: Array, first: Indices, after: Indices) -> Array:
-    padded = np.concatenate([peaks, np.zeros((1, peaks.shape[1]))])
-    if first.any():
-        return np.maximum.reduceat(padded, np.column_stack([first, after]).ravel())[::2]
-    return np.maximum.accumulate(padded)[after - 1]
-
-
-@np.errstate(all="ignore")
-def _time_of_peak(statistics: Array, highest: Array, first: Indices, after: Indices) -> Array:
-    """That of the first cell that reaches the peak, up to rounding."""
-    times = np.full(highest.shape, np.nan)
-    for index in np.flatnonzero(first < after):
-        peaks, own = statistics[[PEAK, PEAK_TIME], first[index] : after[index]]
-        reaches = peaks >= highest[index] - _ROUNDING * np.abs(highest[index])
-        found = np.take_along_axis(own, reaches.argmax(axis=0)[None], axis=0)[0]
-        times[index] = np.where(reaches.any(axis=0), found, np.nan)
-    return times
+    cells = np.array(np.broadcast_arrays(widths, statistics[MEAN], statistics[SQUARES]))
+    width, _, squares = pooled(join_moments, cells, first, after)
+    return np.where(width > 0, squares / width, 0.0)

@@ -34,7 +34,11 @@ class Evaluator:
     @np.errstate(all="ignore")
     def __call__(self, values: Values) -> list[Any]:
         """Each result is an array, or a NumPy scalar."""
-        slots = self._numbers + [np.float64(values[node]) for node in self.needs]
+        given = map(values.__getitem__, self.needs)
+        slots = self._numbers + [
+            np.asarray(v, dtype=float) if isinstance(v, np.ndarray) else np.float64(v)
+            for v in given
+        ]
         for operation, args in self._steps:
             if len(args) == 2:
                 slots.append(operation(slots[args[0]], slots[args[1]]))

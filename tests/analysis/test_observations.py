@@ -82,3 +82,18 @@ def test_outputs_may_be_formulas_of_anything_declared():
     assert table.iloc[0].tolist() == pytest.approx(
         [0.01, *(table["new_cases"][0] * np.array([2, 1])), 3]
     )
+
+
+def test_windows_of_hundreds_of_cells():
+    observe = {
+        key: {"formula": f"{key}(X)", "window": 3} for key in ("integral", "variance", "peak")
+    }
+    times = np.linspace(0, 7, 1500)
+    table = (
+        filling("1", end=10, observe={f"of_{k}": v for k, v in observe.items()})
+        .simulate(times)
+        .table
+    )
+    np.testing.assert_allclose(table["of_integral"], 3 * (times + 1.5), rtol=1e-10)
+    np.testing.assert_allclose(table["of_variance"], 9 / 12, rtol=1e-8)
+    np.testing.assert_allclose(table["of_peak"], times + 3, rtol=1e-10)
