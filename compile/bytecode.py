@@ -28,14 +28,14 @@ _SLOTS, _STATES, _INPUTS, _OUTPUTS, _CLOCK = range(5)
 _WINDOW = 512
 
 
-class _Place(NamedTuple):
+class _Location(NamedTuple):
     area: int
     row: int
 
 
 class _Item(NamedTuple):
     operation: int
-    places: tuple[_Place, ...]  # the result, then the operands
+    places: tuple[_Location, ...]  # the result, then the operands
 
     def kind(self) -> tuple[int, ...]:
         return (self.operation, *_padded([place.area for place in self.places]))
@@ -47,10 +47,10 @@ def _padded(numbers: list[int]) -> list[int]:
 
 def assemble(rates: Sequence[Expr], states: Sequence[Expr], inputs: Sequence[Expr]) -> Array:
     """The table that works out `rates`."""
-    places = {node: _Place(_INPUTS, row) for row, node in enumerate(inputs)}
+    places = {node: _Location(_INPUTS, row) for row, node in enumerate(inputs)}
     nodes = [node for node in postorder(rates, places) if node.args and node not in places]
-    places |= {node: _Place(_STATES, row) for row, node in enumerate(states)}
-    places[TIME] = _Place(_CLOCK, 0)
+    places |= {node: _Location(_STATES, row) for row, node in enumerate(states)}
+    places[TIME] = _Location(_CLOCK, 0)
     allocator = _SlotAllocator(list(_like_together(nodes)), rates, places)
     table: list[int] = []
     for (operation, *areas), group in groupby(allocator.items(), _Item.kind):
@@ -72,13 +72,13 @@ class _SlotAllocator:
     """Gives each result a row: of the output, or else a slot, which is reused once it is spent."""
 
     def __init__(
-        self, nodes: list[Expr], rates: Sequence[Expr], places: dict[Expr, _Place]
+        self, nodes: list[Expr], rates: Sequence[Expr], places: dict[Expr, _Location]
     ) -> None:
         self._nodes, self._rates, self._places = nodes, rates, places
         self._last_use: dict[Expr, Expr | None] = {a: n for n in nodes for a in operands(n)}
         self._last_use |= dict.fromkeys(rates)
-        self._outputs = {rate: _Place(_OUTPUTS, row) for row, rate in enumerate(rates)}
-        self._spare: list[_Place] = []
+        self._outputs = {rate: _Location(_OUTPUTS, row) for row, rate in enumerate(rates)}
+        self._spare: list[_Location] = []
         # The first slots hold a matrix's vector, in order.
         self.slots = max((len(node.args) for node in nodes if node.op == "product"), default=0)
 
@@ -87,7 +87,7 @@ class _SlotAllocator:
         for node in self._nodes:
             used = [places[arg] for arg in operands(node)]
             if node.op == "row":
-                places[node] = _Place(_SLOTS, used[0].row + node.value)
+                places[node] = _Location(_SLOTS, used[0].row + node.value)
                 continue
             spent = {places[arg] for arg in operands(node) if self._last_use[arg] is node}
             self._spare += sorted(place for place in spent if place.area == _SLOTS)
@@ -97,22 +97,22 @@ class _SlotAllocator:
             places[node] = self._outputs.get(node) or self._slot()
             yield _Item(_CODES[template_of(node)], (places[node], *used))
         for row, rate in enumerate(self._rates):
-            if places[rate] != (output := _Place(_OUTPUTS, row)):
+            if places[rate] != (output := _Location(_OUTPUTS, row)):
                 yield _Item(_COPY, (output, places[rate]))
 
-    def _slot(self) -> _Place:
+    def _slot(self) -> _Location:
         return self._spare.pop() if self._spare else self._new_slots(1)
 
-    def _new_slots(self, count: int) -> _Place:
+    def _new_slots(self, count: int) -> _Location:
         self.slots += count
-        return _Place(_SLOTS, self.slots - count)
+        return _Location(_SLOTS, self.slots - count)
 
-    def _product(self, node: Expr, vector: list[_Place]) -> Iterator[_Item]:
+    def _product(self, node: Expr, vector: list[_Location]) -> Iterator[_Item]:
         rows, first = node.value
         self._places[node] = result = self._new_slots(rows)
         for column, place in enumerate(vector):
-            yield _Item(_COPY, (_Place(_SLOTS, column), place))
-        shape = (_Place(_SLOTS, number) for number in (first, rows, len(vector)))
+            yield _Item(_COPY, (_Location(_SLOTS, column), place))
+        shape = (_Location(_SLOTS, number) for number in (first, rows, len(vector)))
         yield _Item(_MULTIPLY, (result, *shape))
 
 

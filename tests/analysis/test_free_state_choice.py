@@ -59,12 +59,12 @@ def with_second_risk(order, second, risk):
     )
 
 
-@pytest.mark.parametrize("order", permutations("SIR"))
+@pytest.mark.parametrize("order", list(permutations("SIR")))
 def test_the_partly_immune_count_as_removed_in_any_order(order):
     assert with_second_risk(order, "R", 0.2).r0().value == pytest.approx(3)
 
 
-@pytest.mark.parametrize("order", permutations("SIV"))
+@pytest.mark.parametrize("order", list(permutations("SIV")))
 def test_the_susceptible_are_not_made_vaccinated_in_any_order(order):
     exact = 3 * (700 + 0.2 * 290) / 990
     assert with_second_risk(order, "V", 0.2).r0().value == pytest.approx(exact)

@@ -50,7 +50,7 @@ INCIDENCE = "b * S * I / (S + E + I + R)"
 RECOVERY = ("I", "R", "V * g * I")
 
 
-@pytest.mark.parametrize("made", permutations("CI"))
+@pytest.mark.parametrize("made", list(permutations("CI")))
 @pytest.mark.parametrize("used", ["E", "BE", "EB"])
 def test_tallies_and_supplies_in_any_order(used, made):
     onset = (used, made, "V * E * B")
