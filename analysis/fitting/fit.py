@@ -1,8 +1,7 @@
 """The result of a fit, and what can be asked of it."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
@@ -12,16 +11,13 @@ import pandas as pd
 
 from compartments.analysis import arguments
 from compartments.analysis.arguments import Names, Times
-from compartments.analysis.caveats import caveats, warned_caveats
+from compartments.analysis.caveats import warned_caveats
 from compartments.analysis.fitting.data.observed import BySeries, line_up
+from compartments.analysis.fitting.diagnosis import FitDiagnosis
 from compartments.analysis.fitting.identifiability import (
-    PracticalIdentifiability,
     on_bound,
-    practical_identifiability,
 )
-from compartments.analysis.fitting.loss import OF_ALL_SERIES
 from compartments.analysis.fitting.problem import FitProblem
-from compartments.analysis.fitting.profiles.intervals import Intervals, intervals
 from compartments.analysis.fitting.profiles.profile import Profile, plot_together, profile
 from compartments.analysis.fitting.sampling.bootstrap import bootstrap
 from compartments.analysis.fitting.sampling.draws import Draws, Prediction
@@ -32,10 +28,7 @@ from compartments.analysis.fitting.search.multistart import search
 from compartments.analysis.fitting.settings import FitOptions
 from compartments.analysis.results import Result, counted, figure
 from compartments.compile.threads import Progress
-from compartments.specs.arrays import Flags
 from compartments.specs.changes import with_values
-from compartments.specs.clock import date_of, has_calendar
-from compartments.specs.dating import dated_parameters
 from compartments.specs.errors import ModelError, listing, suggest
 from compartments.specs.files import as_path
 from compartments.specs.spec import Spec
@@ -45,11 +38,8 @@ if TYPE_CHECKING:
 
 M = TypeVar("M")
 
-_SAME_COST = 1e-3
 Derived = TypeVar("Derived", Draws, Posterior, Profile)
 _PLOTS = ("fit", "residuals", "starts", "profiles")
-_EXACT_FIT = 1e-6  # relative
-_RIVAL = 0.02  # of a range: equally good fits this far apart are different answers
 
 
 class Fit(Result, Generic[M]):
@@ -78,8 +68,7 @@ class Fit(Result, Generic[M]):
         """`as_model` is the model class, from the layer above. `source` locates the data."""
         self._problem, self._found, self._source = problem, found, source
         self._best = found.points[0]
-        self._optima = found.points[found.costs <= found.costs[0] + _SAME_COST]
-        self._as_model, self._runs, self._over_budget = as_model, problem.runs, problem.over_budget
+        self._as_model, self._diagnosis = as_model, FitDiagnosis(problem, found, self.values)
         self.loss = float(problem.loss.reported(self._found.predicted[0]))
         self.loss_name = problem.loss.name
 
@@ -97,68 +86,31 @@ class Fit(Result, Generic[M]):
     @cached_property
     def model(self) -> M:
         """The model with the best values. Its results carry this fit's caveats."""
-        return self._as_model(self._with_its_caveats)
+        return self._as_model(self._spec_with_caveats)
 
     @cached_property
-    def _with_its_caveats(self) -> Spec:
-        return replace(self._spec, inherited_notes=self._caveats)
+    def _spec_with_caveats(self) -> Spec:
+        return replace(self._spec, inherited_notes=self._diagnosis.caveats)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What was done with the data, and how far the estimates can be trusted."""
-        return tuple(self._notes())
-
-    @cached_property
-    def _caveats(self) -> tuple[str, ...]:
-        """The notes that go with whatever is made from the fit. They need no profiles."""
-        notes = [
-            *self._problem.observed.doubts,
-            *self._search_doubts(),
-            *self._identifiability.notes,
-        ]
-        if len(self._optima) == 1 < len(self._found.costs):
-            notes.append(self._starts_note())
-        if len(vague := self.values.index[self._identifiability.vague]):
-            notes.append(f"The data hardly determine {listing(vague)}, apart from the ranges.")
-        notes += self._exact_fits()
-        return ("This rests on a fit, which has these caveats:", *notes) if notes else ()
+        return tuple(self._diagnosis.notes())
 
     def _with_caveats(self, result: Derived) -> Derived:
-        return replace(result, notes=(*result.notes, *self._caveats))
+        return replace(result, notes=(*result.notes, *self._diagnosis.caveats))
 
     @cached_property
     def _spec(self) -> Spec:
         return with_values(self._problem.spec, self.values, source="fitted")
 
-    @cached_property
-    def _identifiability(self) -> PracticalIdentifiability:
-        return practical_identifiability(self._problem, self._best)
-
-    @cached_property
-    def _intervals(self) -> Intervals:
-        if not self._found.converged[0]:
-            return Intervals(np.full((2, len(self._best)), np.nan))
-        return intervals(self._problem, self._best, self._identifiability, 0.95)
-
-    @cached_property
-    def _vague(self) -> Flags:
-        """Standard errors take no account of bounds, so a narrow interval overrules them."""
-        if not (vague := self._identifiability.vague).any():
-            return vague
-        low, high = self._problem.space.point(self._intervals.ends)
-        return vague & ~(high - low < 0.5)
-
-    @property
-    def _undetermined(self) -> Flags:
-        return self._identifiability.flat | self._vague
-
     @property
     def table(self) -> pd.DataFrame:
         """Each estimate, its `standard_error` and 95% profile interval where those mean
         something, its range, and a `status`: on a bound, or undetermined."""
-        space, spread = self._problem.space, self._identifiability.spread
-        low, high = self._intervals.ends
-        flags = zip(self.on_bound.reindex(space.names), self._undetermined, strict=True)
+        space, spread = self._problem.space, self._diagnosis.identifiability.spread
+        low, high = self._diagnosis.intervals.ends
+        flags = zip(self.on_bound.reindex(space.names), self._diagnosis.undetermined, strict=True)
         columns = {
             "value": self.values,
             "standard_error": spread * space.slopes(space.values(self._best)),
@@ -186,7 +138,7 @@ class Fit(Result, Generic[M]):
     @property
     def undetermined(self) -> list[str]:
         """The values that these data cannot identify, alone or at all."""
-        return list(self.values.index[self._undetermined])
+        return list(self.values.index[self._diagnosis.undetermined])
 
     @property
     def starts(self) -> pd.DataFrame:
@@ -240,7 +192,7 @@ class Fit(Result, Generic[M]):
             raise ModelError(f"'{parameter}' was not estimated. {suggest(str(parameter), names)}")
         index, level = names.index(parameter), arguments.level(level)
         return self._with_caveats(
-            profile(self._problem, index, self._best, self._identifiability, level)
+            profile(self._problem, index, self._best, self._diagnosis.identifiability, level)
         )
 
     def bootstrap(
@@ -271,8 +223,8 @@ class Fit(Result, Generic[M]):
         (100, 1)
         """
         n, seed = arguments.whole_number(n, "n", 2), arguments.whole_number(seed, "seed", 0)
-        rank, level = self._identifiability.rank, arguments.level(level)
-        draws = bootstrap(self._problem, self._optima, rank, n, level, seed, progress)
+        rank, level = self._diagnosis.identifiability.rank, arguments.level(level)
+        draws = bootstrap(self._problem, self._diagnosis.optima, rank, n, level, seed, progress)
         draws = self._with_caveats(draws)
         if not self.undetermined:
             return draws
@@ -387,7 +339,7 @@ class Fit(Result, Generic[M]):
         >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
         >>> fit.save("fitted.yaml")
         """
-        save_fit(as_path(path), self._with_its_caveats, self._problem, self.loss, self._source)
+        save_fit(as_path(path), self._spec_with_caveats, self._problem, self.loss, self._source)
 
     def plot(self, kind: Literal["fit", "residuals", "starts", "profiles"] = "fit") -> "Figure":
         """Draw the fit, or a check on it.
@@ -414,78 +366,15 @@ class Fit(Result, Generic[M]):
         if kind == "profiles":
             return plot_together([self.profile(key) for key in self.values.index])
         if kind == "starts":
-            return fits.plot_starts(self.starts.iloc[:, 0], len(self._optima), self.loss_name)
+            return fits.plot_starts(
+                self.starts.iloc[:, 0], len(self._diagnosis.optima), self.loss_name
+            )
         if kind == "residuals":
             return fits.plot_residuals(self._spec, self.residuals)
         observed = self._problem.observed
         is_stretched = np.isfinite(observed.lengths)[np.nonzero(observed.present)[0]]
         stretched = observed.table_of(np.where(is_stretched, self._found.predicted[0], np.nan))
         return fits.plot_fit(self._spec, self.data, stretched)
-
-    def _notes(self) -> Iterator[str]:
-        yield from caveats(self._problem.spec, self._problem.observed.times.max())
-        yield from self._problem.observed.notes
-        spec = self._problem.spec
-        for key in dated_parameters(spec):
-            if key in self.values and has_calendar(spec.time):
-                with suppress(ValueError):
-                    day = date_of(self.values[key], spec.time).date()
-                    yield f"The fitted {key} falls on {day}."
-        yield self._starts_note()
-        yield from self._search_doubts()
-        if len(vague := self.values.index[self._vague]):
-            yield (
-                f"The data hardly determine {listing(vague)}: the uncertainty spans much of "
-                "the range."
-            )
-        if len(held := self.values.index[self._identifiability.vague & ~self._vague]):
-            yield f"The intervals of {listing(held)} may be narrow only because of the ranges."
-        yield from self._identifiability.notes
-        yield from self._intervals.notes
-        yield from self._problem.runner.run(self._problem.space.values(self._best)[:, None]).notes
-        yield from self._exact_fits()
-
-    def _starts_note(self) -> str:
-        advice = " Try more starts." if len(self._optima) == 1 else ""
-        return (
-            f"{len(self._optima)} of {counted(len(self._found.costs), 'start')} reached the "
-            f"best loss.{advice}"
-        )
-
-    def _search_doubts(self) -> Iterator[str]:
-        if not self._found.converged[0]:
-            yield "The best start was still improving when it was stopped, so it has no intervals."
-        if self._over_budget:
-            budget = self._problem.runner.tolerances.most_steps
-            yield (
-                f"{self._over_budget:,} of the search's {counted(self._runs, 'run')} met "
-                f"the budget of {budget:,} steps, and were taken to fit badly."
-            )
-        if len(self.on_bound):
-            yield (
-                "On a bound, so set by the range and not by the data: "
-                f"{listing(self.on_bound.index)}."
-            )
-        apart = np.ptp(self._optima, axis=0) > _RIVAL
-        if rivals := list(
-            self.values.index[apart & ~(self._identifiability.flat | self._identifiability.vague)]
-        ):
-            yield f"Other starts fit equally well with quite different values of {listing(rivals)}."
-
-    def _exact_fits(self) -> Iterator[str]:
-        loss = self._problem.loss
-        if loss.name not in OF_ALL_SERIES:
-            for part in loss.noisy:
-                if np.allclose(
-                    self._found.predicted[0, part.points],
-                    loss.data[part.points],
-                    rtol=_EXACT_FIT,
-                    atol=0,
-                ):
-                    yield (
-                        f"'{part.series}' is fitted exactly, so its noise and the likelihood "
-                        "mean nothing."
-                    )
 
 
 def _status(side: object, is_undetermined: bool) -> str:

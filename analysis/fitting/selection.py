@@ -73,7 +73,9 @@ def rank_fits(fits: Mapping[str, Fit[Any]]) -> Ranking:
             f"{listing(table.index[crowded])} has too many parameters for {count} points to "
             "have an AICc."
         )
-    notes += [f"Of {name}: {note}" for name, fit in fits.items() for note in fit._caveats[1:]]
+    notes += [
+        f"Of {name}: {note}" for name, fit in fits.items() for note in fit._diagnosis.caveats[1:]
+    ]
     penalty = (2 * size * count / (count - size - 1)).where(size < count - 1)
     table["AICc"] = penalty - 2 * table["log_likelihood"]
     table["delta"] = table["AICc"] - table["AICc"].min()
