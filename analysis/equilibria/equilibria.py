@@ -13,7 +13,7 @@ from compartments.analysis.caveats import warned_caveats
 from compartments.analysis.equilibria.face import Face
 from compartments.analysis.equilibria.field import MOST_SEARCHED, Field
 from compartments.analysis.equilibria.floors import SAME_SIZE, floors_of
-from compartments.analysis.equilibria.search import STARTS_WHEN_LARGE, search
+from compartments.analysis.equilibria.search import affordable_starts, search
 from compartments.analysis.equilibria.stability import eigenvalues_at, is_stable, rounding_of
 from compartments.analysis.frozen import frozen_notes
 from compartments.analysis.restart import as_set_by_events
@@ -105,7 +105,7 @@ def equilibria(spec: Spec, at: Moment | None, starts: int) -> Equilibria:
     time, starts = frozen_time(spec, at), arguments.whole_number(starts, "starts", 4)
     field, none = Field(system_of(as_set_by_events(spec, time)), time), np.empty(0)
     field.check_size()
-    starts = min(starts, STARTS_WHEN_LARGE) if field.is_large else starts
+    starts = affordable_starts(field, starts)
     faces = [Face(field, occupied) for occupied in field.supports]
     states: list[Array] = []
     continua = []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compartments.analysis.equilibria.face import Face
+from compartments.analysis.equilibria.field import Field
 from compartments.analysis.numerics import solve_each
 from compartments.specs.arrays import Array
 
@@ -12,7 +13,7 @@ from compartments.specs.arrays import Array
 SMALLEST, LARGEST = np.log(1e-18), np.log(1e12)
 MOST_ITERATIONS = 40
 LONGEST_STEP = 2.0
-STARTS_WHEN_LARGE = 6
+_STARTS_WHEN_LARGE = 6
 CONVERGED = 1e-10  # a Newton step this short, in the logarithms, ends the search
 _ROUNDING = 1e-15  # of a row's largest slope
 _VANISHING = np.log(1e-9)  # a smaller share of the population is at the edge of a face
@@ -25,6 +26,10 @@ class Solutions(NamedTuple):
     continuum: bool  # if so, `logs` holds only some points of it
 
 
+def affordable_starts(field: Field, wanted: int) -> int:
+    return min(wanted, _STARTS_WHEN_LARGE) if field.is_large else wanted
+
+
 @np.errstate(all="ignore")
 def search(face: Face, parameters: Array, starts: int) -> list[Solutions]:
     """The distinct equilibria on `face` for each row of `parameters`."""
@@ -33,7 +38,7 @@ def search(face: Face, parameters: Array, starts: int) -> list[Solutions]:
         return [Solutions([np.empty(0)] if rest else [], False) for rest in rests]
     if face.field.is_large and len(parameters) > 1:  # the slopes of all at once would not fit
         return [search(face, row[None], starts)[0] for row in parameters]
-    starts = min(starts, STARTS_WHEN_LARGE) if face.field.is_large else starts
+    starts = affordable_starts(face.field, starts)
     guesses = np.tile(guesses_on(face, starts), (len(parameters), 1))
     rows = np.repeat(np.arange(len(parameters)), starts)
     # The ratio form converges from further away, but needs a flow in and a flow out.

@@ -18,9 +18,8 @@ from compartments.analysis.periodic.threshold import introductions
 from compartments.analysis.reproduction.directions import one_way
 from compartments.analysis.reproduction.next_generation import next_generation
 from compartments.analysis.reproduction.notes import (
-    SIZE_MATTERS,
     Note,
-    drift_described,
+    drift_note,
     relapse_notes,
     start_notes,
 )
@@ -143,11 +142,12 @@ class PeriodicReproduction(Result):
                 other = PeriodicReproduction(shifted, self.at, self.period)
             except ModelError:
                 return math.nan
-            if not other.value or other._mismatch() > _SAME + 10 * self._mismatch():
+            if not other.value or other._mismatch > _SAME + 10 * self._mismatch:
                 return math.nan
             logs.append(math.log(other.value))
         return round((logs[1] - logs[0]) / (2 * _SHIFT), 6) + 0.0
 
+    @cached_property
     def _mismatch(self) -> float:
         """How far the flows and moves are from being the same one period later."""
         system, (values, state) = self._map.system, self._cycle.samples
@@ -171,7 +171,7 @@ class PeriodicReproduction(Result):
         counted = [each.event.name for each in self._repeats]
         events = f", with the events {short_listing(counted)}," if counted else ""
         yield Note("period", f"The rates from t = {first} to {last}{events} repeat for ever here.")
-        if self._mismatch() > _REPEATS_WITHIN:
+        if self._mismatch > _REPEATS_WITHIN:
             text = (
                 f"The model's rates do not repeat every {figure(self.period)}: the next period's "
                 "differ. Check the period. With a trend or a dated change, choose 'at'."
@@ -194,11 +194,7 @@ class PeriodicReproduction(Result):
             text = "R0 may be no threshold, for the uninfected move away from this cycle."
             yield Note("A5", text, is_warning=True)
         if free.growth.any():
-            text = drift_described(spec, free, 0)
-            if math.isclose(self._later_threshold(), self.value, rel_tol=_SAME):
-                yield Note("drift", f"{text} R0 is the threshold for the number of cases.")
-            else:
-                yield Note("size", f"{text} {SIZE_MATTERS}", is_warning=True)
+            yield drift_note(spec, free, self.value, self._later_threshold())
         yield from relapse_notes(self._method, self._is_singular)
         yield from start_notes(free, np.array([True]))
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from compartments.analysis.periodic.period_map import FEW, PeriodMap
+from compartments.analysis.reproduction.next_generation import NEVER_LEAVE
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import ModelError
 
@@ -30,19 +31,17 @@ class Introduction:
 
     def threshold(self, guess: float) -> float:
         if not self._growth(self._monodromy(0.0)) < -_NO_DECAY:
-            raise ModelError(
-                "R0 is infinite or undefined: some of the infected never leave the infected "
-                "compartments, or multiply there without being new cases. Add a recovery or death "
-                "flow, unmark a compartment that only collects people, or set 'new_case' on a flow."
-            )
-
-        if not self._monodromy(1 / guess).any():  # an event removes every case
-            return 0.0
+            raise ModelError(NEVER_LEAVE)
 
         @cache
-        def growth(log_r0: float) -> float:
-            return self._growth(self._monodromy(math.exp(-log_r0)))
+        def monodromy(log_r0: float) -> Array:
+            return self._monodromy(math.exp(-log_r0))
 
+        def growth(log_r0: float) -> float:
+            return self._growth(monodromy(log_r0))
+
+        if not monodromy(math.log(guess)).any():  # an event removes every case
+            return 0.0
         near, step = math.log(guess), math.copysign(0.1, growth(math.log(guess)))
         while growth(near + step) * step > 0:
             near, step = near + step, 2 * step

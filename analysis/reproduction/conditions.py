@@ -19,13 +19,15 @@ _ROUNDING = 1e-12  # of the fastest rate
 def conditions(method: NextGeneration, found: Thresholds, time: float) -> Iterator[Finding]:
     region, spec = Region(method.spec, at=time), method.spec
     sized = [(flow, flow.formula) for flow in method.system.written_flows if flow.moves_people]
-    of_cases = [(f, s) for f, s in sized if not {f.source, f.target}.isdisjoint(spec.infected)]
-    yield _finding(
-        "A1", "No flow of the infected is negative", region, [(f, s, None) for f, s in of_cases]
-    )
+
+    def moves_cases(flow: Flow) -> bool:
+        return not {flow.source, flow.target}.isdisjoint(spec.infected)
+
+    of_cases = [(f, s, None) for f, s in sized if moves_cases(f)]
+    yield _finding("A1", "No flow of the infected is negative", region, of_cases)
     # Among the uninfected a negative flow, such as logistic growth, is one that runs the other way.
     outflows = [(f, -s, name(f.source)) for f, s in sized if f.source]
-    outflows += [(f, s, name(f.target)) for f, s in sized if f.target and (f, s) not in of_cases]
+    outflows += [(f, s, name(f.target)) for f, s in sized if f.target and not moves_cases(f)]
     yield _finding("A2", "Nobody leaves an empty compartment", region, outflows)
     yield Finding("A3", "holds", "New cases enter only infected compartments.")
     nobody = dict.fromkeys(map(name, spec.infected), ZERO)

@@ -13,7 +13,7 @@ from compartments.analysis.reproduction.settling import LocalRates, settle
 from compartments.specs.arrays import Array, Flags
 
 # The make-up is found again once the population that changes fastest has done so by this factor.
-LATER_FACTOR = 1e3
+_LATER_FACTOR = 1e3
 
 
 class Drift(NamedTuple):
@@ -49,7 +49,7 @@ def find_drift(
 
     state, at_rest, growth = held_at(start)
     pace = np.nan_to_num(growth / np.abs(growth).max(axis=1, keepdims=True))
-    later_state, _, later_growth = held_at(state * LATER_FACTOR**pace)
+    later_state, _, later_growth = held_at(state * _LATER_FACTOR**pace)
     return Drift(state, at_rest, growth, later_state, later_growth)
 
 

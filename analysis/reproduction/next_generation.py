@@ -21,6 +21,11 @@ from compartments.specs.system import System
 _MOST_ROUNDS = 2000
 _SETTLED_SHARE = 1e-14  # the most that it may still change in a round
 _NO_EXIT = 1e-14  # for an eigenvalue of V, as a share of its compartments' own rates
+NEVER_LEAVE = (
+    "R0 is infinite or undefined: some of the infected never leave the infected "
+    "compartments, or multiply there without being new cases. Add a recovery or death "
+    "flow, unmark a compartment that only collects people, or set 'new_case' on a flow."
+)
 
 
 class Generation(NamedTuple):
@@ -147,14 +152,7 @@ class NextGeneration:
                 "There is no R0: a flow of new cases is negative. Check the sign of its rate."
             ),
         )
-        faults.add(
-            stay_for_ever(transfers, reached),
-            lambda _: (
-                "R0 is infinite or undefined: some of the infected never leave the infected "
-                "compartments, or multiply there without being new cases. Add a recovery or death "
-                "flow, unmark a compartment that only collects people, or set 'new_case' on a flow."
-            ),
-        )
+        faults.add(stay_for_ever(transfers, reached), lambda _: NEVER_LEAVE)
         value, vector = dominant(new, transfers, reached)
         offspring = np.where(value[:, None] > 0, vector, mix)
         offspring /= offspring.sum(axis=1, keepdims=True)

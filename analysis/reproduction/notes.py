@@ -138,29 +138,32 @@ def _drift_notes(method: NextGeneration, values: Values, found: Thresholds) -> I
     if not len(runs):
         return
     later = method.of_introduction(of_runs(values, runs), found.free.later_state[runs])
-    changes = ~np.isclose(later, found.value[runs], rtol=_SAME, atol=0)
-    run = runs[changes.argmax()]
-    text = drift_described(method.spec, found.free, run if len(found.value) == 1 else None)
-    if changes.any():
-        yield Note("size", f"{text} {SIZE_MATTERS}", is_warning=True)
+    note = drift_note(method.spec, found.free, found.value[runs], later)
+    if note.is_warning:
+        yield note
         return
-    text += " R0 is the threshold for the number of cases."
-    if len(found.value) == 1 and (number := for_prevalence(method, values, found)) is not None:
-        yield Note("drift", f"{text} That for their share of the population is {figure(number)}.")
-    else:
-        yield Note("drift", f"{text} That for their share of the population differs.")
+    number = for_prevalence(method, values, found) if len(found.value) == 1 else None
+    verdict = "differs" if number is None else f"is {figure(number)}"
+    yield note._replace(text=f"{note.text} That for their share of the population {verdict}.")
 
 
-SIZE_MATTERS = (
-    "R0 changes as that goes on, so it is no threshold for the long run. It is given for the "
-    "starting size: to follow it, simulate r_eff()."
-)
+def drift_note(spec: Spec, free: FreeStates, r0: Array | float, later: Array | float) -> Note:
+    """For a population with no steady size. `later` is R0 once it has drifted much further."""
+    text = _drift_described(spec, free)
+    if np.allclose(later, r0, rtol=_SAME, atol=0):
+        return Note("drift", f"{text} R0 is the threshold for the number of cases.")
+    return Note(
+        "size",
+        f"{text} R0 changes as that goes on, so it is no threshold for the long run. It is given "
+        "for the starting size: to follow it, simulate r_eff().",
+        is_warning=True,
+    )
 
 
-def drift_described(spec: Spec, free: FreeStates, run: int | None) -> str:
-    if run is None:
+def _drift_described(spec: Spec, free: FreeStates) -> str:
+    if len(free.state) > 1:
         return "With nobody infected the population can have no steady size."
-    growth, keys = free.growth[run] * free.state[run], np.array(list(spec.compartments))
+    growth, keys = free.growth[0] * free.state[0], np.array(list(spec.compartments))
     parts = [
         f"{verb} ({short_listing(keys[members])})"
         for verb, members in (("grows without end", growth > 0), ("dies out", growth < 0))

@@ -11,12 +11,12 @@ from compartments.compile.derivatives import differentiate
 from compartments.specs.arrays import Array
 from compartments.specs.formulas.evaluate import Evaluator, Values, evaluate
 from compartments.specs.formulas.tree import TIME, Expr, names_in, postorder
+from compartments.specs.running import REPEAT_ROUNDING
 from compartments.specs.spec import NEVER, Event, Spec
 from compartments.specs.system import System, system_of
 
-_WAVES = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi, "floor": 1.0}
+_WAVES = {"sin": 2 * math.pi, "cos": 2 * math.pi, "floor": 1.0}
 _MOST_MULTIPLES = 400
-_WHOLE = 1e-9
 _GENERIC = 0.37  # a value at which nothing special happens
 
 
@@ -31,13 +31,13 @@ class Repeat(NamedTuple):
     def happens(self, start: float, end: float) -> bool:
         """After `start`, and by `end`."""
         next_time = self.first + self.every * max(
-            0, math.floor((start - self.first) / self.every + _WHOLE) + 1
+            0, math.floor((start - self.first) / self.every + REPEAT_ROUNDING) + 1
         )
-        return next_time <= min(end, self.until) + _WHOLE * self.every
+        return next_time <= min(end, self.until) + REPEAT_ROUNDING * self.every
 
     def lasts(self, start: float, end: float) -> bool:
         """Whether it has begun in time, and goes on long enough, to fill that stretch."""
-        slack = _WHOLE * self.every
+        slack = REPEAT_ROUNDING * self.every
         return self.first - self.every <= start + slack and end <= self.until + slack
 
     def fits(self, period: float) -> bool:
@@ -114,4 +114,4 @@ def _common_multiple(periods: Sequence[float]) -> float | None:
 
 
 def _is_multiple(whole: float, part: float) -> bool:
-    return math.isclose(whole / part, round(whole / part), rel_tol=_WHOLE)
+    return math.isclose(whole / part, round(whole / part), rel_tol=REPEAT_ROUNDING)
