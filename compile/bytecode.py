@@ -1,166 +1,141 @@
 """The kernel of a large model: a table of instructions, and one small loop that follows it.
 
-Compiling straight-line code takes time that grows faster than its length. Here each instruction
-is a loop: one operation, done for all the groups that need it at that point, in every lane.
+Each instruction is a loop over items, in every lane. It does one operation, or the product of a
+matrix and a vector, or calls compiled code. An item lists where its operands and results are.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from compartments.compile.jit import jitted
-from compartments.compile.lanes import LANES, Rows, rows_at
+from compartments.compile import lanes
+from compartments.compile.lanes import LANES, location
+from compartments.compile.loops import Part, in_loops, interpreted, place_code
 from compartments.compile.matrices import multiply
-from compartments.compile.source import EVERY_TEMPLATE, function_source, operands, template_of
-from compartments.specs.arrays import Array
+from compartments.compile.source import EVERY_TEMPLATE, function_source, template_of
 from compartments.specs.formulas.tree import TIME, Expr, postorder
 
-# The table begins with its length and its number of slots. An instruction is its operation, its
-# number of items, and the areas of the result and of three operands; then each item's four rows.
-_TABLE_HEADER, _INSTRUCTION_HEADER, _ITEM = 2, 6, 4
-_COPY, _MULTIPLY = range(len(EVERY_TEMPLATE), len(EVERY_TEMPLATE) + 2)
-_CODES = {template: code for code, template in enumerate(EVERY_TEMPLATE)}
-_SLOTS, _STATES, _INPUTS, _OUTPUTS, _CLOCK = range(5)
-# Only so many operations are reordered together, so that their results stay in the cache.
-_WINDOW = 512
+# The table begins with its length and its number of slots. An instruction begins with where it
+# ends, and its operation or the address of its code.
+_HEADER = 2
+_TEMPLATES = (*EVERY_TEMPLATE, "{0}")
+_CODES = {template: code for code, template in enumerate(_TEMPLATES)}
+_COPY, _MULTIPLY = len(_TEMPLATES) - 1, len(_TEMPLATES)
+_AREAS = ("slots", "y", "c", "out", "t")
+_SLOTS, _STATES, _INPUTS, _OUTPUTS, _CLOCK = range(len(_AREAS))
+
+_Operation = int | tuple[str, ...]  # the interpreter's own, or the body of a compiled loop
 
 
-class _Location(NamedTuple):
-    area: int
-    row: int
+class Table:
+    """The instructions that work out `rates`. Unless it `has_loops`, it needs nothing compiled."""
 
+    def __init__(
+        self, rates: Sequence[Expr], states: Sequence[Expr], inputs: Sequence[Expr], has_loops: bool
+    ) -> None:
+        places = {node: location(_INPUTS, row) for row, node in enumerate(inputs)}
+        nodes = [node for node in postorder(rates, places) if node.args and node not in places]
+        places |= {node: location(_STATES, row) for row, node in enumerate(states)}
+        places[TIME] = location(_CLOCK, 0)
+        parts = in_loops(nodes, rates) if has_loops and nodes else list(interpreted(nodes))
+        allocator = _SlotAllocator(parts, rates, places)
+        numbers = [0] * _HEADER
+        self.loops: dict[int, str] = {}  # the source of each, by where its address belongs
+        for operation, group in groupby(allocator.items(), lambda item: item[0]):
+            items = [item for _, item in group]
+            if isinstance(operation, tuple):
+                self.loops[len(numbers) + 1] = _loop_source(operation, len(items[0]))
+            end = len(numbers) + _HEADER + sum(map(len, items))
+            numbers += [end, operation if isinstance(operation, int) else 0]
+            numbers += (number for item in items for number in item)
+        numbers[:_HEADER] = len(numbers), allocator.slots
+        self._numbers = np.array(numbers, dtype=np.intp)
+        self.address = self._numbers.ctypes.data
 
-class _Item(NamedTuple):
-    operation: int
-    places: tuple[_Location, ...]  # the result, then the operands
-
-    def kind(self) -> tuple[int, ...]:
-        return (self.operation, *_padded([place.area for place in self.places]))
-
-
-def _padded(numbers: list[int]) -> list[int]:
-    return numbers + [0] * (_ITEM - len(numbers))
-
-
-def assemble(rates: Sequence[Expr], states: Sequence[Expr], inputs: Sequence[Expr]) -> Array:
-    """The table that works out `rates`."""
-    places = {node: _Location(_INPUTS, row) for row, node in enumerate(inputs)}
-    nodes = [node for node in postorder(rates, places) if node.args and node not in places]
-    places |= {node: _Location(_STATES, row) for row, node in enumerate(states)}
-    places[TIME] = _Location(_CLOCK, 0)
-    allocator = _SlotAllocator(list(_like_together(nodes)), rates, places)
-    table: list[int] = []
-    for (operation, *areas), group in groupby(allocator.items(), _Item.kind):
-        rows = [row for item in group for row in _padded([place.row for place in item.places])]
-        table += [operation, len(rows) // _ITEM, *areas, *rows]
-    return np.array([_TABLE_HEADER + len(table), allocator.slots, *table], dtype=float)
-
-
-def _like_together(nodes: list[Expr]) -> Iterator[Expr]:
-    """Each after its arguments, with those that can share an instruction next to each other."""
-    for first in range(0, len(nodes), _WINDOW):
-        depths: dict[Expr, int] = {}
-        for node in nodes[first : first + _WINDOW]:
-            depths[node] = 1 + max(depths.get(arg, 0) for arg in node.args)
-        yield from sorted(depths, key=lambda n: (depths[n], n.op, [a.op for a in n.args[:3]]))
+    def link(self, compile_loop: Callable[[str], int]) -> None:
+        for position, source in self.loops.items():
+            self._numbers[position] = compile_loop(source)
 
 
 class _SlotAllocator:
     """Gives each result a row: of the output, or else a slot, which is reused once it is spent."""
 
-    def __init__(
-        self, nodes: list[Expr], rates: Sequence[Expr], places: dict[Expr, _Location]
-    ) -> None:
-        self._nodes, self._rates, self._places = nodes, rates, places
-        self._last_use: dict[Expr, Expr | None] = {a: n for n in nodes for a in operands(n)}
+    def __init__(self, parts: list[Part], rates: Sequence[Expr], places: dict[Expr, int]) -> None:
+        self._parts, self._rates, self._places = parts, rates, places
+        self._last_use: dict[Expr, Part | None] = {n: part for part in parts for n in part.places}
         self._last_use |= dict.fromkeys(rates)
-        self._outputs = {rate: _Location(_OUTPUTS, row) for row, rate in enumerate(rates)}
-        self._spare: list[_Location] = []
-        # The first slots hold a matrix's vector, in order.
-        self.slots = max((len(node.args) for node in nodes if node.op == "product"), default=0)
+        self._outputs = {rate: location(_OUTPUTS, row) for row, rate in enumerate(rates)}
+        self._held: set[Expr] = set()
+        self._spare: list[int] = []
+        self.slots = 0
 
-    def items(self) -> Iterator[_Item]:
-        places = self._places
-        for node in self._nodes:
-            used = [places[arg] for arg in operands(node)]
-            if node.op == "row":
-                places[node] = _Location(_SLOTS, used[0].row + node.value)
-                continue
-            spent = {places[arg] for arg in operands(node) if self._last_use[arg] is node}
-            self._spare += sorted(place for place in spent if place.area == _SLOTS)
+    def items(self) -> Iterator[tuple[_Operation, list[int]]]:
+        for part in self._parts:
+            node = part.nodes[0]
             if node.op == "product":
-                yield from self._product(node, used)
-                continue
-            places[node] = self._outputs.get(node) or self._slot()
-            yield _Item(_CODES[template_of(node)], (places[node], *used))
+                count, first = node.value
+                places = [*node.args, *(Expr("row", [node], row) for row in range(count))]
+                yield _MULTIPLY, [first, count, len(node.args), *map(self._place, places)]
+            elif node.op != "row":
+                yield part.body or _CODES[template_of(node)], list(map(self._place, part.places))
+            for spent in dict.fromkeys(part.places):
+                if self._last_use[spent] is part and spent in self._held:
+                    self._spare.append(self._places[spent])
         for row, rate in enumerate(self._rates):
-            if places[rate] != (output := _Location(_OUTPUTS, row)):
-                yield _Item(_COPY, (output, places[rate]))
+            if self._places[rate] != (output := location(_OUTPUTS, row)):
+                yield _COPY, [output, self._places[rate]]
 
-    def _slot(self) -> _Location:
-        return self._spare.pop() if self._spare else self._new_slots(1)
+    def _place(self, node: Expr) -> int:
+        if node not in self._places:
+            self._places[node] = self._outputs.get(node) or self._slot(node)
+        return self._places[node]
 
-    def _new_slots(self, count: int) -> _Location:
-        self.slots += count
-        return _Location(_SLOTS, self.slots - count)
-
-    def _product(self, node: Expr, vector: list[_Location]) -> Iterator[_Item]:
-        rows, first = node.value
-        self._places[node] = result = self._new_slots(rows)
-        for column, place in enumerate(vector):
-            yield _Item(_COPY, (_Location(_SLOTS, column), place))
-        shape = (_Location(_SLOTS, number) for number in (first, rows, len(vector)))
-        yield _Item(_MULTIPLY, (result, *shape))
-
-
-@jitted
-def _area(which: float, slots: Rows, y: Rows, c: Rows, out: Rows, t: Rows) -> Rows:
-    if which == _SLOTS:
-        return slots
-    if which == _STATES:
-        return y
-    if which == _INPUTS:
-        return c
-    return out if which == _OUTPUTS else t
+    def _slot(self, node: Expr) -> int:
+        self._held.add(node)
+        if self._spare:
+            return self._spare.pop()
+        self.slots += 1
+        return location(_SLOTS, self.slots - 1)
 
 
 HELPERS = {
-    "area": _area,
+    **{
+        word: getattr(lanes, word)
+        for word in ("address_of", "call_loop", "integer_at", "located", "rows_at", "set_integer")
+    },
     "multiply": multiply,
-    "rows_at": rows_at,
     "malloc": types.ExternalFunction("malloc", types.intp(types.intp)),
     "free": types.ExternalFunction("free", types.void(types.intp)),
 }
 
 
+def _loop_source(body: Sequence[str], width: int) -> str:
+    lines = [f"for item in range(first, end, {width}):", *(f"    {line}" for line in body)]
+    return function_source("kernel(areas, table, first, end)", lines)
+
+
 def interpreter_source() -> str:
     """A kernel whose first two inputs are the addresses of its table and of its matrices."""
-    row, *rows = (f"int(table[0, item + {offset}])" for offset in range(_ITEM))
-    arguments = [f"area_{index}[{each}]" for index, each in enumerate(rows, start=1)]
-    actions = [f"area_0[{row}] = {template.format(*arguments)}" for template in EVERY_TEMPLATE]
-    actions += [
-        f"area_0[{row}] = {arguments[0]}",
-        f"multiply(matrices, {', '.join(rows)}, slots, slots + {row})",
-    ]
     lines = [
         "table, matrices = rows_at(int(c[0, 0])), rows_at(int(c[1, 0]))",
-        f"memory = malloc(int(table[0, 1]) * {8 * LANES} + 64)",
-        "slots = rows_at((memory + 63) & ~63)",
-        f"at, end = {_TABLE_HEADER}, int(table[0, 0])",
-        "while at < end:",
-        f"    operation, first = int(table[0, at]), at + {_INSTRUCTION_HEADER}",
-        *(
-            f"    area_{i} = area(table[0, at + {2 + i}], slots, y, c, out, t)"
-            for i in range(_ITEM)
-        ),
-        f"    at = first + {_ITEM} * int(table[0, at + 1])",
+        f"memory = malloc((integer_at(table, 1) + 2) * {8 * LANES})",
+        "areas = rows_at((memory + 63) & ~63)",
+        "slots = areas + 1",
+        *(f"set_integer(areas, {area}, address_of({word}))" for area, word in enumerate(_AREAS)),
+        f"end = {_HEADER}",
+        "while end < integer_at(table, 0):",
+        f"    first, operation = end + {_HEADER}, integer_at(table, end + 1)",
+        "    end = integer_at(table, end)",
+        f"    if operation > {_MULTIPLY}: call_loop(operation, areas, table, first, end)",
+        f"    elif operation == {_MULTIPLY}: multiply(matrices, areas, table, first, end)",
     ]
-    for code, action in enumerate(actions):
+    for code, template in enumerate(_TEMPLATES):
+        arity = sum(f"{{{index}}}" in template for index in range(3))
+        value = template.format(*(place_code(1 + index) for index in range(arity)))
         lines += [
-            f"    {'elif' if code else 'if'} operation == {code}:",
-            f"        for item in range(first, at, {_ITEM}): {action}",
+            f"    elif operation == {code}:",
+            f"        for item in range(first, end, {1 + arity}): {place_code(0)} = {value}",
         ]
     return function_source("kernel(t, y, c, out)", [*lines, "free(memory)"])

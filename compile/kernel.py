@@ -16,10 +16,11 @@ import numpy as np
 from numba.core.types import CompileResultWAP
 
 from compartments.compile import lanes
-from compartments.compile.bytecode import HELPERS, assemble, interpreter_source
+from compartments.compile.bytecode import HELPERS, Table, interpreter_source
 from compartments.compile.cache import Recipe, compiled, fingerprint
+from compartments.compile.elementary import IN_LANES
 from compartments.compile.jit import njit
-from compartments.compile.lanes import kernel_signature
+from compartments.compile.lanes import kernel_signature, loop_signature
 from compartments.compile.matrices import with_matrices
 from compartments.compile.source import INTRINSICS, function_source, statements
 from compartments.compile.variability import Variability, held_still, variabilities
@@ -30,6 +31,7 @@ MOST_STATEMENTS = 1000
 _PENDING, MATRICES = name("address of the table"), name("address of the matrices")
 _VOCABULARY = {
     **{word: lanes.elementwise(word, entry.arity or 2) for word, entry in INTRINSICS.items()},
+    **IN_LANES,
     **{word: getattr(lanes, word) for word in ("minimum", "maximum", "where")},
     **HELPERS,
 }
@@ -63,11 +65,12 @@ class Kernel:
             )
             variability = variabilities(rates, set(states))
             inputs = held_still(rates, variability, Variability.STEPWISE)
+        self._table: Table | None = None
         if is_rare or self.is_large:
             # An address is a float like any other input, and is exact in one.
             inputs = [_PENDING, _PENDING, *inputs]
-            self._table = assemble(rates, states, inputs)
-            inputs[:2] = number(self._table.ctypes.data), MATRICES if self.coefficients else ZERO
+            self._table = Table(rates, states, inputs, has_loops=not is_rare)
+            inputs[:2] = number(self._table.address), MATRICES if self.coefficients else ZERO
             variability |= dict.fromkeys(inputs[:2], Variability.FIXED)
             self.source = interpreter_source()
         else:
@@ -79,8 +82,9 @@ class Kernel:
 
     @cached_property
     def address(self) -> int:
-        result = compiled("model", partial(_recipe, self.source), self.source)
-        return int(CompileResultWAP(result).__wrapper_address__())
+        if self._table:
+            self._table.link(partial(_address, "loop", loop_signature))
+        return _address("model", kernel_signature, self.source)
 
     def assembly(self) -> str:
         """Compiled afresh, since code loaded from the cache cannot be inspected."""
@@ -103,9 +107,12 @@ class Inputs:
         self.first_of = dict(zip(kernels, firsts, strict=False))
 
 
-def _recipe(source: str) -> Recipe:
-    function = _dispatcher(source)
-    return Recipe(lambda: function, kernel_signature)
+def _address(title: str, signature: Any, source: str) -> int:
+    def recipe() -> Recipe:
+        function = _dispatcher(source)
+        return Recipe(lambda: function, signature)
+
+    return int(CompileResultWAP(compiled(title, recipe, source)).__wrapper_address__())
 
 
 def _dispatcher(source: str) -> Any:

@@ -12,7 +12,8 @@ The functions exist only inside jitted code. Floats mix freely with Lanes.
 """
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -27,9 +28,11 @@ LANES = 16
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 Rows: TypeAlias = Any
+_Weights: TypeAlias = Mapping[int, float]
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, LANES)
+_VECTOR, _INTEGERS = ir.VectorType(_DOUBLE, LANES), ir.VectorType(ir.IntType(64), LANES)
+_EXPONENT_BIAS = 1023
 # Fusing a multiply and an add is the one licence that keeps NaN and infinity visible.
 _FUSE = ("contract",)
 
@@ -45,6 +48,7 @@ lanes_type = _new_type("LanesType", _VECTOR)
 mask_type = _new_type("MaskType", ir.VectorType(ir.IntType(1), LANES))
 rows_type = _new_type("RowsType", _DOUBLE.as_pointer())
 kernel_signature = types.void(rows_type, rows_type, rows_type, rows_type)
+loop_signature = types.void(rows_type, rows_type, types.intp, types.intp)
 
 
 def _primitive(result: types.Type, *params: types.Type, of: Any = None) -> Callable[..., Any]:
@@ -185,6 +189,34 @@ def rough_power(builder: Any, base: Any, exponent: Any) -> Any:
     return builder.fpext(builder.bitcast(builder.fptosi(scaled, integers), floats), _VECTOR)
 
 
+def _bits(builder: Any, value: Any) -> Any:
+    return builder.bitcast(value, _INTEGERS)
+
+
+@_primitive(lanes_type, lanes_type)
+def power_of_two(builder: Any, whole: Any) -> Any:
+    """For a whole number from -1022 to 1023."""
+    # Adding 2^52 puts a whole number in the lowest bits.
+    biased = builder.fadd(whole, _VECTOR([2.0**52 + _EXPONENT_BIAS] * LANES))
+    return builder.bitcast(builder.shl(_bits(builder, biased), _INTEGERS([52] * LANES)), _VECTOR)
+
+
+@_primitive(lanes_type, lanes_type)
+def binary_exponent(builder: Any, value: Any) -> Any:
+    """The floor of the logarithm to base 2, for a positive number that is not subnormal."""
+    biased = builder.lshr(_bits(builder, value), _INTEGERS([52] * LANES))
+    shifted = builder.or_(biased, _bits(builder, _VECTOR([2.0**52] * LANES)))
+    offset = _VECTOR([2.0**52 + _EXPONENT_BIAS] * LANES)
+    return builder.fsub(builder.bitcast(shifted, _VECTOR), offset)
+
+
+@_primitive(lanes_type, lanes_type)
+def leading_bits(builder: Any, value: Any) -> Any:
+    """With its last 27 bits cleared, so that its product with a small whole number is exact."""
+    kept = builder.and_(_bits(builder, value), _INTEGERS([-(2**27)] * LANES))
+    return builder.bitcast(kept, _VECTOR)
+
+
 @_primitive(lanes_type, lanes_type)
 def partners(builder: Any, value: Any) -> Any:
     """Lanes 0 and 1 exchanged, and 2 and 3, and so on."""
@@ -201,6 +233,43 @@ def lane_bits(builder: Any, mask: Any) -> Any:
 @_primitive(rows_type, types.intp)
 def rows_at(builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, _DOUBLE.as_pointer())
+
+
+@_primitive(types.intp, rows_type)
+def address_of(builder: Any, rows: Any) -> Any:
+    return builder.ptrtoint(rows, cgutils.intp_t)
+
+
+@_primitive(types.intp, rows_type, types.intp)
+def integer_at(builder: Any, rows: Any, index: Any) -> Any:
+    """From memory that holds integers, one after another."""
+    return builder.load(_integer_pointer(builder, rows, index))
+
+
+@_primitive(types.void, rows_type, types.intp, types.intp)
+def set_integer(builder: Any, rows: Any, index: Any, value: Any) -> None:
+    builder.store(value, _integer_pointer(builder, rows, index))
+
+
+def _integer_pointer(builder: Any, rows: Any, index: Any) -> Any:
+    return builder.gep(builder.bitcast(rows, cgutils.intp_t.as_pointer()), [index])
+
+
+def location(area: int, row: int) -> int:
+    """A row of one of up to eight areas of memory, as one number."""
+    return row * 8 * LANES + area
+
+
+@_primitive(rows_type, rows_type, rows_type, types.intp, types.intp)
+def located(builder: Any, areas: Any, table: Any, item: Any, position: Any) -> Any:
+    """The row whose `location` is the integer `item + position` of a table.
+
+    `areas` holds each area's address.
+    """
+    place = builder.load(_integer_pointer(builder, table, builder.add(item, position)))
+    area = builder.and_(place, place.type(7))
+    first = builder.load(_integer_pointer(builder, areas, area))
+    return builder.inttoptr(builder.add(first, builder.sub(place, area)), _DOUBLE.as_pointer())
 
 
 @_primitive(rows_type, rows_type, types.intp, of=operator.add)
@@ -239,7 +308,41 @@ def _store_lane(builder: Any, rows: Any, at: Any, value: Any) -> None:
     builder.store(value, _pointer(builder, rows, *cgutils.unpack_tuple(builder, at, 2)))
 
 
-def weighted_sums(table: Sequence[Mapping[int, float]]) -> Any:
+def _by_case(builder: Any, which: Any, table: Sequence[_Weights]) -> Iterator[_Weights]:
+    """Each row of `table`, while the builder writes the code that runs if `which` is its index."""
+    done = builder.append_basic_block()
+    choice = builder.switch(which, done)
+    for index, weights in enumerate(table):
+        builder.position_at_end(case := builder.append_basic_block())
+        choice.add_case(index, case)
+        yield weights
+        builder.branch(done)
+    builder.position_at_end(done)
+
+
+@contextmanager
+def _short_loop(builder: Any, count: Any) -> Iterator[Any]:
+    """Not unrolled: for the few rows of most models, setting that up costs more than it saves."""
+    with cgutils.for_range(builder, count) as loop:
+        yield loop.index
+        body = builder.block
+    hint = builder.module.add_metadata(["llvm.loop.unroll.disable"])
+    identity = builder.module.add_metadata([f"loop {len(builder.module.metadata)}"])
+    identity.operands = (identity, hint)  # LLVM's way to name a loop
+    body.terminator.set_metadata("llvm.loop", identity)
+
+
+def _weighted_sum(builder: Any, weights: _Weights, rows: Any, stride: Any) -> Any:
+    total = _VECTOR([-0.0] * LANES)
+    for k, weight in weights.items():
+        row = _vector_pointer(builder, rows, builder.mul(stride, stride.type(k)))
+        factor = _VECTOR([float(weight)] * LANES)
+        term = builder.fmul(builder.load(row, align=8), factor, flags=_FUSE)
+        total = builder.fadd(total, term, flags=_FUSE)
+    return total
+
+
+def weighted_sums(table: Sequence[_Weights]) -> Any:
     """A function of `(which, rows, stride)`: `table[which]` applied to every stride-th row.
 
     Each sum is straight-line code with its weights as constants, which a loop would not give.
@@ -247,32 +350,42 @@ def weighted_sums(table: Sequence[Mapping[int, float]]) -> Any:
 
     @_primitive(lanes_type, types.intp, rows_type, types.intp)
     def emit(builder: Any, which: Any, rows: Any, stride: Any) -> Any:
-        done = builder.append_basic_block()
-        choice = builder.switch(which, done)
-        arrivals = [(_VECTOR(None), builder.block)]
-        for index, terms in enumerate(table):
-            builder.position_at_end(case := builder.append_basic_block())
-            choice.add_case(index, case)
-            total = _VECTOR([-0.0] * LANES)
-            for k, weight in terms.items():
-                row = builder.load(
-                    _vector_pointer(builder, rows, builder.mul(stride, stride.type(k))), align=8
-                )
-                term = builder.fmul(row, _VECTOR([float(weight)] * LANES), flags=_FUSE)
-                total = builder.fadd(total, term, flags=_FUSE)
-            arrivals.append((total, case))
-            builder.branch(done)
-        builder.position_at_end(done)
-        result = builder.phi(_VECTOR)
-        for arrival in arrivals:
-            result.add_incoming(*arrival)
-        return result
+        result = cgutils.alloca_once_value(builder, _VECTOR(None))
+        for weights in _by_case(builder, which, table):
+            builder.store(_weighted_sum(builder, weights, rows, stride), result)
+        return builder.load(result)
 
     return emit
 
 
-@_primitive(types.void, types.intp, *kernel_signature.args)
-def call_kernel(builder: Any, address: Any, *rows: Any) -> None:
-    """Call the generated function at `address`. This is why one solver serves every model."""
-    prototype = ir.FunctionType(ir.VoidType(), [row.type for row in rows])
-    builder.call(builder.inttoptr(address, prototype.as_pointer()), rows)
+def stage_states(table: Sequence[_Weights]) -> Any:
+    """A function of `(which, slopes, stride, y, step, count, out)`.
+
+    Each of `count` rows of `out` becomes that of `y`, plus `step` times its weighted sum.
+    """
+    whole, rows = types.intp, rows_type
+
+    @_primitive(types.void, whole, rows, whole, rows, lanes_type, whole, rows)
+    def emit(builder: Any, which: Any, slopes: Any, stride: Any, *others: Any) -> None:
+        y, step, count, out = others
+        for weights in _by_case(builder, which, table):
+            with _short_loop(builder, count) as row:
+                own = _pointer(builder, slopes, row)
+                change = builder.fmul(
+                    step, _weighted_sum(builder, weights, own, stride), flags=_FUSE
+                )
+                start = builder.load(_vector_pointer(builder, y, row), align=8)
+                state = builder.fadd(start, change, flags=_FUSE)
+                builder.store(state, _vector_pointer(builder, out, row), align=8)
+
+    return emit
+
+
+def _call(builder: Any, address: Any, *args: Any) -> None:
+    prototype = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
+    builder.call(builder.inttoptr(address, prototype.as_pointer()), args)
+
+
+# These call the generated function at an address. That is why one solver serves every model.
+call_kernel = _primitive(types.void, types.intp, *kernel_signature.args)(_call)
+call_loop = _primitive(types.void, types.intp, *loop_signature.args)(_call)

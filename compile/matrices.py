@@ -5,15 +5,21 @@ coefficient that every run shares and the rest. Sums with the same rests are the
 matrix, which is stored once and not for each lane. A sparse row holds only the terms that it has.
 """
 
+import operator
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from compartments.compile.jit import jitted
-from compartments.compile.lanes import Lanes, Rows, everywhere
+from compartments.compile.lanes import Lanes, Rows, everywhere, integer_at, located
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.tree import ONE, Expr, apply, postorder, product
 
 _FEWEST_TERMS = 6  # shorter sums gain nothing
+_MOST_SCALINGS = 6
 
 
 class Matrices(NamedTuple):
@@ -22,6 +28,21 @@ class Matrices(NamedTuple):
 
     roots: list[Expr]
     coefficients: list[Expr]  # of each matrix in turn, row by row
+
+
+class Coefficients(Evaluator):
+    """The entries of a kernel's matrices. There may be many, so their latest values are kept."""
+
+    _latest: tuple[list[Any], Array] = ([None], np.empty(0))
+
+    def shared(self, values: Values) -> Array | None:
+        """None if they differ between runs."""
+        given, latest = list(map(values.__getitem__, self.needs)), self._latest
+        if len(given) != len(latest[0]) or not all(map(operator.is_, given, latest[0])):
+            if any(isinstance(value, np.ndarray) for value in given):
+                return None
+            latest = self._latest = (given, self.stacked(values, ()))
+        return latest[1]
 
 
 class _Fraction(NamedTuple):
@@ -95,8 +116,21 @@ def _fraction(term: Expr, uses: Counter[Expr]) -> _Fraction:
             waiting.append(node.args[0])
             found.bottoms.append(node.args[1])
         else:
-            found.tops.append(node)
+            base, factor = _unscaled(node)
+            found.tops.extend([base] if factor is ONE else [base, factor])
     return found
+
+
+def _unscaled(node: Expr, depth: int = _MOST_SCALINGS) -> tuple[Expr, Expr]:
+    """What a scenario scales for a time, as in if(t >= 5, C * 0.8, C), and its factor."""
+    if node.op != "if" or not depth:
+        return node, ONE
+    test, then, otherwise = node.args
+    base, before = _unscaled(otherwise, depth - 1)
+    if then.op == "*" and then.args[0] is otherwise:
+        return base, before * apply("if", test, then.args[1], ONE)
+    inner, during = _unscaled(then, depth - 1)
+    return (base, apply("if", test, during, before)) if inner is base else (node, ONE)
 
 
 def _parted(terms: list[_Fraction], uses: Counter[Expr], is_shared: Callable[[Expr], bool]) -> _Sum:
@@ -131,25 +165,42 @@ def _replaced(roots: Sequence[Expr], replacements: dict[Expr, Expr]) -> list[Exp
 
 
 @jitted
-def multiply(matrix: Rows, first: int, rows: int, columns: int, vector: Rows, out: Rows) -> None:
-    """`matrix[0, first:]` holds the entries. Four rows at once keep the processor busy."""
-    for row in range(0, rows - 3, 4):
-        at = first + row * columns
-        a = b = c = d = everywhere(0.0)
-        for column in range(columns):
-            item = vector[column]
-            a += matrix[0, at + column] * item
-            b += matrix[0, at + columns + column] * item
-            c += matrix[0, at + 2 * columns + column] * item
-            d += matrix[0, at + 3 * columns + column] * item
-        out[row], out[row + 1], out[row + 2], out[row + 3] = a, b, c, d
-    for row in range(rows - rows % 4, rows):
-        out[row] = _row_times(matrix, first + row * columns, columns, vector)
+def multiply(matrices: Rows, areas: Rows, table: Rows, item: int, end: int) -> None:
+    """An item is where its entries begin, their rows and columns, the vector and the results."""
+    while item < end:
+        entries = integer_at(table, item)
+        rows, columns, vector = integer_at(table, item + 1), integer_at(table, item + 2), item + 3
+        results, in_fours = vector + columns, rows - rows % 4
+        for row in range(0, in_fours, 4):
+            sums = _four_rows(matrices, entries + row * columns, columns, areas, table, vector)
+            for index in range(4):
+                located(areas, table, results, row + index)[0] = sums[index]
+        for row in range(in_fours, rows):
+            total = _one_row(matrices, entries + row * columns, columns, areas, table, vector)
+            located(areas, table, results, row)[0] = total
+        item = results + rows
 
 
 @jitted
-def _row_times(matrix: Rows, at: int, columns: int, vector: Rows) -> Lanes:
+def _four_rows(
+    matrices: Rows, first: int, columns: int, areas: Rows, table: Rows, vector: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """So many sums at once keep the processor busy."""
+    a = b = c = d = everywhere(0.0)
+    for column in range(columns):
+        size, entry = located(areas, table, vector, column)[0], first + column
+        a += matrices[0, entry] * size
+        b += matrices[0, entry + columns] * size
+        c += matrices[0, entry + 2 * columns] * size
+        d += matrices[0, entry + 3 * columns] * size
+    return a, b, c, d
+
+
+@jitted
+def _one_row(
+    matrices: Rows, first: int, columns: int, areas: Rows, table: Rows, vector: int
+) -> Lanes:
     total = everywhere(0.0)
     for column in range(columns):
-        total += matrix[0, at + column] * vector[column]
+        total += matrices[0, first + column] * located(areas, table, vector, column)[0]
     return total

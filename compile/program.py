@@ -7,6 +7,7 @@ import numpy as np
 from compartments.compile.hybrid.equations import Equations
 from compartments.compile.implicit import Implicit
 from compartments.compile.kernel import MATRICES, Inputs, Kernel
+from compartments.compile.matrices import Coefficients
 from compartments.compile.solver.entry import load_solver, run_solver
 from compartments.compile.solver.job import (
     BAD_START,
@@ -28,6 +29,9 @@ from compartments.specs.validation import NEGLIGIBLE_START
 
 # An event at a run's last instant needs the inputs that hold just after it.
 _AFTER_THE_END = 1e-9
+# A step of the low order costs half as much. That pays from this tolerance up, and wherever the
+# knots of a series would cut the steps short anyway.
+_LOOSE, _MANY_KNOTS = 1e-4, 50
 
 
 class Program:
@@ -38,7 +42,7 @@ class Program:
         integrals = [name(f"integral {row}") for row in range(len(equations.integrands))]
         self._rows = rows = [*equations.rates, *integrals, *equations.discrete]
         self._kernels = [Kernel([*self._rates, *equations.denominators], rows, varied=varied)]
-        self._varied, self._coefficients = varied, Evaluator(self._kernels[0].coefficients)
+        self._coefficients = Coefficients(self._kernels[0].coefficients)
         self._with_varied = lru_cache(maxsize=4)(partial(Program, equations))
         if rules:
             variables = equations.variables
@@ -72,14 +76,12 @@ class Program:
         cancelled: Flags,
     ) -> Results:
         """Solve `count` runs. Each of `values` is a float, or an array with an entry for each."""
-        if self._kernels[0].is_large:
-            varied = frozenset(node for node, v in values.items() if isinstance(v, np.ndarray))
-            if varied != self._varied:
-                return self._with_varied(varied).solve(
-                    values, count, schedule, tolerances, cancelled
-                )
-            matrices = np.array(self._coefficients(values), dtype=float)  # alive until we return
-            values = {**values, MATRICES: float(matrices.ctypes.data)}
+        if self._coefficients.roots:
+            if (matrices := self._coefficients.shared(values)) is None:
+                varied = frozenset(node for node, v in values.items() if isinstance(v, np.ndarray))
+                program = self._with_varied(varied)
+                return program.solve(values, count, schedule, tolerances, cancelled)
+            values = {**values, MATRICES: float(matrices.ctypes.data)}  # alive until we return
         results = self._solve(values, count, schedule, tolerances, RELATIVE_REACH, cancelled)
         # When an epidemic returns from 1e-30, the depth of the trough dates the next wave.
         doubtful = results.rebounded
@@ -108,14 +110,18 @@ class Program:
         reach: float,
         cancelled: Flags,
     ) -> Results:
-        """By the explicit method; then, for runs that it finds stiff, by the stiff one."""
+        """Each run by the first that suits it of three methods: Tsit5, DOP853 and Rodas5P."""
 
-        def attempt(chosen: Indices | None, is_stiff: bool, patience: float) -> Results:
+        def attempt(
+            chosen: Indices | None, is_stiff: bool, patience: float, is_low_order: bool = False
+        ) -> Results:
             own, size = (
                 (values, count) if chosen is None else (of_runs(values, chosen), len(chosen))
             )
             implicit, inputs = self._stiff if is_stiff else (None, self._inputs)
             settings = self._settings(tolerances, inputs, implicit, patience)
+            if is_low_order:
+                settings = _for_low_order(settings)
             plan = implicit.plan(inputs.first_of[implicit.kernel]) if implicit else None
             runs = self._runs(inputs, own, size, schedule, tolerances, reach)
             results = run_solver(settings, plan, self._switching, runs, schedule, cancelled)
@@ -123,7 +129,13 @@ class Program:
                 results.recorded[:, 0] = runs.initial
             return results
 
-        results = attempt(None, False, self._patience)
+        knots = self._switches.knots_between(schedule.edges[0], schedule.edges[-1])
+        is_low_order = tolerances.rtol >= _LOOSE or len(knots) >= _MANY_KNOTS
+        results = attempt(None, False, self._patience, is_low_order)
+        if is_low_order and not cancelled[0]:
+            given_up = ~np.isin(results.outcome, (FINISHED, BAD_START, STIFF))
+            if len(chosen := _whole_pairs(given_up, tolerances)):
+                _replace(results, chosen, attempt(chosen, False, self._patience))
         if len(stiff := (results.outcome == STIFF).nonzero()[0]) and not cancelled[0]:
             _replace(results, stiff, attempt(stiff, True, np.inf))
             # A Jacobian may be infinite, as that of a root is at zero, where the rates are not.
@@ -221,6 +233,14 @@ class Program:
             fixed_rows=inputs.fixed_rows,
             stepwise_rows=inputs.stepwise_rows,
         )
+
+
+def _for_low_order(settings: SolverSettings) -> SolverSettings:
+    return settings._replace(
+        is_low_order=True,
+        patience=2 * settings.patience,
+        most_steps_a_piece=np.inf if settings.rtol >= _LOOSE else 2.0,
+    )
 
 
 def smallest_start(initial: Array) -> Array:

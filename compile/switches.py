@@ -36,6 +36,9 @@ class Switches:
         self._names = list(dict.fromkeys(n for function in self._functions for n in function.names))
         self._latest: tuple[object, Array] = (None, np.empty(0))
 
+    def knots_between(self, start: float, end: float) -> Array:
+        return self._knots[(start < self._knots) & (self._knots < end)]
+
     def edges(self, values: Values, runs: int, start: float, end: float) -> Array:
         """`start`, the switches and `end`, with shape (edge, run), padded with `end`.
 
@@ -49,8 +52,7 @@ class Switches:
         return latest[1]
 
     def _find(self, values: Values, runs: int, start: float, end: float) -> Array:
-        knots = self._knots[(start < self._knots) & (self._knots < end)]
-        edges = np.tile(np.r_[start, knots, end][:, None], runs)
+        edges = np.tile(np.r_[start, self.knots_between(start, end), end][:, None], runs)
         for function in self._functions:
             run = np.tile(np.arange(runs), len(edges) - 1)
             found, times = function.roots(Spans(run, edges[:-1].ravel(), edges[1:].ravel()), values)

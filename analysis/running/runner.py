@@ -29,7 +29,7 @@ from compartments.specs.running import RunningSystem, running_system_of
 from compartments.specs.spec import Spec
 from compartments.specs.strata.totals import by_member
 
-_MOST_RUNS_A_CHUNK = 16_384
+_MOST_RUNS_A_CHUNK = 16_400  # with a power of two, a run's inputs would compete for the cache
 _ASSUMED_WORKERS = 32
 _NUMBERS_A_CHUNK = 2_000_000
 _MOST_NUMBERS = 1_000_000_000

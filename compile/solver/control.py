@@ -7,29 +7,40 @@ from compartments.compile.lanes import (
     Lanes,
     Mask,
     absolute,
+    elementwise,
     everywhere,
     larger,
     rough_power,
     smaller,
     where,
 )
-from compartments.compile.solver.job import FLOOR, NOW, STEP, Work
+from compartments.compile.solver.job import FLOOR, LAST_PROPOSAL, NOW, STEP, Work, evaluate
 
 _EPSILON = float(np.finfo(float).eps)
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.8, 0.2, 6.0
+_FIRST_STEP = 3.0
+_sqrt = elementwise("sqrt")
 
 
 @jitted
 def choose_first_step(work: Work, span: float, rtol: float, order: int) -> None:
-    """A small part of the time in which the state would change by its own size."""
+    """A part of the time in which the rates would change by their own size."""
     largest, fastest = work.lane[FLOOR], everywhere(0.0)
     for row in range(work.states):
         largest = larger(largest, absolute(work.y[row]))
+        fastest = larger(fastest, absolute(work.slopes[row]))
+    nudge = 1e-5 * smaller(largest / fastest, span)
     for row in range(work.states):
-        size = absolute(work.y[row]) + 0.5 * largest
-        fastest = larger(fastest, absolute(work.slopes[row]) / size)
-    step = rtol ** (1 / order) / larger(fastest, 1 / span)
+        work.probe[row] = work.y[row] + nudge * work.slopes[row]
+    evaluate(work, work.lane[NOW] + nudge, work.probe, work.probe_rates)
+    change = everywhere(0.0)
+    for row in range(work.states):
+        change = larger(absolute(work.probe_rates[row] - work.slopes[row]), change)
+    # With no rates yet, there is nothing to compare their change with.
+    pace = larger(where(fastest > 0.0, change / (nudge * fastest), 0.0), fastest / largest)
+    step = rtol ** (1 / order) * smaller(_FIRST_STEP / pace, span)
     work.lane[STEP] = where(step > 1e-9 * span, step, 1e-9 * span)
+    work.lane[LAST_PROPOSAL] = np.inf
 
 
 @jitted
@@ -47,7 +58,7 @@ def end_of_step(work: Work, stop: Lanes, shortest: Lanes) -> Lanes:
 
 @jitted
 def adapt_step(
-    work: Work, step: Lanes, error: Lanes, order: int, moving: Mask, accepted: Mask
+    work: Work, step: Lanes, error: Lanes, order: int, is_damped: bool, moving: Mask, accepted: Mask
 ) -> None:
     """`error` is the square of the error over the tolerance."""
     factor = _SAFETY * rough_power(error, -0.5 / order)
@@ -56,6 +67,11 @@ def adapt_step(
     # A step that was cut short to land on a stop says nothing against the longer one.
     cut_short = accepted & (step < 0.99 * work.lane[STEP]) & (factor >= 1.0)
     proposal = where(cut_short, larger(proposal, work.lane[STEP]), proposal)
+    if is_damped:
+        # An estimate that passes through zero would make the next step too long, and wasted.
+        last = work.lane[LAST_PROPOSAL]
+        work.lane[LAST_PROPOSAL] = where(moving, proposal, last)
+        proposal = smaller(_sqrt(proposal * last), proposal)
     work.lane[STEP] = where(moving, proposal, work.lane[STEP])
 
 

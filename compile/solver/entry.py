@@ -65,7 +65,15 @@ def _recipe(stiff: bool, switching: bool) -> Recipe:
     # Inputs may have any strides.
     row, table, stack = (types.Array(real, axes, "A", readonly=True) for axes in (1, 2, 3))
     signature = types.void(
-        _record(SolverSettings, whole, rtol=real, paired=truth, patience=real),
+        _record(
+            SolverSettings,
+            whole,
+            rtol=real,
+            paired=truth,
+            patience=real,
+            is_low_order=truth,
+            most_steps_a_piece=real,
+        ),
         _record(Elimination, wholes, kernel=whole, first_input=whole) if stiff else types.none,
         _record(Switching, whole, tested=wholes) if switching else types.none,
         _record(

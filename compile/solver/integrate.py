@@ -14,7 +14,7 @@ from compartments.compile.lanes import (
     smaller,
     where,
 )
-from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock
+from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock, tsit5
 from compartments.compile.solver.control import (
     adapt_step,
     choose_first_step,
@@ -125,7 +125,7 @@ def attempt_step(
     """With a `plan` the method is the stiff one. Numba compiles only the branches that apply."""
     if plan is None:
         error = explicit.attempt_step(work, rows, step, settings.rtol, floor)
-        last_stage = dop853.SOLUTION
+        last_stage = explicit.solution_stage(work)
     else:
         error = rosenbrock.attempt_step(work, plan, rows, step, settings.rtol, floor)
         last_stage = rodas5p.STAGES - 1
@@ -180,12 +180,15 @@ def advance(
     if plan is None:
         explicit.carry_slopes(work, rows, taken)
     # A step that is to be taken again, up to a switch, was not too long for its error.
-    adapt_step(work, step, error, order_of(plan), moving & (taken | ~accepted), accepted)
+    adapting = moving & (taken | ~accepted)
+    adapt_step(work, step, error, order_of(work, plan), plan is None, adapting, accepted)
 
 
 @jitted
-def order_of(plan: Elimination | None) -> int:
-    return dop853.ORDER if plan is None else rodas5p.ORDER
+def order_of(work: Work, plan: Elimination | None) -> int:
+    if plan is not None:
+        return rodas5p.ORDER
+    return tsit5.ORDER if work.is_low_order else dop853.ORDER
 
 
 @jitted
@@ -233,7 +236,7 @@ def solve_block(
                 pass_instant(work, switching, runs, schedule, results, block, cell_end)
             evaluate(work, work.lane[NOW], work.y, work.slopes)
             if not started:
-                choose_first_step(work, span, settings.rtol, order_of(plan))
+                choose_first_step(work, span, settings.rtol, order_of(work, plan))
                 if settings.paired:
                     work.lane[STEP] = smaller(work.lane[STEP], partners(work.lane[STEP]))
                 started = True

@@ -51,6 +51,9 @@ class SolverSettings(NamedTuple):
     # A stiff run is given up, with the outcome STIFF, if it has this many more steps to go.
     patience: float = np.inf
     matrix_rows: int = 0
+    is_low_order: bool = False
+    # A run is given up, with the outcome TOO_MANY_STEPS, if it averages more between its switches.
+    most_steps_a_piece: float = np.inf
 
 
 class Elimination(NamedTuple):
@@ -130,6 +133,7 @@ class Work(NamedTuple):
     size: int
     discrete: int
     stride: int  # how many rows the kernel gives
+    is_low_order: bool
     y: Rows
     trial: Rows  # the state at the end of the step
     probe: Rows  # the state within a step
@@ -153,6 +157,7 @@ class Work(NamedTuple):
 (
     NOW,
     STEP,
+    LAST_PROPOSAL,
     STOP,
     KERNEL_TIME,
     FLOOR,
@@ -172,7 +177,7 @@ class Work(NamedTuple):
     UPDATED_TIME,
     NEXT_EVENT,
     TESTED_TROUGH,
-) = range(_LANE_ROWS := 21)
+) = range(_LANE_ROWS := 22)
 _VARIABLE_BLOCKS = 11 + DENSE_TERMS
 
 
@@ -200,6 +205,7 @@ def lay_out(settings: SolverSettings, memory: Array) -> Work:
         size,
         settings.discrete,
         stride,
+        settings.is_low_order,
         y=rows,
         trial=rows + block,
         probe=rows + 2 * block,

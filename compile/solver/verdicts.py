@@ -22,6 +22,7 @@ from compartments.compile.solver.job import (
     NEXT_REVIEW,
     NOW,
     OUTCOME,
+    PIECE,
     REVIEWED_TIME,
     STALLED,
     STEP_TOO_SMALL,
@@ -39,6 +40,7 @@ _REVIEWS, _FEWEST_STEPS_A_REVIEW = 400, 2000
 _STANDSTILL = 1e-7
 # It is hopeless if, at its pace so far, it needs this many budgets.
 _HOPELESS = 5.0
+_PIECES_OF_GRACE = 10.0  # the first steps of a run are short
 
 
 @jitted
@@ -132,7 +134,8 @@ def judge_step(
     accepted = moving & (error <= 1.0)
     work.lane[STEPS_TAKEN] += where(moving, 1.0, 0.0)
     stuck = moving & last_resort & ~accepted
-    failed = stuck | (moving & (work.lane[STEPS_TAKEN] > settings.most_steps))
+    allowed = settings.most_steps_a_piece * (work.lane[PIECE] + _PIECES_OF_GRACE)
+    failed = stuck | (moving & (work.lane[STEPS_TAKEN] > smaller(allowed, settings.most_steps)))
     due = moving & (work.lane[STEPS_TAKEN] >= work.lane[NEXT_REVIEW])
     if lane_bits(failed | due):
         review_progress(work, settings, schedule, rows, due)

@@ -1,0 +1,37 @@
+"""The coefficients of Tsit5, by stage.
+
+Tsitouras's pair of order 5, with its dense output of order 4 (2011, Comput Math Appl 62:770).
+"""
+
+import numpy as np
+
+ORDER = 5
+# Stage 6 is the solution, and the first stage of the next step.
+SOLUTION = 6
+
+# fmt: off
+NODES = np.array([0.0, 0.161, 0.327, 0.9, 0.9800255409045097, 1.0, 1.0])
+_COUPLING: list[list[float]] = [
+    [],
+    [0.161],
+    [-0.008480655492356989, 0.335480655492357],
+    [2.8971530571054935, -6.359448489975075, 4.3622954328695815],
+    [5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525],
+    [5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401,
+     -0.028269050394068383],
+    [0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
+     2.324710524099774],
+]
+_ERROR = [
+    0.001780011052225777, 0.0008164344596567469, -0.007880878010261995, 0.1447110071732629,
+    -0.5823571654525552, 0.45808210592918697, -1 / 66,
+]
+# Of the fourth power of the fraction. The lower powers follow from the ends and their slopes.
+_DENSE = [
+    -1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928,
+    -34.87065786149661, 2.5,
+]
+# fmt: on
+
+SUMS = [dict(enumerate(weights)) for weights in (*_COUPLING, _ERROR, _DENSE)]
+ERROR, DENSE_SUM = SOLUTION + 1, SOLUTION + 2
