@@ -29,7 +29,7 @@ def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...
         *idle_scenarios(spec, spec.applied, end),
         *idle_series(spec, end),
         *idle_events(spec, end),
-        *idle_tests(spec),
+        *idle_tests(spec.template),
         *map(Aside, spec.inherited_notes),
     )
 

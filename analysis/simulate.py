@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -149,8 +150,16 @@ def plain_run(
         raise SolverError(batch.first_failure)
     for note in batch.warnings:
         warn(note)
-    table = pd.DataFrame(batch.values[0], pd.Index(moments, name="time"), columns)
+    table = pd.DataFrame(
+        batch.values[0], pd.Index(moments, name="time"), _header(tuple(columns)).copy()
+    )
     return Simulation(spec, table, batch.notes)
+
+
+@lru_cache(maxsize=32)
+def _header(columns: tuple[str, ...]) -> "pd.Index[str]":
+    """pandas takes as long to make one as a run takes."""
+    return pd.Index(columns)
 
 
 def simulate_many(

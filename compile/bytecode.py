@@ -12,7 +12,7 @@ from numba import types
 
 from compartments.compile import lanes
 from compartments.compile.lanes import LANES, location
-from compartments.compile.loops import Part, in_loops, interpreted, place_code
+from compartments.compile.loops import Stretch, in_loops, interpreted, place_code
 from compartments.compile.matrices import multiply
 from compartments.compile.source import EVERY_TEMPLATE, function_source, template_of
 from compartments.specs.formulas.tree import TIME, Expr, postorder
@@ -29,7 +29,7 @@ _SLOTS, _STATES, _INPUTS, _OUTPUTS, _CLOCK = range(len(_AREAS))
 _Operation = int | tuple[str, ...]  # the interpreter's own, or the body of a compiled loop
 
 
-class Table:
+class Instructions:
     """The instructions that work out `rates`. Unless it `has_loops`, it needs nothing compiled."""
 
     def __init__(
@@ -62,9 +62,9 @@ class Table:
 class _SlotAllocator:
     """Gives each result a row: of the output, or else a slot, which is reused once it is spent."""
 
-    def __init__(self, parts: list[Part], rates: Sequence[Expr], places: dict[Expr, int]) -> None:
+    def __init__(self, parts: list[Stretch], rates: Sequence[Expr], places: dict[Expr, int]) -> None:
         self._parts, self._rates, self._places = parts, rates, places
-        self._last_use: dict[Expr, Part | None] = {n: part for part in parts for n in part.places}
+        self._last_use: dict[Expr, Stretch | None] = {n: part for part in parts for n in part.places}
         self._last_use |= dict.fromkeys(rates)
         self._outputs = {rate: location(_OUTPUTS, row) for row, rate in enumerate(rates)}
         self._held: set[Expr] = set()

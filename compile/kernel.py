@@ -16,7 +16,7 @@ import numpy as np
 from numba.core.types import CompileResultWAP
 
 from compartments.compile import lanes
-from compartments.compile.bytecode import HELPERS, Table, interpreter_source
+from compartments.compile.bytecode import HELPERS, Instructions, interpreter_source
 from compartments.compile.cache import Recipe, compiled, fingerprint
 from compartments.compile.elementary import IN_LANES
 from compartments.compile.jit import njit
@@ -65,11 +65,11 @@ class Kernel:
             )
             variability = variabilities(rates, set(states))
             inputs = held_still(rates, variability, Variability.STEPWISE)
-        self._table: Table | None = None
+        self._table: Instructions | None = None
         if is_rare or self.is_large:
             # An address is a float like any other input, and is exact in one.
             inputs = [_PENDING, _PENDING, *inputs]
-            self._table = Table(rates, states, inputs, has_loops=not is_rare)
+            self._table = Instructions(rates, states, inputs, has_loops=not is_rare)
             inputs[:2] = number(self._table.address), MATRICES if self.coefficients else ZERO
             variability |= dict.fromkeys(inputs[:2], Variability.FIXED)
             self.source = interpreter_source()

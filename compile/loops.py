@@ -24,7 +24,7 @@ _MOST_USES_IN_A_GROUP = 12
 _MATRIX_NODES = ("product", "row")
 
 
-class Part(NamedTuple):
+class Stretch(NamedTuple):
     """Operations that are done together. The `body` reads and writes them by their positions."""
 
     body: tuple[str, ...]  # none for a single operation that is left to the interpreter
@@ -32,7 +32,7 @@ class Part(NamedTuple):
     nodes: Sequence[Expr]
 
 
-def interpreted(nodes: Sequence[Expr]) -> Iterator[Part]:
+def interpreted(nodes: Sequence[Expr]) -> Iterator[Stretch]:
     """Each after its arguments, with those of one kind next to each other."""
     # Only so many are reordered together, so that their results stay in the cache.
     for first in range(0, len(nodes), _LONGEST_PIECE):
@@ -40,10 +40,10 @@ def interpreted(nodes: Sequence[Expr]) -> Iterator[Part]:
         for node in nodes[first : first + _LONGEST_PIECE]:
             depths[node] = 1 + max(depths.get(arg, 0) for arg in node.args)
         for node in sorted(depths, key=lambda each: (depths[each], each.op)):
-            yield Part((), (node, *operands(node)), [node])
+            yield Stretch((), (node, *operands(node)), [node])
 
 
-def in_loops(nodes: Sequence[Expr], roots: Sequence[Expr]) -> list[Part]:
+def in_loops(nodes: Sequence[Expr], roots: Sequence[Expr]) -> list[Stretch]:
     """`nodes` lists each operation after its arguments. Parts with one body come together."""
     cutter = _Cutter(nodes, roots)
     parts = cutter.repeated(_MOST_USES_IN_A_GROUP)
@@ -51,7 +51,7 @@ def in_loops(nodes: Sequence[Expr], roots: Sequence[Expr]) -> list[Part]:
         # Flows between groups join them all into one. Each flow on its own still repeats.
         parts = min(parts, cutter.repeated(1), key=_left_over)
     may_compile = _left_over(parts) <= _MOST_COMPILED
-    ordered: list[Part] = []
+    ordered: list[Stretch] = []
     for is_loose, run in groupby(parts, _is_loose):
         if is_loose:
             ordered += cutter.pieces([node for part in run for node in part.nodes], may_compile)
@@ -60,11 +60,11 @@ def in_loops(nodes: Sequence[Expr], roots: Sequence[Expr]) -> list[Part]:
     return ordered
 
 
-def _is_loose(part: Part) -> bool:
+def _is_loose(part: Stretch) -> bool:
     return not part.body and part.nodes[0].op not in _MATRIX_NODES
 
 
-def _left_over(parts: Sequence[Part]) -> int:
+def _left_over(parts: Sequence[Stretch]) -> int:
     return sum(len(part.nodes) for part in parts if _is_loose(part))
 
 
@@ -73,7 +73,7 @@ class _Cutter:
         self._nodes = nodes
         self._uses = Counter([*roots, *(arg for node in nodes for arg in operands(node))])
 
-    def repeated(self, most_uses: int) -> list[Part]:
+    def repeated(self, most_uses: int) -> list[Stretch]:
         """The parts that are worth a loop, among others that have no body yet."""
         apart = {n for n in self._nodes if n.op in _MATRIX_NODES or self._uses[n] > most_uses}
         phases = self._phases(apart)
@@ -82,7 +82,7 @@ class _Cutter:
             by_phase[phases[cluster[0]]].append(cluster)
         return [p for phase in sorted(by_phase) for p in self._alike_together(by_phase[phase])]
 
-    def pieces(self, nodes: Sequence[Expr], may_compile: bool) -> Iterator[Part]:
+    def pieces(self, nodes: Sequence[Expr], may_compile: bool) -> Iterator[Stretch]:
         if not may_compile or len(nodes) < _LEAST_WORTH_COMPILING:
             yield from interpreted(nodes)
             return
@@ -111,21 +111,21 @@ class _Cutter:
             clusters[label].append(node)
         return list(clusters.values())
 
-    def _alike_together(self, clusters: list[list[Expr]]) -> Iterator[Part]:
-        by_body: dict[tuple[str, ...], list[Part]] = defaultdict(list)
+    def _alike_together(self, clusters: list[list[Expr]]) -> Iterator[Stretch]:
+        by_body: dict[tuple[str, ...], list[Stretch]] = defaultdict(list)
         for cluster in clusters:
             if cluster[0].op in _MATRIX_NODES:
                 yield from interpreted(cluster)
             elif len(cluster) > _LONGEST_PIECE:
-                yield Part((), (), cluster)
+                yield Stretch((), (), cluster)
             else:
                 part = self._part(cluster)
                 by_body[part.body].append(part)
         for alike in by_body.values():
             is_worth_it = (len(alike) - 1) * len(alike[0].nodes) >= _LEAST_WORTH_COMPILING
-            yield from alike if is_worth_it else (Part((), (), part.nodes) for part in alike)
+            yield from alike if is_worth_it else (Stretch((), (), part.nodes) for part in alike)
 
-    def _part(self, nodes: Sequence[Expr]) -> Part:
+    def _part(self, nodes: Sequence[Expr]) -> Stretch:
         inner_uses = Counter(arg for node in nodes for arg in operands(node))
         variables: dict[Expr, str] = {}
         body: list[str] = []
@@ -142,7 +142,7 @@ class _Cutter:
             if self._uses[node] > inner_uses[node]:
                 body.append(f"{place_code(len(places))} = {variables[node]}")
                 places.append(node)
-        return Part(tuple(body), tuple(places), nodes)
+        return Stretch(tuple(body), tuple(places), nodes)
 
 
 def place_code(position: int) -> str:

@@ -3,10 +3,12 @@
 from functools import lru_cache
 from typing import Any
 
-from compartments.specs.errors import ModelError, suggest, warn
+from compartments.specs.document import from_python
+from compartments.specs.errors import ModelError, Problems, suggest, warn
 from compartments.specs.formulas.parser import is_name
 from compartments.specs.formulas.tree import name
 from compartments.specs.reader import read_variant
+from compartments.specs.revaluing import revalued
 from compartments.specs.spec import Spec, initial_name
 from compartments.specs.strata.totals import by_member
 from compartments.specs.system import system_of
@@ -29,7 +31,7 @@ def with_values(spec: Spec, values: Any, source: str | None = None) -> Spec:
             changes["compartments"][starts[key]] = {"initial": value, **cited}
         else:
             changes["parameters"][key] = {"value": value, **cited}
-    return read_variant(spec, changes)
+    return revalued(spec, from_python(changes, Problems())) or read_variant(spec, changes)
 
 
 def with_scenario(spec: Spec, scenario: object) -> Spec:
@@ -59,9 +61,11 @@ def check_variable(spec: Spec, key: str) -> None:
 
 
 def check_settable(spec: Spec, key: object) -> None:
+    if key in spec.inputs:
+        return
     declared = (spec.unstaged or spec).named_formulas
-    settable = spec.inputs | {word: entry for word, entry in declared.items() if is_name(word)}
-    if key not in settable:
+    if not (isinstance(key, str) and key in declared and is_name(key)):
+        settable = [*spec.inputs, *filter(is_name, declared)]
         is_compartment = key in spec.declared_compartments
         remedy = f"Did you mean '{key}(0)'?" if is_compartment else suggest(str(key), settable)
         raise ModelError(f"'{key}' is not a parameter or an initial value of {spec.name}. {remedy}")

@@ -31,6 +31,7 @@ _TIME_KEYS = ("start", "end", "at", "until", "times")
 _RUN_TOGETHER = re.compile(r"(?<![\w.])(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?![\w.])")
 # Every spelling of a date has a mark or a letter beside a digit, or is eight digits long.
 _MAY_HOLD_DATE = re.compile(r"\d[-/–−qQwW]|\d\.\d+\.|[a-zA-Z][- ]\d{4}|\d [qQwW]|, \d{4}|\d{8}")
+_DECIMAL = re.compile(r"-?(\d{1,7}|\d{9,})\.\d+(e[-+]?\d+)?")
 
 
 def calendar_of(entry: Document) -> Time:
@@ -62,13 +63,17 @@ def names_a_date(formula: str, spec: Spec) -> bool:
     return not set(re.findall(NAME, formula)).isdisjoint(dated_parameters(spec))
 
 
+def may_hold_date(formula: str) -> bool:
+    return not _DECIMAL.fullmatch(formula) and _MAY_HOLD_DATE.search(formula) is not None
+
+
 def without_dates(document: Document, problems: Problems) -> Document:
     """`document` with numbers for dates. A date is the same time wherever it stands."""
     shape = spec_shape()
     # A fit's other formulas may be headers.
     limits = {key: value for key, value in document.get("fit", {}).items() if key == "constraints"}
     formulas = list(_formulas(document | {"fit": limits, "fitted": {}, "resumed": {}}, shape))
-    doubtful = [each for each in formulas if _MAY_HOLD_DATE.search(each.text)]
+    doubtful = [each for each in formulas if may_hold_date(each.text)]
     if not doubtful:
         return document
     finder = _DateFinder(calendar_of(document.get("time", {})), formulas, problems)

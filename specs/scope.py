@@ -72,6 +72,8 @@ class Scope:
             cause = f"in '{_shortened(text)}': {error.cause}"
             self.problems.add(text.place_at(error.offset), cause, error.remedy)
             return FAULTY
+        if tree.op == "number":
+            return tree
         faults = [self._report_name(word, text, observing) for word in names_in(tree)]
         faults.append(not observing and self._report_observing(tree, text))
         if any(faults):
@@ -94,6 +96,8 @@ class Scope:
         tree = self.formula(text)
         if not isinstance(text, Text) or len(self.problems.errors) > errors:
             return math.nan
+        if tree.op == "number" and math.isfinite(tree.value):
+            return float(tree.value)
         if "pi" not in self.sections:
             tree = substitute(tree, {PI: number(math.pi)})
         if unknown := [word for word in names_in(tree) if name(word) not in (known or {})]:

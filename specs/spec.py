@@ -193,6 +193,13 @@ class ControlSettings:
     budget: float
 
 
+class Revaluation(NamedTuple):
+    """How a spec differs from another that has the same equations."""
+
+    template: "Spec"
+    values: Mapping[Expr, float]
+
+
 @dataclass(frozen=True, eq=False)
 class Spec:
     """Formulas are as written: names in them are not yet replaced by what they stand for."""
@@ -226,6 +233,13 @@ class Spec:
     unstaged: "Spec | None" = None
     # The caveats of the fit that its values came from.
     inherited_notes: tuple[str, ...] = ()
+    # No argument, so that `replace` does not carry it over to other equations.
+    revaluation: Revaluation | None = field(default=None, init=False)
+
+    @property
+    def template(self) -> "Spec":
+        """The spec whose compiled equations this one shares. Its plain values may differ."""
+        return self.revaluation.template if self.revaluation else self
 
     @property
     def is_resumed(self) -> bool:

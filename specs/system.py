@@ -88,10 +88,11 @@ class System:
     @cached_property
     def declared_parameters(self) -> dict[Expr, float]:
         """All in one pass, since each may be a formula of the one before."""
-        keys = list(map(name, self.spec.parameters))
-        meanings = Evaluator([self.unchanged[key] for key in keys])
+        known = {key: self.values.get(key, 0.0) for key in map(name, self.spec.parameters)}
+        derived = [key for key in known if key not in self.values]
+        meanings = Evaluator([self.unchanged[key] for key in derived])
         found = meanings({**self.values, TIME: self.spec.time.start})
-        return dict(zip(keys, map(float, found), strict=True))
+        return known | dict(zip(derived, map(float, found), strict=True))
 
     @cached_property
     def initial(self) -> tuple[Expr, ...]:
@@ -119,6 +120,13 @@ class System:
         vars(other)["flows"] = tuple(flow.formula for flow in flows)
         for outdated in ("derivatives", "influential"):
             vars(other).pop(outdated, None)
+        return other
+
+    def revalued(self, spec: Spec, values: Mapping[Expr, float]) -> Self:
+        """That of `spec`, which differs only in these plain values."""
+        other = copy(self)
+        other.spec, other.values = spec, {**self.values, **values}
+        vars(other).pop("declared_parameters", None)
         return other
 
     @property
@@ -167,6 +175,8 @@ class System:
 
 @lru_cache(maxsize=32)
 def system_of(spec: Spec) -> System:
+    if spec.revaluation:
+        return system_of(spec.template).revalued(spec, spec.revaluation.values)
     return System(spec)
 
 

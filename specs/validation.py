@@ -96,8 +96,9 @@ def check_values(system: System, problems: Problems) -> None:
 
 def _faulty_inputs(system: System) -> Iterator[Fault]:
     spec = system.spec
-    for key, entry in spec.parameters.items():
-        if not math.isfinite(value := system.declared_value(key)):
+    declared = zip(spec.parameters.items(), system.declared_parameters.values(), strict=True)
+    for (key, entry), value in declared:
+        if not math.isfinite(value):
             cause = f"parameter '{key}' is {value}, which is not finite"
             yield entry.place, [value], cause, "Look for a division by zero, a log or a root."
     starts = [evaluate(initial, system.values) for initial in system.initial]

@@ -36,18 +36,21 @@ def merge(base: Document, variant: Document, problems: Problems) -> Document:
     pin_origin(merged)
     if "compartments" in changes:
         order = _order(list(base.get("compartments", {})), list(changes["compartments"]))
-        ranked = sorted(merged["compartments"].items(), key=lambda item: order.index(item[0]))
+        ranks = {name: rank for rank, name in enumerate(order)}
+        ranked = sorted(merged["compartments"].items(), key=lambda item: ranks[item[0]])
         merged["compartments"] = dict(ranked)
     return merged
 
 
 def _order(old: list[str], listed: list[str]) -> list[str]:
     """A new compartment goes last, unless the variant lists it between two of the base's."""
-    order = list(old)
+    order, known = list(old), set(old)
+    if known.isdisjoint(listed):
+        return order + listed
     for index, name in enumerate(listed):
-        if name not in order:
-            later = [other for other in listed[index:] if other in old]
-            between = later and any(other in old for other in listed[:index])
+        if name not in known:
+            later = [other for other in listed[index:] if other in known]
+            between = later and any(other in known for other in listed[:index])
             order.insert(order.index(later[0]) if between else len(order), name)
     return order
 

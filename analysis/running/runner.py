@@ -7,27 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from compartments.analysis.results import counted
-from compartments.analysis.running.doubts import QUIET, Doubts
+from compartments.analysis.running.doubts import QUIET
 from compartments.analysis.running.failures import explain_failure, explain_unsettled
-from compartments.analysis.running.lags import Outputs
+from compartments.analysis.running.readout import Readout, Timetable, readout_of
 from compartments.analysis.running.remote import Executor, run_remotely
-from compartments.analysis.running.thresholds import R0, R_EFF, ThresholdOutputs
-from compartments.analysis.running.windows import Windows
-from compartments.compile.engine import Engine, OdeEngine, engine_of
+from compartments.analysis.running.thresholds import ThresholdOutputs
+from compartments.compile.engine import Engine, OdeEngine
 from compartments.compile.lanes import LANES
 from compartments.compile.solver.job import FINISHED, STATISTICS, TOO_MANY_STEPS
 from compartments.compile.threads import Progress, cancel_flag, run_tasks
 from compartments.compile.tolerances import Tolerances
-from compartments.specs.arrays import Array, Flags, Indices
+from compartments.specs.arrays import Array, Flags
 from compartments.specs.changes import freed
-from compartments.specs.clock import tidy_times
 from compartments.specs.errors import ModelError
-from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
-from compartments.specs.formulas.tree import TIME, Expr, name, names_in, postorder
-from compartments.specs.observations import WINDOW_NODES, resolve_outputs
-from compartments.specs.running import RunningSystem, running_system_of
+from compartments.specs.formulas.evaluate import Values, of_runs
+from compartments.specs.formulas.tree import TIME, Expr, name
+from compartments.specs.running import running_system_of
 from compartments.specs.spec import Spec
 from compartments.specs.strata.totals import by_member
+from compartments.specs.system import system_of
 
 _MOST_RUNS_A_CHUNK = 16_400  # with a power of two, a run's inputs would compete for the cache
 _ASSUMED_WORKERS = 32
@@ -65,15 +63,6 @@ class Batch:
         return tuple(note for topic, note in self.remarks.items() if topic.startswith(QUIET))
 
 
-class _Timetable(NamedTuple):
-    """The times asked for, less each lag in turn."""
-
-    times: Array
-    missing: Flags  # (lag, time): before the start
-    windows: Windows
-    moments: Indices  # of each time, among those recorded
-
-
 class Runner:
     """`varied` names the inputs whose values the caller gives for each run. A name with groups
     gives its value to each member.
@@ -92,29 +81,21 @@ class Runner:
         lengths: Array | None = None,
     ) -> None:
         rows = by_member(spec, {key: row for row, key in enumerate(varied)})
-        running = engine.system if engine else running_system_of(freed(spec, tuple(rows)))
-        formulas = resolve_outputs(running, outputs)
-        nodes = postorder(formulas)
-        self.engine = engine or _engine_for(running, nodes)
-        self.system = running.declared
+        self.system = engine.system.declared if engine else system_of(freed(spec, tuple(rows)))
+        if engine:
+            self._readout = Readout(engine.system, outputs, engine)
+        else:
+            self._readout = readout_of(running_system_of(self.system.spec.template), tuple(outputs))
+        self.engine = self._readout.engine
         self._outputs_given, self.times, self.tolerances = outputs, times, tolerances
         self._lengths = np.full(len(times), np.nan) if lengths is None else lengths
         self._varied_given, self._rows = list(varied), {name(key): row for key, row in rows.items()}
-        self._window_nodes = [node for node in nodes if node.op in WINDOW_NODES]
-        if widths := set(rows).intersection(names_in(*(n.args[1] for n in self._window_nodes))):
+        if widths := set(rows).intersection(self._readout.widths):
             raise ModelError(f"'{min(widths)}' sets the length of a window, so it cannot vary.")
-        self._outputs = Outputs(
-            [self.engine.reading(formula) for formula in formulas],
-            [*self._window_nodes, R0, R_EFF],
-        )
-        self._lags = Evaluator(self._outputs.lags)
-        if not running.values.keys() >= {*self._lags.needs}:
-            raise ModelError(
-                "A scenario or an event changes a lag during the run, which it cannot."
-            )
-        self._thresholds = ThresholdOutputs(self.engine, nodes)
-        self._timetable = self._timetable_for(self._lags.stacked(running.values, ()))
-        self._doubts = Doubts(self.engine)
+        self._thresholds = None
+        if wanted := self._readout.thresholds:
+            self._thresholds = ThresholdOutputs(self.system.spec, self.engine, wanted)
+        self._timetable = self._timetable_for(self._readout.lags.stacked(self.system.values, ()))
         self._chunk = self._chunk_size()
         self.engine.load()
 
@@ -141,7 +122,7 @@ class Runner:
         executor: Executor | None = None,
     ) -> Batch:
         """Asks for the samples a chunk at a time, so that only the outputs are ever held whole."""
-        shape = (count, len(self.times), self._outputs.count)
+        shape = (count, len(self.times), self._readout.outputs.count)
         if count * shape[1] * shape[2] > _MOST_NUMBERS:
             raise ModelError(
                 f"{count:,} runs, {shape[1]:,} times and {shape[2]} outputs come to more than "
@@ -169,26 +150,19 @@ class Runner:
                     progress(len(reports), len(chunks))
         return Batch(values, failed, *_joined(reports))
 
-    def _timetable_for(self, lags: Array) -> _Timetable:
-        start = self.system.spec.time.start
-        times = np.array(
-            [
-                tidy_times(self.times - lag, np.abs(self.times)) if lag else self.times
-                for lag in lags
-            ]
-        )
-        missing = (times < start) | ~(lags[:, None] >= 0)
-        times = np.where(missing, start, times).ravel()
-        windows = Windows(self.engine, self._window_nodes, times, np.tile(self._lengths, len(lags)))
-        return _Timetable(times, missing, windows, windows.schedule.times.searchsorted(times))
+    def _timetable_for(self, lags: Array) -> Timetable:
+        return self._readout.timetable(self.times, self._lengths, lags, self.system.values)
 
     def _run_chunk(self, samples: Array, outputs: Array, failed: Flags) -> _Report:
         """Fills `outputs` and `failed`."""
         values = {**self.system.values, **{node: samples[row] for node, row in self._rows.items()}}
-        if self._rows.keys().isdisjoint(self._lags.needs):
+        if self._rows.keys().isdisjoint(self._readout.lags.needs):
             return self._run_together(values, self._timetable, outputs, failed)
         # The runs of one call to the solver share their times.
-        lags, reports = np.nan_to_num(self._lags.stacked(values, failed.shape).T, nan=-1), []
+        lags, reports = (
+            np.nan_to_num(self._readout.lags.stacked(values, failed.shape).T, nan=-1),
+            [],
+        )
         for own in np.unique(lags, axis=0):
             runs = np.flatnonzero((lags == own).all(axis=1))
             part, part_failed = outputs[runs], failed[runs]
@@ -203,7 +177,7 @@ class Runner:
         return _joined(reports)
 
     def _run_together(
-        self, values: Values, timetable: _Timetable, outputs: Array, failed: Flags
+        self, values: Values, timetable: Timetable, outputs: Array, failed: Flags
     ) -> _Report:
         count, engine = len(failed), self.engine
         notes: dict[str, str] = {}
@@ -211,7 +185,7 @@ class Runner:
         if isinstance(engine, OdeEngine) and engine.system.settled:
             settled = engine.settler.settle(values, count, cancel_flag())
             values = {**values, **engine.settler.starts(settled)}
-            notes |= self._doubts.of_start(settled)
+            notes |= self._readout.doubts.of_start(settled)
         schedule = timetable.windows.schedule
         results = engine.solve(values, count, schedule, self.tolerances, cancel_flag())
         cancel_flag()  # raises if the solver was stopped part-way
@@ -224,11 +198,16 @@ class Runner:
         known = {**values, **dict(zip(engine.variables, states, strict=True))}
         known[TIME] = timetable.times[:, None]
         states = states[: len(self.system.states)]
-        notes |= self._doubts.of_runs(values, results, states, timetable.times, self.tolerances)
+        notes |= self._readout.doubts.of_runs(
+            values, results, states, timetable.times, self.tolerances
+        )
         known |= timetable.windows.values(results, known)
-        numbers, remarks = self._thresholds(values, known, states)
-        known, notes = known | numbers, notes | remarks
-        for column, output in zip(outputs.T, self._outputs(known, timetable.missing), strict=True):
+        if self._thresholds:
+            numbers, remarks = self._thresholds(values, known, states)
+            known, notes = known | numbers, notes | remarks
+        for column, output in zip(
+            outputs.T, self._readout.outputs(known, timetable.missing), strict=True
+        ):
             column[:] = output
         if not (
             any_failed and isinstance(engine, OdeEngine)
@@ -244,7 +223,7 @@ class Runner:
         schedule, engine = self._timetable.windows.schedule, self.engine
         starts = dict.fromkeys(engine.system.settled, 1.0)
         numbers_a_run = (
-            len(schedule.times) * (len(engine.variables) + self._outputs.count)
+            len(schedule.times) * (len(engine.variables) + self._readout.outputs.count)
             + len(schedule.edges) * STATISTICS * len(engine.subjects)
             + engine.input_numbers(self.system.values | starts, schedule)
         )
@@ -256,12 +235,6 @@ def budget_note(batch: Batch, tolerances: Tolerances) -> str:
         f"{batch.over_budget:,} of {counted(len(batch.failed), 'run')} met the budget of "
         f"{tolerances.most_steps:,} steps, or were far too slow to finish within it."
     )
-
-
-def _engine_for(system: RunningSystem, nodes: Sequence[Expr]) -> Engine:
-    engine = engine_of(system)
-    lags = tuple(n for n in nodes if n.op == "smooth" and n not in engine.dynamics.motion.lags)
-    return engine_of(system, lags) if lags else engine
 
 
 def _of_run(values: Values, run: int) -> dict[Expr, float]:

@@ -16,6 +16,7 @@ from compartments.specs.arrays import Array
 from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.tree import TIME, Expr, names_in
 from compartments.specs.running import running_system_of
+from compartments.specs.spec import Spec
 
 R0, R_EFF = Expr("r0"), Expr("r_eff")
 
@@ -23,8 +24,8 @@ R0, R_EFF = Expr("r0"), Expr("r_eff")
 class ThresholdOutputs:
     """Of the two, those that are among `nodes`."""
 
-    def __init__(self, engine: Engine, nodes: Collection[Expr]) -> None:
-        self._system = system = running_system_of(engine.system.spec)
+    def __init__(self, spec: Spec, engine: Engine, nodes: Collection[Expr]) -> None:
+        self._system = system = running_system_of(spec)
         self._basic = next_generation(system) if R0 in nodes else None
         self._effective = effective_number(system) if R_EFF in nodes else None
         # On a threshold, or with a lag, the compartments alone do not give the flows.

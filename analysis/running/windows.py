@@ -45,13 +45,14 @@ class Windows:
     """The window nodes of some outputs, at some times."""
 
     def __init__(
-        self, engine: Engine, nodes: Sequence[Expr], times: Array, lengths: Array | None = None
+        self, engine: Engine, values: Values, nodes: Sequence[Expr], times: Array, lengths: Array
     ) -> None:
-        self._lengths = np.full(len(times), np.nan) if lengths is None else lengths
+        """`lengths` gives them a length of their own at each time, or NaN for the declared one."""
+        self._lengths = lengths
         self._engine, start = engine, engine.system.spec.time.start
         self._nodes = {op: [node for node in nodes if node.op == op] for op in WINDOW_NODES}
         kinds = {(node.value, node.args[1]) for node in nodes}
-        by_kind = {kind: self._span(*kind, times) for kind in kinds}
+        by_kind = {kind: self._span(*kind, times, values) for kind in kinds}
         spans = {node: by_kind[node.value, node.args[1]] for node in nodes}
         openings = np.reshape(
             [spans[node].low for node in self._nodes["opening"]], (-1, len(times))
@@ -131,14 +132,13 @@ class Windows:
         is_at_instant = np.abs(times[:, None] - instant) <= 2 * SAME_INSTANT * size
         return np.where(is_at_instant & ~is_after[:, None], before, now)
 
-    def _span(self, anchor: str, width: Expr, times: Array) -> _WindowSpan:
-        system = self._engine.system
-        start = system.spec.time.start
+    def _span(self, anchor: str, width: Expr, times: Array, values: Values) -> _WindowSpan:
+        start = self._engine.system.spec.time.start
         if anchor == "since_start":
             other, length = np.full_like(times, start), times - start
         else:
-            fixed = all(name(key) in system.values for key in names_in(width))
-            if not (fixed and 0 < (declared := evaluate(width, system.values)) < np.inf):
+            fixed = all(name(key) in values for key in names_in(width))
+            if not (fixed and 0 < (declared := evaluate(width, values)) < np.inf):
                 raise ModelError(
                     "A scenario or an event makes the length of a window change during the run, "
                     "or not be positive. Give the window a parameter that nothing changes."

@@ -56,6 +56,8 @@ class Evaluator:
 
 def evaluate(root: Expr, values: Values) -> float:
     """The value of one expression at one point."""
+    if not root.args and root.op in ("number", "name"):
+        return float(root.value if root.op == "number" else values[root])
     return float(Evaluator([root])(values)[0])
 
 

@@ -152,7 +152,7 @@ def rewrite(root: Expr, rule: Callable[[Expr], Expr]) -> Expr:
 
 def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     """`root` with the given nodes replaced. Replacements are not themselves searched."""
-    return substitute_all([root], replacements)[0]
+    return substitute_all([root], replacements)[0] if root.args else replacements.get(root, root)
 
 
 def substitute_all(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
