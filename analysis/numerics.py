@@ -1,14 +1,16 @@
 """Numerical tools that R0 and equilibria share. Runs are the first axis."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from compartments.analysis.sparse import SparseMatrices
 from compartments.compile.derivatives import jacobian
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.formulas.evaluate import Evaluator, Values
-from compartments.specs.formulas.tree import Expr
+from compartments.specs.formulas.tree import ZERO, Expr
 from compartments.specs.quiet import quietly
 
 # So few people that they change nothing, yet not none; its square does not underflow.
@@ -21,16 +23,22 @@ _MOST_EVALUATIONS = 5000  # in a rough run
 class Jacobian:
     """The derivatives of `roots` with respect to `variables`, as (run, root, variable)."""
 
-    def __init__(self, roots: Sequence[Expr], variables: Sequence[Expr]) -> None:
-        entries = jacobian(roots, variables)
+    def __init__(
+        self, roots: Sequence[Expr], variables: Sequence[Expr], has_diagonal: bool = False
+    ) -> None:
+        """With `has_diagonal`, its pattern has that even where it is zero."""
+        entries = {(row, row): ZERO for row in range(len(roots)) if has_diagonal}
+        entries |= jacobian(roots, variables)
         self.shape = (len(roots), len(variables))
-        self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
+        self.rows, self.columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
         self._evaluator = Evaluator(list(entries.values()))
 
     def __call__(self, values: Values, count: int) -> Array:
-        matrix = np.zeros((count, *self.shape))
-        matrix[:, self._rows, self._columns] = self._evaluator.stacked(values, (count,)).T
-        return matrix
+        return self.sparse(values, count).dense()
+
+    def sparse(self, values: Values, count: int) -> SparseMatrices:
+        entries = self._evaluator.stacked(values, (count,)).T
+        return SparseMatrices(self.rows, self.columns, self.shape, entries)
 
 
 def flushed(values: Array) -> Array:
@@ -89,12 +97,15 @@ def reach(seeds: Flags, links: Flags) -> Flags:
     return seeds
 
 
-def strong_components(links: Flags) -> list[list[int]]:
+def strong_components(links: Any) -> list[list[int]]:
     """The groups whose members all reach each other, where `links[i, j]` says that j affects i.
 
     A group comes after all those that affect it.
     """
-    condensed = nx.condensation(nx.from_numpy_array(links.T * 1, create_using=nx.DiGraph))
+    graph: nx.DiGraph[int] = nx.empty_graph(links.shape[0], nx.DiGraph)
+    affected, affecting = links.nonzero()
+    graph.add_edges_from(zip(affecting.tolist(), affected.tolist(), strict=True))
+    condensed = nx.condensation(graph)
     members = {node: sorted(condensed.nodes[node]["members"]) for node in condensed}
     order = nx.lexicographical_topological_sort(condensed, key=lambda node: members[node][0])
     return [members[node] for node in order]

@@ -9,17 +9,22 @@ os.environ["OMP_NUM_THREADS"] = "1"
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
+import warnings
 from functools import partial
+from itertools import count
 
 import numpy as np
 from measure import TOLERANCES, print_machine, print_table, side_by_side
 from scipy.integrate import solve_ivp
 
 import compartments as cm
+from compartments.compile.jit import njit
+from compartments.compile.lanes import LANES, everywhere, lane_bits
 
 DAYS, START, MOST_ERROR = 200, np.array([990.0, 0, 10, 0]), 1e-6
 BETAS = np.linspace(0.2, 0.4, 256)
 CHECKED = slice(None, None, 32)
+ROUNDS = 2_000_000
 
 
 def ours(contacts):
@@ -46,8 +51,8 @@ def ours(contacts):
         }
     )
 
-    def run(tolerance, betas):
-        options = {"outputs": list("SEIR"), "rtol": tolerance, "threads": 1}
+    def run(tolerance, betas, **options):
+        options |= {"outputs": list("SEIR"), "rtol": tolerance, "threads": 1}
         return model.simulate_many({"beta": betas}, [DAYS], **options).values[:, 0]
 
     return run
@@ -102,6 +107,24 @@ def loosest(run, exact):
     )
 
 
+@njit()
+def multiply_and_add(rounds):
+    """At the core's peak: six sums in 16 lanes, none of which waits for another."""
+    a, b, c = everywhere(1.0), everywhere(2.0), everywhere(3.0)
+    d, e, f = everywhere(4.0), everywhere(5.0), everywhere(6.0)
+    for _ in range(rounds):
+        a, b, c = a * 0.5 + 0.1, b * 0.5 + 0.1, c * 0.5 + 0.1
+        d, e, f = d * 0.5 + 0.1, e * 0.5 + 0.1, f * 0.5 + 0.1
+    return lane_bits(a + b + c + d + e + f > 1.0)
+
+
+def evaluations(run, tolerance):
+    """By the middle run, of 12 for each step of DOP853. The steps are the least budget that does."""
+    with warnings.catch_warnings(action="ignore"):
+        budgets = (n for n in count(1) if np.isfinite(run(tolerance, [0.3], max_steps=n)).all())
+        return (12 if tolerance < 1e-4 else 6) * next(budgets)
+
+
 def row(groups):
     contacts = np.random.default_rng(0).uniform(0, 2 / groups, (groups, groups))
     exact = with_numpy(contacts, "DOP853")(1e-13, BETAS[CHECKED])
@@ -114,12 +137,19 @@ def row(groups):
     work = [
         partial(run, loosest(run, exact), betas) for run, betas in zip(runs, batches, strict=True)
     ]
-    own, jax, *numpy = side_by_side(work, rounds=5) / [len(betas) for betas in batches]
+    work.append(partial(multiply_and_add, ROUNDS))
+    counts = [*map(len, batches), ROUNDS * 6 * LANES]
+    own, jax, *numpy, at_peak = side_by_side(work, rounds=15) / counts
+    # The matrix's multiply-adds; then the rates' 15 operations a group, and about 9 for each state.
+    each = evaluations(runs[0], work[0].args[0]) * at_peak
+    matrix, others = each * groups**2, each * groups * (15 + 4 * 9)
     return {
         "Groups": groups,
         "Our µs a run": f"{own * 1e6:,.0f}",
         "NumPy, times ours": f"{min(numpy) / own:.0f}",
         "diffrax, times ours": f"{jax / own:.1f}",
+        "Share of peak": f"{(matrix + others) / own:.0%}",
+        "The matrix alone at peak, µs": f"{matrix * 1e6:.0f}",
     }
 
 

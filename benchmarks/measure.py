@@ -1,7 +1,13 @@
 """What the benchmarks share: timing, choosing a tolerance, and printing a table."""
 
+import io
+import json
 import os
 import platform
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
 from importlib.metadata import version
 from pathlib import Path
@@ -39,6 +45,22 @@ def samples_of(model, count):
     ranges = model.ranges
     lows, highs = np.array(list(ranges.values())).T
     return pd.DataFrame(rng.uniform(lows, highs, (count, len(ranges))), columns=list(ranges))
+
+
+def beside_first_release(script, rounds=3):
+    """What `script --measure` prints as JSON, for this version and for commit de03811, in turns."""
+    root = Path(__file__).parent.parent
+    archive = subprocess.check_output(["git", "archive", "de03811"], cwd=root)
+    with tempfile.TemporaryDirectory() as old, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(old, filter="data")
+
+        def measured(folder):
+            environment = os.environ | {"PYTHONPATH": str(folder)}
+            command = [sys.executable, script, "--measure"]
+            return json.loads(subprocess.check_output(command, env=environment))
+
+        turns = [(measured(root), measured(old)) for _ in range(rounds)]
+    return [pd.DataFrame(list(own)).min() for own in zip(*turns, strict=True)]
 
 
 def print_table(rows):

@@ -1,9 +1,27 @@
+"""A batch of runs of a large irregular model, and one run at new values, beside the first release.
+
+The model has the shape of the FDA's SOURCE, with made-up formulas.
+"""
+
+import json
+import sys
+import warnings
+
 import numpy as np
+from measure import beside_first_release, print_machine, print_table, seconds
+
+import compartments as cm
 
 COMPARTMENTS, DEFINITIONS, SERIES, KNOTS, PARAMETERS, YEARS = 35, 400, 12, 500, 100, 33
+# A fifth of the definitions have these forms.
+VARIANTS = {
+    "arithmetic alone": ["{a} / (1 - {p} + {p} * {a})", "({a} + {p}) / (1 + {p})"],
+    "powers and exp": ["{a} ^ {p}", "1.6 * exp(-{p} * {a})"],
+}
+RUNS = 128
 
 
-def spec():
+def spec(last_forms):
     """Rates of order 1 a year, each moved by the series and by feedback from the compartments."""
     rng = np.random.default_rng(0)
     stocks = [f"X{i}" for i in range(COMPARTMENTS)]
@@ -28,8 +46,7 @@ def spec():
         "(1 + {p}) * {a} / ({a} + {p})",
         "1 + {p} * ({a} - 1) * {b}",
         "{a} * (1 + {p}) / (1 + {p} * {x} / 1000)",
-        "{a} ^ {p}",
-        "1.6 * exp(-{p} * {a})",
+        *last_forms,
     ]
     unused = []
     for index in range(DEFINITIONS - 1):
@@ -53,3 +70,44 @@ def spec():
         "define": define,
         "flows": flows,
     }
+
+
+def measured():
+    warnings.simplefilter("ignore", cm.ModelWarning)
+    rng, found = np.random.default_rng(1), {}
+    samples = {f"p{i}": rng.uniform(0.2, 0.8, RUNS) for i in range(PARAMETERS)}
+    for title, forms in VARIANTS.items():
+        model = cm.from_dict(spec(forms))
+
+        def batch(model=model, **options):
+            return model.simulate_many(samples, np.arange(YEARS + 1), threads=1, **options).values
+
+        found[title] = seconds(batch, rounds=2) / RUNS
+        found[f"error, {title}"] = np.abs(batch() / batch(rtol=1e-12) - 1).max()
+    tennessee = cm.load("tennessee")
+
+    def loop():
+        return [tennessee.with_values({"b": b}).simulate() for b in rng.uniform(0.2, 0.3, 30)]
+
+    return found | {"one run of tennessee at new values": seconds(loop) / 30}
+
+
+def main():
+    print_machine()
+    new, old = beside_first_release(__file__)
+    print_table(
+        [
+            {
+                "Work": title,
+                "Our ms a run": f"{new[title] * 1e3:.2f}",
+                "de03811, times ours": f"{old[title] / new[title]:.1f}",
+                "Our error": f"{new.get(f'error, {title}', np.nan):.0e}",
+            }
+            for title in new.index
+            if not title.startswith("error")
+        ]
+    )
+
+
+if __name__ == "__main__":
+    print(json.dumps(measured())) if sys.argv[1:] else main()

@@ -62,9 +62,13 @@ class Instructions:
 class _SlotAllocator:
     """Gives each result a row: of the output, or else a slot, which is reused once it is spent."""
 
-    def __init__(self, parts: list[Stretch], rates: Sequence[Expr], places: dict[Expr, int]) -> None:
+    def __init__(
+        self, parts: list[Stretch], rates: Sequence[Expr], places: dict[Expr, int]
+    ) -> None:
         self._parts, self._rates, self._places = parts, rates, places
-        self._last_use: dict[Expr, Stretch | None] = {n: part for part in parts for n in part.places}
+        self._last_use: dict[Expr, Stretch | None] = {
+            n: part for part in parts for n in part.places
+        }
         self._last_use |= dict.fromkeys(rates)
         self._outputs = {rate: location(_OUTPUTS, row) for row, rate in enumerate(rates)}
         self._held: set[Expr] = set()

@@ -1,9 +1,10 @@
 """Exact derivatives of expressions. At a kink, the derivative is that of the branch in force."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from compartments.specs.formulas.functions import FUNCTIONS
-from compartments.specs.formulas.tree import ONE, ZERO, Expr, fold
+from compartments.specs.formulas.tree import ONE, ZERO, Expr, fold, postorder
 
 
 def differentiate(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
@@ -28,6 +29,7 @@ def along(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int, int], Expr]:
     """The entries that are not structurally zero, by row and column."""
     columns = {variable: column for column, variable in enumerate(variables)}
+    uses = Counter([*roots, *(arg for node in postorder(roots) for arg in node.args)])
 
     def gradient(node: Expr, parts: list[dict[int, Expr]]) -> dict[int, Expr]:
         """All columns in one pass, so that the work follows the entries that are there."""
@@ -36,7 +38,10 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int
         if _is_flat(node) or not any(parts):
             return {}
         if node.op == "+":
-            return parts[0] | {c: parts[0].get(c, ZERO) + slope for c, slope in parts[1].items()}
+            # A long sum is added to in place, since nothing else needs the sums on the way.
+            joined = parts[0] if uses[node.args[0]] == 1 else dict(parts[0])
+            joined |= {c: joined.get(c, ZERO) + slope for c, slope in parts[1].items()}
+            return joined
         slopes = {
             column: _chain_rule(node, [part.get(column, ZERO) for part in parts])
             for column in set().union(*parts)
@@ -46,6 +51,15 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int
     gradients = fold(roots, gradient)
     places = sorted((column, row) for row, root in enumerate(roots) for column in gradients[root])
     return {(row, column): gradients[roots[row]][column] for column, row in places}
+
+
+def jacobian_size(roots: Sequence[Expr], variables: Sequence[Expr]) -> int:
+    """At most how many entries it has, found without writing any."""
+    known = set(variables)
+    sizes: dict[Expr, int] = fold(
+        roots, lambda node, args: 1 if node in known else min(sum(args), len(known))
+    )
+    return sum(sizes[root] for root in roots)
 
 
 def _is_flat(node: Expr) -> bool:

@@ -61,7 +61,7 @@ class Kernel:
             rates, self.coefficients = with_matrices(
                 rates,
                 lambda node: variability[node] is Variability.STATE,
-                lambda node: variability[node] is Variability.FIXED and node not in differing,
+                lambda node: variability.get(node) is Variability.FIXED and node not in differing,
             )
             variability = variabilities(rates, set(states))
             inputs = held_still(rates, variability, Variability.STEPWISE)

@@ -1,7 +1,8 @@
 """Reads declared flows, and gives one `Flow` for each source and target."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from compartments.specs.document import Document, Text, key_of
 from compartments.specs.errors import Problems, listing, suggest
@@ -10,10 +11,10 @@ from compartments.specs.formulas.tree import ONE, Expr, fold, name, names_in, su
 from compartments.specs.kinds import COMMON_KEYS, KINDS, YIELDING_KEYS, FlowKind, keys_of
 from compartments.specs.scope import FAULTY, Scope, check_name
 from compartments.specs.shapes import Invalid
-from compartments.specs.spec import Flow, Move, Quantity, Spec
+from compartments.specs.spec import Flow, IndexedRoutes, Quantity, Spec
 
-Route = Flow | Move
 MOST_STAGES = 200
+_MOST_FACTORS = 64  # a sum with more is one over groups, and no mistake
 SOURCE, TARGET, TARGETS = name("source"), name("target"), name("targets")
 
 
@@ -74,21 +75,21 @@ def read_flow(key: Text, entry: Document, scope: Scope, infected: Collection[str
 
 
 def _read_stages(key: Text, written: Text, kind: type[FlowKind], scope: Scope) -> int:
-    count = scope.constant(written)
+    stages = scope.constant(written)
     if kind.name != "linear":
         cause = f"flow '{key}' has stages, but is of kind {kind.name}"
         remedy = "Give it a 'rate' alone, which is one over the mean stay."
         scope.problems.add(written.place, cause, remedy)
-    elif count in range(1, MOST_STAGES + 1):
-        return int(count)
-    elif not math.isnan(count):
+    elif stages in range(1, MOST_STAGES + 1):
+        return int(stages)
+    elif not math.isnan(stages):
         remedy = f"Give a whole number from 1 to {MOST_STAGES}."
-        scope.problems.add(written.place, f"a flow cannot have {count:g} stages", remedy)
+        scope.problems.add(written.place, f"a flow cannot have {stages:g} stages", remedy)
     return 0
 
 
 def selected(
-    routes: Sequence[Route],
+    routes: IndexedRoutes,
     selection: Selection,
     function: str,
     stages: Mapping[str, tuple[str, ...]],
@@ -96,11 +97,11 @@ def selected(
     """Which of the flows or moves a selection means. Raises `FormulaError`."""
     chosen = []
     sources, targets = (stages.get(end or "", (end,)) for end in selection[1:])
-    for position, wanted in enumerate(selection.flows):
-        if not (named := [index for index, route in enumerate(routes) if route.name == wanted]):
-            remedy = suggest(wanted, dict.fromkeys(route.name for route in routes))
+    for wanted, times in Counter(selection.flows).items():
+        if not (named := routes.named.get(wanted)):
+            remedy = suggest(wanted, routes.named)
             raise FormulaError(0, f"unknown flow '{wanted}' in {function}()", remedy)
-        if wanted in selection.flows[:position]:
+        if times > 1:
             raise FormulaError(0, f"{function}() lists '{wanted}' twice", "List it once.")
         branches = [
             index
@@ -118,10 +119,10 @@ def selected(
 
 def flow_sizes(flows: Sequence[Flow], scope: Scope) -> dict[str, Quantity]:
     """A definition for each flow(...) that the formulas read so far have named."""
-    definitions = {}
+    definitions, routes = {}, IndexedRoutes(flows)
     for title, (selection, place) in scope.flow_sizes.items():
         try:
-            chosen = [flows[index] for index in selected(flows, selection, "flow", {})]
+            chosen = [flows[index] for index in selected(routes, selection, "flow", {})]
         except FormulaError as error:
             scope.problems.add(place, error.cause, error.remedy)
             chosen = []
@@ -131,29 +132,34 @@ def flow_sizes(flows: Sequence[Flow], scope: Scope) -> dict[str, Quantity]:
     return definitions
 
 
-def warn_of_doubled_source(key: Text, entry: Document, rate: Expr, problems: Problems) -> None:
+def warn_of_doubled_sources(
+    flows: Document, rates: Mapping[Text, Expr], problems: Problems
+) -> None:
     """`rate: gamma * I` on a flow from I is multiplied by I again, which is seldom meant."""
-    for source in entry.get("from", []):
-        if _has_factor(rate, name(source)):
+    leaving = [(key, source) for key in rates for source in flows[key]["from"]]
+    factors = _factors(rates.values(), {name(source) for _, source in leaving})
+    for key, source in leaving:
+        if name(source) in factors[rates[key]]:
             cause = (
                 f"the rate of flow '{key}' already contains its source {source}, "
                 f"and will be multiplied by {source} again"
             )
             remedy = f"'rate' is per member of {source}. For people per unit time, write 'total'."
-            problems.warn(entry["rate"].place, cause, remedy)
+            problems.warn(flows[key]["rate"].place, cause, remedy)
 
 
-def _has_factor(formula: Expr, factor: Expr) -> bool:
-    """Whether some term of `formula` is a multiple of `factor`; a bare summand, as in N, is not."""
+def _factors(rates: Iterable[Expr], sources: Collection[Expr]) -> dict[Expr, frozenset[Expr]]:
+    """By node, the sources that some term is a multiple of. A bare summand, as in N, is none."""
 
-    def has(node: Expr, args: list[bool]) -> bool:
+    def factors(node: Expr, args: list[frozenset[Expr]]) -> frozenset[Expr]:
         if node.op in ("+", "-"):
-            return any(
-                found and arg is not factor for found, arg in zip(args, node.args, strict=True)
-            )
-        return node is factor or (node.op == "*" and any(args)) or (node.op == "/" and args[0])
+            args = [own for own, arg in zip(args, node.args, strict=True) if arg.args]
+        elif node.op != "*":
+            args = args[:1] if node.op == "/" else [frozenset([node] if node in sources else [])]
+        found = frozenset[Expr]().union(*args)
+        return found if len(found) <= _MOST_FACTORS else frozenset()
 
-    return fold([formula], has)[formula]
+    return fold(rates, factors)
 
 
 def _check_keys(key: Text, entry: Document, kind: type[FlowKind], problems: Problems) -> bool:
@@ -184,14 +190,14 @@ def _check_keys(key: Text, entry: Document, kind: type[FlowKind], problems: Prob
 
 def _check_ends(key: Text, entry: Document, ends_used: list[str], scope: Scope) -> bool:
     problems, errors_before = scope.problems, len(scope.problems.errors)
-    compartments = [word for word, section in scope.sections.items() if section == "compartments"]
     for end in ("from", "to"):
         if entry.get(end) == []:
             problems.add(key_of(entry, end).place, f"'{end}' is empty", "Name a compartment.")
         for index, word in enumerate(entry.get(end, [])):
             if scope.sections.get(word) != "compartments":
                 cause = f"unknown compartment '{word}' in flow '{key}'"
-                problems.add(word.place, cause, suggest(word, compartments))
+                known = [k for k, section in scope.sections.items() if section == "compartments"]
+                problems.add(word.place, cause, suggest(word, known))
             elif word in entry[end][:index]:
                 problems.add(word.place, f"'{word}' is listed twice", "List it once.")
     if "from" not in entry and "to" not in entry:

@@ -1,6 +1,6 @@
 """The flow graph."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -42,10 +42,18 @@ def flow_graph(spec: Spec) -> FlowGraph:
 
 def stoichiometry(spec: Spec) -> Array:
     """(compartment, flow): 1 where the flow enters, -1 where it leaves."""
+    return np.asarray(sparse_stoichiometry(spec).toarray())
+
+
+def sparse_stoichiometry(spec: Spec) -> Any:
+    from scipy.sparse import csr_array
+
     row = {key: index for index, key in enumerate(spec.compartments)}
-    matrix = np.zeros((len(row), len(spec.flows)))
-    for column, flow in enumerate(spec.flows):
-        for end, sign in ((flow.source, -1), (flow.target, 1)):
-            if end:
-                matrix[row[end], column] += sign
-    return matrix
+    entries = [
+        (row[end], column, sign)
+        for column, flow in enumerate(spec.flows)
+        for end, sign in ((flow.source, -1), (flow.target, 1))
+        if end and flow.moves_people
+    ]
+    rows, columns, signs = np.array(entries, dtype=np.intp).reshape(-1, 3).T
+    return csr_array((signs * 1.0, (rows, columns)), (len(row), len(spec.flows)))

@@ -1,6 +1,5 @@
 """Reads a matrix from a file, into the values that a spec could have held."""
 
-import math
 import re
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,11 +7,11 @@ from pathlib import Path
 
 from compartments.specs.document import Document, Text
 from compartments.specs.errors import DataError, Place, Problems
-from compartments.specs.formulas.parser import NUMBER
-from compartments.specs.formulas.printer import number_text
+from compartments.specs.matrix_cells import is_number, number_in, with_point
+from compartments.specs.matrix_pairs import PairsFile
+from compartments.specs.schema import MATRIX_FILE_KEYS
 from compartments.specs.strata.axes import read_axes
 from compartments.specs.tables.labels import groups_meant, some_of
-from compartments.specs.tables.numbers import CellKind, read_cell
 from compartments.specs.tables.opening import read_grid
 
 _IN_ORDER = "If the file lists the groups in the axis's order, add 'order: axis'."
@@ -21,19 +20,40 @@ _IN_ORDER = "If the file lists the groups in the axis's order, add 'order: axis'
 def inline_matrix_files(own: Document, whole: Document, folder: Path, problems: Problems) -> None:
     """Each `file` in `own` becomes `values`. `whole` is `own` merged into its base."""
     for key, entry in (own.get("matrices") or {}).items():
-        file, sheet, order = ((entry or {}).pop(k, None) for k in ("file", "sheet", "order"))
+        file, *options = ((entry or {}).pop(word, None) for word in MATRIX_FILE_KEYS)
+        sheet, order, headers, both_ways = options
         if file is None:
-            if stray := sheet or order:
-                problems.add(stray.place, f"matrix '{key}' has no 'file' to read", "Add it.")
+            if any(options):
+                problems.add(key.place, f"matrix '{key}' has no 'file' to read", "Add it.")
             continue
         if entry.get("values"):
             problems.add(file.place, "a matrix has both 'file' and 'values'", "Keep one.")
         sides = [str(whole["matrices"][key].get(side, "")).split() for side in ("rows", "columns")]
-        roles = [words[0].lower() if words else "" for words in sides]
+        roles = [words[0] if words else "" for words in sides]
         axes = read_axes(whole, Problems())
         groups = [axes.get(words[-1], ()) if words else () for words in sides]
-        matrix = _MatrixFile(file, roles, groups, problems)
-        entry[Text("values", file.place)] = matrix.values(folder / file, sheet, order == "axis")
+        if headers is not None:
+            headers = {role: header for role, header in headers.items() if header is not None}
+        values = None
+        if all(roles):
+            pairs = PairsFile(file, roles, groups, headers, problems)
+            values = pairs.values(folder / file, sheet, both_ways)
+        if values is not None:
+            entry[Text("sparse", file.place)] = Text("true", file.place)
+            if order == "axis":
+                problems.add(order.place, "pairs are matched by label", "Remove 'order'.")
+        elif both_ways:
+            cause = f"'both_ways' is for a list of pairs, and {file} has no column for each role"
+            raise problems.fatal(both_ways.place, cause, _name_the_pairs(roles))
+        else:
+            matrix = _MatrixFile(file, [role.lower() for role in roles], groups, problems)
+            values = matrix.values(folder / file, sheet, order == "axis")
+        entry[Text("values", file.place)] = values
+
+
+def _name_the_pairs(roles: Sequence[str]) -> str:
+    columns = ", ".join(f"{role}: COLUMN" for role in (*roles, "value"))
+    return f"If it has a line for each pair, add pairs: {{{columns}}}."
 
 
 class _MatrixFile:
@@ -61,8 +81,8 @@ class _MatrixFile:
         has_commas = separator != "," and any("," in cell for _, cells in rows for cell in cells)
         for label, (line, cells) in zip(labels, rows, strict=True):
             place = Place(self.file, line)
-            numbers = [_number(cell, separator, has_commas) for cell in cells]
-            wrong = [cell for cell in numbers if not _is_number(cell)]
+            numbers = [number_in(cell, separator, has_commas) for cell in cells]
+            wrong = [cell for cell in numbers if not is_number(cell)]
             if wrong or len(cells) != len(columns):
                 found = f"'{wrong[0][:50]}'" if wrong else f"{len(cells)} cells"
                 cause = f"the row '{label[:30]}' has {found}, not one plain number for each column"
@@ -102,7 +122,7 @@ class _MatrixFile:
                 above[0] = cells[0]
         # Titles and footnotes fill one cell.
         lines = [(line, cells) for line, cells in lines if len(cells) > 1 or width <= 2]
-        if not lines or not any(_is_number(_with_point(cell)) for _, row in lines for cell in row):
+        if not lines or not any(is_number(with_point(cell)) for _, row in lines for cell in row):
             remedy = (
                 "It needs a header of groups, then a row for each group that begins with its name."
             )
@@ -124,18 +144,22 @@ class _MatrixFile:
         """The header's line, the labels of the columns and the rows, and the rows of numbers."""
         (top, header), *rows = lines
         width, (height, breadth) = max(len(cells) for _, cells in lines), map(len, self.groups)
-        is_bare = all(_is_number(_with_point(cell)) for _, cells in lines for cell in cells)
+        is_bare = all(is_number(with_point(cell)) for _, cells in lines for cell in cells)
         has_header = not (len(lines) == height and (is_bare or in_order))
         if is_bare and in_order:
             has_header &= _are_labels(header, self.groups[1])
         firsts = [cells[0] for _, cells in (rows if has_header else lines)]
-        has_labels = not all(_is_number(_with_point(cell)) for cell in firsts)
+        has_labels = not all(is_number(with_point(cell)) for cell in firsts)
         if width != breadth:
             has_labels |= not in_order or _are_labels(firsts, self.groups[0])
         if not ((has_header and has_labels) or in_order):
             lacking = "rows" if has_header else "rows and columns"
             cause = f"{self.file} has no labels on its {lacking}, so their order is not known"
-            raise self.problems.fatal(Place(self.file, top), cause, f"Label them. {_IN_ORDER}")
+            raise self.problems.fatal(
+                Place(self.file, top),
+                cause,
+                f"Label them. {_IN_ORDER} {_name_the_pairs(self.roles)}",
+            )
         rows, labels = rows if has_header else lines, firsts if has_labels else []
         rows = [(line, cells[1:] if has_labels else cells) for line, cells in rows]
         if not has_header:
@@ -158,7 +182,7 @@ class _MatrixFile:
         if groups and not meant and labels:
             cause = f"the labels in {self.file} ({some_of(labels, 4)}) are not the axis's groups"
             remedy = f"Those are {some_of(groups, 4)}. Rename one or the other. {_IN_ORDER}"
-            raise self.problems.fatal(place, cause, remedy)
+            raise self.problems.fatal(place, cause, f"{remedy} {_name_the_pairs(self.roles)}")
         if len(meant) < len(labels) == len(groups):
             stranger = next(label for label in labels if label not in meant)
             cause = f"'{stranger}' in {self.file} is not a group of the axis"
@@ -197,22 +221,3 @@ def _are_labels(numbers: list[str], groups: Sequence[str]) -> bool:
     """Numbers label groups if they are those groups' names, or count them from 0 or 1."""
     counts = ([str(base + place) for place in range(len(groups))] for base in (0, 1))
     return numbers in (list(groups), *counts)
-
-
-def _is_number(cell: str) -> bool:
-    return re.fullmatch(f"[-+]?{NUMBER}", cell) is not None
-
-
-def _number(cell: str, separator: str, has_commas: bool) -> str:
-    """As a spec would write it, unless it is in doubt: 2.000 beside 1,5 may be two thousand."""
-    read = read_cell(cell)
-    if read.kind == CellKind.EITHER and separator != ",":
-        return f"{cell} (with a decimal mark, or thousands?)" if has_commas else cell
-    if _is_number(plain := cell if separator == "," else _with_point(cell)):
-        return plain
-    return cell if read.flag or math.isnan(read.with_point) else number_text(read.with_point)
-
-
-def _with_point(cell: str) -> str:
-    """A comma is a decimal mark, unless it might be one of thousands, which is then refused."""
-    return cell if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", cell) else cell.replace(",", ".")

@@ -7,6 +7,7 @@ opening. Each has the expression and the window's declared width as arguments, a
 anchor as its value. A "lagged" node has an expression and its lag.
 """
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import networkx as nx
 from compartments.specs.clock import without_dates
 from compartments.specs.document import Text
 from compartments.specs.errors import Place, Problems
-from compartments.specs.flows import Route, selected
+from compartments.specs.flows import selected
 from compartments.specs.formulas.parser import OBSERVING_FUNCTIONS, WINDOW_FUNCTIONS, FormulaError
 from compartments.specs.formulas.tree import (
     ONE,
@@ -129,7 +130,7 @@ class _Binder:
             return args[0] / window_node("length", ONE, self.window)  # type: ignore[arg-type]
         if node.op == "flow":
             flows = self.system.spec.flows
-            sizes = (flows[index].formula for index in self.selected(flows, node))
+            sizes = (flows[index].formula for index in self.selected(node))
             return self.system.resolve(total(sizes))
         if node.op not in WINDOW_FUNCTIONS or node.value == "since_start":
             if node.op == "smooth" and any(inner.op in OF_THE_RUN for inner in postorder(args)):
@@ -165,17 +166,19 @@ class _Binder:
             return False
         return any(node.op in ("integral", "moved") for node in postorder([top]))
 
-    def selected(self, routes: Sequence[Route], node: Expr) -> list[int]:
+    def selected(self, node: Expr) -> list[int]:
+        """Of the flows, and then the moves. Only count() takes those."""
         spec = self.system.spec
+        routes = spec.flows_and_moves
         for word in node.value.flows:
-            if word in spec.events and not any(route.name == word for route in routes):
+            if word in spec.events and (node.op == "flow" or word not in routes.named):
                 cause = f"{node.op}() cannot take the event '{word}'"
                 self.mistake(
                     cause, "count() takes an event that has a 'move', and adds up its people."
                 )
                 return []
             # A flow that could not be read has been reported already.
-            if word in spec.expanded.get("flows", {}) and all(f.name != word for f in spec.flows):
+            if word in spec.expanded.get("flows", {}) and word not in routes.named:
                 return []
         try:
             return selected(routes, node.value, node.op, spec.stages)
@@ -184,8 +187,7 @@ class _Binder:
             return []
 
     def count(self, node: Expr, window: Window) -> Expr:
-        spec, sizes = self.system.spec, self.system.flows
-        chosen = self.selected([*spec.flows, *spec.moves], node)
+        sizes, chosen = self.system.flows, self.selected(node)
         moves = tuple(index - len(sizes) for index in chosen if index >= len(sizes))
         flowing = total(sizes[index] for index in chosen if index < len(sizes))
         if not moves:
@@ -196,7 +198,7 @@ class _Binder:
     def ever(self, subject: Expr, window: Window) -> Expr:
         spec = self.system.spec
         parts = [node for node in postorder([subject]) if node.op != "+"]
-        known = {*spec.compartments, *spec.stages}
+        known = ChainMap[str, object](spec.compartments, spec.stages)  # type: ignore[arg-type]
         if any(node.op != "name" or node.value not in known for node in parts):
             remedy = f"Expected one of: {', '.join(list(spec.compartments)[:14])}."
             return self.mistake(
@@ -204,15 +206,14 @@ class _Binder:
             )
         inside = [key for node in parts for key in spec.stages.get(node.value, [node.value])]
 
-        def enters(route: Route) -> bool:
-            return route.target in inside and route.source not in inside
-
-        flows = zip(spec.flows, self.system.flows, strict=True)
-        inflow = total(size for flow, size in flows if enters(flow))
+        routes, sizes, within = spec.flows_and_moves, self.system.flows, set(inside)
+        arriving = sorted(index for key in within for index in routes.entering.get(key, []))
+        entering = [index for index in arriving if routes[index].source not in within]
+        inflow = total(sizes[index] for index in entering if index < len(sizes))
         opening = total(window_node("opening", name(key), window) for key in inside)
         people = opening + window_node("integral", inflow, window)
-        moves = tuple(index for index, move in enumerate(spec.moves) if enters(move))
-        if moves or any(event.set.keys() & inside for event in spec.events.values()):
+        moves = tuple(index - len(sizes) for index in entering if index >= len(sizes))
+        if moves or any(event.set.keys() & within for event in spec.events.values()):
             tally = Expr("tally", value=Tally(moves, tuple(inside)))
             people += window_node("moved later", tally, window)
         return people

@@ -150,7 +150,10 @@ _MATRIX = Record(
         "rows": _text("Who a row is, and the axis, as in: susceptible in age."),
         "columns": _text("Who a column is, and the axis, as in: infectious in age."),
         "values": _by_group("For each row's group, the value for each column's."),
-        "file": _text("A table with a row and a column for each group, in place of values."),
+        "sparse": Scalar("flag", "Whether the pairs that 'values' leaves out are zero."),
+        "file": _text("In place of values, a table of rows and columns, or a list of pairs."),
+        "pairs": Table("The file's columns.", _text("The one for this role, or for the value.")),
+        "both_ways": Scalar("flag", "Whether each pair in the file stands for its reverse too."),
         "sheet": _READING["sheet"],
         "order": _text(
             "Match the file's rows and columns by label, or by the axis's order.", "labels", "axis"
@@ -159,6 +162,7 @@ _MATRIX = Record(
         **_DESCRIPTIVE,
     },
 )
+MATRIX_FILE_KEYS = ("file", "sheet", "order", "pairs", "both_ways")
 _SERIES = Record(
     "An input over time.",
     {

@@ -183,11 +183,13 @@ def _changes(entries: Document, starts_later: bool, scope: Scope) -> dict[str, E
 
 
 def _known(words: list[Text], known: Any, kind: str, problems: Problems) -> tuple[str, ...]:
-    for index, word in enumerate(words):
+    known, seen = dict.fromkeys(known), set()
+    for word in words:
         if word not in known:
             start = initial_name(word)
             remedy = f"Did you mean '{start}'?" if start in known else suggest(word, known)
             problems.add(word.place, f"unknown {kind} '{word}'", remedy)
-        elif word in words[:index]:
+        elif word in seen:
             problems.add(word.place, f"'{word}' is listed twice", "List it once.")
+        seen.add(word)
     return tuple(str(word) for word in words if word in known)

@@ -9,7 +9,7 @@ from compartments.specs.files import UnreadableError, decode, read_bytes
 from compartments.specs.library import FOLDER, PREFIX, bundled
 from compartments.specs.sbml.documents import SUFFIXES
 from compartments.specs.sbml.reading import read_sbml
-from compartments.specs.schema import FORMAT_VERSION, READING_KEYS, spec_shape
+from compartments.specs.schema import FORMAT_VERSION, MATRIX_FILE_KEYS, READING_KEYS, spec_shape
 from compartments.specs.shapes import conform
 from compartments.specs.variants import merge
 from compartments.specs.yaml_reader import MOST_BYTES, read_yaml
@@ -97,14 +97,25 @@ def with_base(
     return merged_with_files(base, own, folder, problems)
 
 
+def _without_refiled_matrices(base: Document, own: Document) -> Document:
+    """A new file replaces all of a matrix's values, even those of pairs that it does not list."""
+    refiled = {key for key, entry in (own.get("matrices") or {}).items() if "file" in (entry or {})}
+    matrices = {
+        key: {k: v for k, v in entry.items() if key not in refiled or k not in ("values", "sparse")}
+        for key, entry in base.get("matrices", {}).items()
+    }
+    return base | {"matrices": matrices} if matrices else base
+
+
 def merged_with_files(base: Document, own: Document, folder: Path, problems: Problems) -> Document:
     """The files that `own` names become values, so that a saved spec needs nothing beside it."""
     entries = [e for key in ("matrices", "series") for e in (own.get(key) or {}).values() if e]
-    if any(entry.keys() & {"file", "order", *READING_KEYS} - {"values"} for entry in entries):
+    if any(entry.keys() & {*MATRIX_FILE_KEYS, *READING_KEYS} - {"values"} for entry in entries):
         from compartments.specs.matrix_files import inline_matrix_files
         from compartments.specs.series_files import inline_series_files
 
         problems.raise_if_any()
+        base = _without_refiled_matrices(base, own)
         setting = merge(base, own, problems)
         inline_matrix_files(own, setting, folder, problems)
         inline_series_files(own, setting, folder, problems)

@@ -1,6 +1,6 @@
 """A model as declared: what the reader produces and every other layer starts from."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
@@ -113,6 +113,18 @@ class Move(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.name} ({self.source or 'outside'} -> {self.target or 'outside'})"
+
+
+class IndexedRoutes(list[Flow | Move]):
+    """With their places, by name and by target."""
+
+    def __init__(self, routes: Iterable[Flow | Move]) -> None:
+        super().__init__(routes)
+        self.named: dict[str, list[int]] = {}
+        self.entering: dict[str | None, list[int]] = {}
+        for index, route in enumerate(self):
+            self.named.setdefault(route.name, []).append(index)
+            self.entering.setdefault(route.target, []).append(index)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,6 +269,10 @@ class Spec:
         entries = {**self.compartments, **self.named_formulas, **self.observations}
         return {key: entry.symbol for key, entry in entries.items() if entry.symbol}
 
+    @cached_property
+    def flows_and_moves(self) -> IndexedRoutes:
+        return IndexedRoutes([*self.flows, *self.moves])
+
     @property
     def moves(self) -> list[Move]:
         return [move for event in self.events.values() for move in event.moves]
@@ -266,9 +282,13 @@ class Spec:
         """With those that are in stages as one."""
         return (self.unstaged or self).compartments
 
-    @property
+    @cached_property
     def infected(self) -> list[str]:
         return [key for key, compartment in self.compartments.items() if compartment.infected]
+
+    @cached_property
+    def infected_set(self) -> frozenset[str]:
+        return frozenset(self.infected)
 
     @cached_property
     def named_formulas(self) -> dict[str, Quantity]:

@@ -15,6 +15,7 @@ from compartments.specs.spec import (
     Compartment,
     Event,
     Flow,
+    IndexedRoutes,
     Move,
     Quantity,
     Spec,
@@ -37,11 +38,12 @@ def with_stages(spec: Spec, problems: Problems) -> Spec:
     wholes = {key: spec.compartments[key] for key in stages}
     stems = spec.strata.stems() if spec.strata else {}
     flows = tuple(_flows(spec, stages, stems))
+    routes = IndexedRoutes(flows)
     sizes = {
         key: replace(
             entry,
             formula=total(
-                flows[i].formula for i in selected(flows, parse(key).value, "flow", stages)
+                flows[i].formula for i in selected(routes, parse(key).value, "flow", stages)
             ),
         )
         for key, entry in spec.definitions.items()

@@ -95,6 +95,10 @@ class System:
         return known | dict(zip(derived, map(float, found), strict=True))
 
     @cached_property
+    def state_set(self) -> set[Expr]:
+        return set(self.states)
+
+    @cached_property
     def initial(self) -> tuple[Expr, ...]:
         return tuple(self.meanings[name(initial_name(key))] for key in self.spec.compartments)
 

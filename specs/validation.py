@@ -9,7 +9,7 @@ import networkx as nx
 
 from compartments.specs.document import Text
 from compartments.specs.errors import Place, Problems
-from compartments.specs.flows import warn_of_doubled_source
+from compartments.specs.flows import warn_of_doubled_sources
 from compartments.specs.formulas.evaluate import evaluate
 from compartments.specs.formulas.functions import FUNCTIONS
 from compartments.specs.formulas.timing import has_smooth
@@ -180,10 +180,13 @@ def _increasing(times: list[float]) -> bool:
 
 
 def check_rates(system: System, scope: Scope) -> None:
-    for key, entry in system.spec.expanded.get("flows", {}).items():
-        if isinstance(entry.get("rate"), Text) and listed(entry, "from"):
-            rate = substitute(scope.formula(entry["rate"]), system.unchanged)
-            warn_of_doubled_source(key, entry, rate, scope.problems)
+    flows = system.spec.expanded.get("flows", {})
+    rates = {
+        key: substitute(scope.formula(entry["rate"]), system.unchanged)
+        for key, entry in flows.items()
+        if isinstance(entry.get("rate"), Text) and listed(entry, "from")
+    }
+    warn_of_doubled_sources(flows, rates, scope.problems)
 
 
 def _declared(formula: Expr, system: System) -> float:

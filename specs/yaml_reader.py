@@ -14,7 +14,7 @@ from compartments.specs.document import MOST_DEPTH, MOST_ENTRIES, Document, Text
 from compartments.specs.errors import Place, Problems
 from compartments.specs.quiet import quietly
 
-MOST_BYTES = 1_000_000
+MOST_BYTES = 5_000_000
 MOST_ALIASES = 200
 
 _NULLS = ("", "~", "null", "Null", "NULL")

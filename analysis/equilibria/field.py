@@ -31,6 +31,7 @@ from compartments.specs.system import System
 
 # Above the first, only the free state and the states that runs reach are sought.
 MOST_SEARCHED, _MOST_COMPARTMENTS = 60, 500
+_MOST_WRITTEN_OUT = 2000  # its matrices are full
 _MOST_STRAINS = 8  # in a large model; more are likely groups that do not mix
 _LIFETIMES = 1e5  # the length of a run that is to settle, in typical stays in a compartment
 _DIED_OUT = 1e-8  # of the population, at its end
@@ -62,7 +63,9 @@ class Field:
         self.names = list(compress(spec.compartments, self.kept))
         self.states = [name(key) for key in self.names]
         self.is_large = len(self.names) > MOST_SEARCHED
-        self.infected = np.array([key in spec.infected for key in self.names], dtype=np.bool_)
+        self.infected = np.array([key in spec.infected_set for key in self.names], dtype=np.bool_)
+        if len(system.states) > _MOST_WRITTEN_OUT:
+            self.check_size()
         self.stoichiometry = stoichiometry(spec)[self.kept]
         entries = jacobian(system.flows, [*self.states, *self.varied])
         self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
@@ -99,8 +102,8 @@ class Field:
         results = _evaluated(self._starts, self.at(np.zeros(len(self.states)), parameters), shape)
         starts = results.reshape(*shape, 1 + len(self.varied), len(self.kept))
         if returned:
-            matrix = self._homes.matrix(starts[..., 0, :].reshape(-1, len(self.kept)))
-            starts = starts @ matrix.reshape(*shape, *matrix.shape[1:]).swapaxes(-1, -2)
+            by_run = starts.reshape(-1, *starts.shape[-2:])
+            starts = self._homes.returned(by_run[:, 0], by_run).reshape(starts.shape)
         return starts[..., self.kept]
 
     def jacobian_beside(self, state: Array, parameters: Array, mix: Array | Flags) -> Array:

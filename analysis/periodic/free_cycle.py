@@ -11,6 +11,7 @@ from compartments.analysis.reproduction.free_state import FreeStateFinder, FreeS
 from compartments.analysis.reproduction.next_generation import next_generation
 from compartments.analysis.reproduction.settling import ROUNDING, LocalRates
 from compartments.analysis.reproduction.soundness import Faults
+from compartments.analysis.sparse import SparseMatrices
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import ModelError, listing
 from compartments.specs.formulas.evaluate import Evaluator
@@ -73,7 +74,7 @@ def _cycle_of_compartments(period_map: PeriodMap) -> FreeCycle:
         )
     samples = period_map.samples(free.state[0])
     _check(period_map, samples)
-    multipliers = 1 + np.linalg.eigvals(dynamics(free.state).jacobian[0])
+    multipliers = 1 + np.linalg.eigvals(dynamics(free.state).jacobian.dense()[0])
     is_stable = free.growth.any() or np.abs(multipliers).max() < 1 + 100 * _NUDGE
     return FreeCycle(free, samples, bool(is_stable))
 
@@ -87,7 +88,7 @@ def _dynamics(period_map: PeriodMap, varied: Flags, state: Array) -> LocalRates:
     jacobian[:, varied] = (changes[1:] - changes[0]).T / nudges[varied]
     # A run has the solver's error where a formula has only rounding.
     turnover = state * _RETURNS_WITHIN / ROUNDING
-    return LocalRates(changes[:1], turnover[None], jacobian[None])
+    return LocalRates(changes[:1], turnover[None], SparseMatrices.of(jacobian[None]))
 
 
 def _check(period_map: PeriodMap, samples: Samples) -> None:

@@ -35,6 +35,8 @@ def formulas_of(
     method: NextGeneration, found: Thresholds, time: float, seconds: float
 ) -> Formulas | str:
     """The formulas, or a note that says why there are none."""
+    if method.is_vast:
+        return "R0 has no formula here: the model has too many compartments."
     try:
         return within(seconds, lambda: _derive(method, found, time))
     except TimeoutError:
@@ -107,7 +109,7 @@ def _matrices(notation: Notation, generation: Generation) -> tuple[Symbolic, Sym
     columns = [differentiate(sizes, name(key)) for key in notation.spec.infected]
     slopes = sympy.Matrix([[notation.convert(entry) for entry in column] for column in columns]).T
     new, net = (
-        sympy.Matrix(m[linear.infected].astype(int))
+        sympy.Matrix(m[linear.infected].toarray().astype(int))
         for m in (linear.new_cases, linear.stoichiometry)
     )
     shortest = partial(_shortest, notation)

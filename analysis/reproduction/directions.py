@@ -43,7 +43,7 @@ def _rejoined(system: System, flows: list[Flow]) -> list[Flow]:
     spec, flows = system.spec, list(flows)
     written = spec.expanded.get("flows", {})
     for together in (*_reactions(spec), *_equal_flows(system, flows)):
-        takes_a_case = any(flows[index].source in spec.infected for index in together)
+        takes_a_case = any(flows[index].source in spec.infected_set for index in together)
         for index, multiple in together.items():
             arriving = flows[index]
             if not arriving.new_case or "new_case" in written.get(arriving.name, {}):
@@ -52,7 +52,7 @@ def _rejoined(system: System, flows: list[Flow]) -> list[Flow]:
             other = next((i for i in partners if _continues(spec, flows[i], arriving)), None)
             if other is not None:
                 leaving = flows[other]
-                is_new = leaving.source not in spec.infected
+                is_new = leaving.source not in spec.infected_set
                 flows[other] = replace(leaving, target=arriving.target, new_case=is_new)
                 flows[index] = replace(arriving, target=leaving.target, new_case=False)
             elif takes_a_case and not arriving.source:  # as when a cell bursts into many virions
@@ -61,8 +61,8 @@ def _rejoined(system: System, flows: list[Flow]) -> list[Flow]:
 
 
 def _continues(spec: Spec, leaving: Flow, arriving: Flow) -> bool:
-    if leaving.source in spec.infected:
-        return leaving.target not in spec.infected
+    if leaving.source in spec.infected_set:
+        return leaving.target not in spec.infected_set
     return bool(leaving.source) and not leaving.target and not arriving.source
 
 
@@ -90,12 +90,12 @@ def _equal_flows(system: System, flows: list[Flow]) -> list[dict[int, float]]:
 
 def _parts(system: System, flow: Flow) -> list[Flow]:
     """A flow of the infected that is a forward part less a backward one is two flows."""
-    infected = system.spec.infected
+    infected = system.spec.infected_set
     if flow.source not in infected and flow.target not in infected:
         return [flow]
     if not ((flow.source or flow.reversible) and _runs_back(system, flow)):
         return [flow]
-    forward, backward = signed_parts(flow.formula, set(system.states))
+    forward, backward = signed_parts(flow.formula, system.state_set)
     return [
         replace(flow, formula=forward),
         replace(
@@ -113,7 +113,7 @@ def _runs_back(system: System, flow: Flow) -> bool:
 
     That tells `- gamma * I` from crowding, as in `beta * I * (N - I - R)`.
     """
-    backward = signed_parts(flow.formula, set(system.states))[1]
+    backward = signed_parts(flow.formula, system.state_set)[1]
     if backward is ZERO or not flow.target:
         return False
     used = names_in(backward)
@@ -123,7 +123,7 @@ def _runs_back(system: System, flow: Flow) -> bool:
     others = [key for key in used if key in system.spec.compartments]
     values |= zip(map(name, others), np.eye(len(others), len(others) + 1), strict=True)
     may_infect = flow.reversible or not any(each.new_case for each in system.spec.flows)
-    if may_infect and flow.source and flow.target not in system.spec.infected:
+    if may_infect and flow.source and flow.target not in system.spec.infected_set:
         values[name(flow.source)] = 1.0  # the backward part may be infection, which needs cases
     values[name(flow.target)] = np.array([[2 * _FEW], [_FEW]])
     more, fewer = Evaluator([backward]).stacked(values, (2, len(others) + 1))[0]

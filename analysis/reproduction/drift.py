@@ -4,12 +4,14 @@ Such a population has no free state, but its make-up can settle: every compartme
 one relative rate. That make-up is found by holding the population at its size.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from compartments.analysis.reproduction.partition import Partition
 from compartments.analysis.reproduction.settling import LocalRates, settle
+from compartments.analysis.sparse import SparseMatrices
 from compartments.specs.arrays import Array, Flags
 
 # The make-up is found again once the population that changes fastest has done so by this factor.
@@ -35,17 +37,15 @@ def find_drift(
     dynamics: Callable[[Array], LocalRates],
     start: Array,
     watched: Flags,
-    closed: Sequence[Flags],
-    drifting: Sequence[Flags],
+    closed: Partition,
+    drifting: Partition,
 ) -> Drift:
     """As `settle`, with each of the `drifting` populations kept at its size in `start`."""
-    kept = [*(group for group in closed if not (group & drifting).any()), *drifting]
+    kept = closed.giving_way_to(drifting)
 
     def held_at(sizes: Array) -> tuple[Array, Flags, Array]:
         state, at_rest = settle(lambda x: _held(dynamics(x), x, drifting), sizes, watched, kept)
-        rates = dynamics(state).rates
-        growth = sum(_growth(rates, state, members)[:, None] * members for members in drifting)
-        return state, at_rest, np.asarray(growth)
+        return state, at_rest, _growth(dynamics(state).rates, state, drifting)
 
     state, at_rest, growth = held_at(start)
     pace = np.nan_to_num(growth / np.abs(growth).max(axis=1, keepdims=True))
@@ -54,29 +54,28 @@ def find_drift(
 
 
 def drifting_populations(
-    populations: Sequence[Flags], start: Array, state: Array, at_rest: Flags
+    populations: Partition, start: Array, state: Array, at_rest: Flags
 ) -> Flags:
     """(run, population): whether the search from `start` found it restless, or gone."""
-    flags = np.zeros((len(state), len(populations)), dtype=np.bool_)
-    for index, members in enumerate(populations):
-        is_gone = start[:, members].any(axis=1) & ~state[:, members].any(axis=1)
-        flags[:, index] = is_gone | ~at_rest[:, members].all(axis=1)
-    return flags
+    is_gone = (populations.totals(start != 0) > 0) & (populations.totals(state != 0) == 0)
+    return is_gone | (populations.totals(~at_rest) > 0)
 
 
-def _growth(rates: Array, state: Array, members: Flags) -> Array:
-    return np.asarray(rates[:, members].sum(axis=1) / state[:, members].sum(axis=1))
+def _growth(rates: Array, state: Array, drifting: Partition) -> Array:
+    return drifting.spread(drifting.totals(rates) / drifting.totals(state))
 
 
-def _held(here: LocalRates, state: Array, drifting: Sequence[Flags]) -> LocalRates:
+def _held(here: LocalRates, state: Array, drifting: Partition) -> LocalRates:
     """Each population's net growth is taken from its compartments, in proportion to their sizes."""
     rates, turnover, jacobian = here
-    for members in drifting:
-        growth = _growth(rates, state, members)[:, None]
-        shares = state * members / state[:, members].sum(axis=1, keepdims=True)
-        slopes = jacobian[:, members].sum(axis=1) - growth * members
-        rates = rates - growth * state * members
-        turnover = turnover + shares * turnover[:, members].sum(axis=1, keepdims=True)
-        jacobian = jacobian - growth[:, :, None] * np.diag(members)
-        jacobian -= shares[:, :, None] * slopes[:, None, :]
-    return LocalRates(rates, turnover, jacobian)
+    growth = _growth(rates, state, drifting)
+    shares = state / drifting.spread(drifting.totals(state), outside=np.inf)
+    on_diagonal = (jacobian.rows == jacobian.columns) * growth[:, jacobian.rows]
+    jacobian = jacobian.having(jacobian.entries - on_diagonal)
+    # How the growth itself moves would fill a large matrix. Holding the size makes up for it.
+    if not jacobian.is_large:
+        is_together = drifting.inside & (drifting.labels[:, None] == drifting.labels)
+        matrices = jacobian.dense()
+        jacobian = SparseMatrices.of(matrices - shares[:, :, None] * (is_together @ matrices))
+    turnover = turnover + shares * drifting.spread(drifting.totals(turnover))
+    return LocalRates(rates - growth * state, turnover, jacobian)

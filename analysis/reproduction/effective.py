@@ -9,11 +9,13 @@ import numpy as np
 
 from compartments.analysis.numerics import INFINITESIMAL, NEGLIGIBLE, Jacobian, reach
 from compartments.analysis.reproduction.next_generation import (
-    dominant,
+    MOST_IN_FULL,
     next_generation,
-    stay_for_ever,
 )
+from compartments.analysis.reproduction.spectral import dominant, stay_for_ever
+from compartments.analysis.sparse import SparseMatrices
 from compartments.specs.arrays import Array
+from compartments.specs.errors import ModelError
 from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
 from compartments.specs.formulas.tree import Expr, fold, name
 from compartments.specs.system import System
@@ -26,6 +28,12 @@ class EffectiveNumber:
         self._method = next_generation(system)
         self._system = system = self._method.system
         self._linear, spec = self._method.linear, system.spec
+        if self._method.is_vast:
+            raise ModelError(f"r_eff() takes up to {MOST_IN_FULL:,} compartments. Use r0().")
+        self._changes, self._new_cases = (
+            matrix[self._linear.infected].toarray()
+            for matrix in (self._linear.stoichiometry, self._linear.new_cases)
+        )
         self._leaves = np.array([[f.source == key for key in spec.infected] for f in spec.flows])
         self._leaves = self._leaves.reshape(len(spec.flows), len(spec.infected))
         # A case in N dilutes the others' contacts, but infects nobody by that.
@@ -66,18 +74,17 @@ class EffectiveNumber:
         # Both are (run, flow, infected): how much of the flow each person there accounts for.
         leaving = self._leaves * sizes[:, :, None] / cases[:, None, :]
         causing = self._causing(values, state, sizes)
-        gains, losses = (
-            np.maximum(sign * linear.stoichiometry[linear.infected], 0) for sign in (1, -1)
-        )
-        new_cases = linear.new_cases[linear.infected]
+        gains, losses = (np.maximum(sign * self._changes, 0) for sign in (1, -1))
+        new_cases = self._new_cases
         moving = np.where(self._leaves.any(axis=1, keepdims=True), leaving, causing)
         new = new_cases @ causing
         transfers = losses @ leaving - (gains - new_cases) @ moving
         is_sound = np.isfinite(new + transfers).all(axis=(1, 2))
         new[~is_sound] = transfers[~is_sound] = 0
         reached = reach(occupied, (new != 0) | (np.abs(transfers) > NEGLIGIBLE))
-        is_sound &= ~stay_for_ever(transfers, reached)
-        return np.where(is_sound, dominant(new, transfers, reached)[0], np.nan)
+        matrices = SparseMatrices.of(new), SparseMatrices.of(transfers)
+        is_sound &= ~stay_for_ever(matrices[1], reached)
+        return np.where(is_sound, dominant(*matrices, reached)[0], np.nan)
 
     def _causing(self, values: Values, state: Array, sizes: Array) -> Array:
         """A flow is shared among the infected as its first-order terms are, or else its slopes.

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +39,12 @@ class FreeStateFinder:
     def __init__(self, system: System) -> None:
         self.system, spec = system, system.spec
         self.infected = np.array([entry.infected for entry in spec.compartments.values()])
-        among_healthy = [{f.source, f.target}.isdisjoint(spec.infected) for f in spec.flows]
+        among_healthy = [spec.infected_set.isdisjoint((f.source, f.target)) for f in spec.flows]
         sizes = [s if kept else ZERO for s, kept in zip(system.flows, among_healthy, strict=True)]
         self.rates = rates = system.net_change(tuple(sizes))
         self._rates = Evaluator(rates)
         self._turnover = Evaluator(system.turnover(tuple(sizes)))
-        self._jacobian = Jacobian(rates, system.states)
+        self._jacobian = Jacobian(rates, system.states, has_diagonal=True)
         self._initial = Evaluator(system.initial)
         self.homes = HomeFinder(system)
         # A compartment that no flow depends on may go on filling without harm.
@@ -59,7 +58,7 @@ class FreeStateFinder:
         initial = self.initial(values, count)
         found = FreeStates.blank(*initial.shape)
         for runs, homes in self.homes.by_runs(values, count):
-            dynamics_of = partial(self._dynamics_of, of_runs(values, runs))
+            dynamics_of = partial(self.dynamics_of, of_runs(values, runs))
             own = None if may_drift is None else may_drift[runs]
             settled = self.settled(dynamics_of, initial[runs], homes, own)
             for whole, part in zip(found, settled, strict=True):
@@ -81,7 +80,8 @@ class FreeStateFinder:
                 found.guessed[:] += shares[:, column]
             if choices and not self.infected[column]:
                 found.removed[:] += shares[:, column]
-        closed = [group for group in homes.routes.closed_groups if group.sum() > 1]
+        groups = homes.routes.closed_groups
+        closed = groups.only(groups.totals(groups.inside[None])[0] > 1)
         every_run = np.arange(len(start))
         found.state[:], found.at_rest[:] = settle(
             dynamics_of(every_run), start, self.watched, closed
@@ -91,20 +91,21 @@ class FreeStateFinder:
         populations = homes.routes.populations
         flags = drifting_populations(populations, start, found.state, found.at_rest)
         for runs, pattern in runs_alike(flags & may_drift[:, None]):
-            if drifting := list(compress(populations, pattern)):
+            if drifting := populations.only(pattern):
                 drift = find_drift(dynamics_of(runs), start[runs], self.watched, closed, drifting)
                 sound = drift.is_sound(self.watched)
                 for field, part in drift._asdict().items():
                     getattr(found, field)[runs[sound]] = part[sound]
         return found
 
-    def _dynamics_of(self, values: Values, runs: Indices) -> Callable[[Array], LocalRates]:
+    def dynamics_of(self, values: Values, runs: Indices) -> Callable[[Array], LocalRates]:
         values = of_runs(values, runs)
 
         def dynamics(state: Array) -> LocalRates:
             here, shape = self.system.with_state(values, state), (len(state),)
             rates, turnover = self._rates.stacked(here, shape), self._turnover.stacked(here, shape)
-            slopes = np.where(self.infected, 0.0, self._jacobian(here, len(state)))
+            slopes = self._jacobian.sparse(here, len(state))
+            slopes.entries[:, self.infected[slopes.columns]] = 0
             return LocalRates(rates.T, turnover.T, slopes)
 
         return dynamics

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.analysis.numerics import reach, solve_each
 from compartments.analysis.reproduction.directions import one_way
 from compartments.analysis.reproduction.free_state import FreeStateFinder, FreeStates
 from compartments.analysis.reproduction.linearisation import Linearisation
 from compartments.analysis.reproduction.soundness import Faults, Soundness
+from compartments.analysis.reproduction.spectral import dominant, stay_for_ever
+from compartments.analysis.sparse import SparseMatrices
+from compartments.compile.derivatives import jacobian_size
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import ModelError
 from compartments.specs.formulas.evaluate import Values
@@ -20,7 +22,9 @@ from compartments.specs.system import System
 
 _MOST_ROUNDS = 2000
 _SETTLED_SHARE = 1e-14  # the most that it may still change in a round
-_NO_EXIT = 1e-14  # for an eigenvalue of V, as a share of its compartments' own rates
+# With more compartments than this, only what sparse matrices can give is worked out.
+MOST_IN_FULL = 2000
+_MOST_SLOPES = 5_000_000
 NEVER_LEAVE = (
     "R0 is infinite or undefined: some of the infected never leave the infected "
     "compartments, or multiply there without being new cases. Add a recovery or death "
@@ -32,8 +36,8 @@ class Generation(NamedTuple):
     """One introduction's number, with the matrices, shares and reach that it came from."""
 
     value: Array
-    new: Array  # F
-    transfers: Array  # V
+    new: SparseMatrices  # F
+    transfers: SparseMatrices  # V
     shares: Array
     reached: Flags
     mix: Array  # of the infected that it gives rise to
@@ -56,6 +60,13 @@ class NextGeneration:
             raise ModelError(
                 "R0 needs to know which compartments are infected. "
                 "Mark them in the spec, as in 'I: {initial: 10, infected: true}'."
+            )
+        self.is_vast = len(system.states) > MOST_IN_FULL
+        if self.is_vast and jacobian_size(system.flows, system.states) > _MOST_SLOPES:
+            raise ModelError(
+                f"With over {MOST_IN_FULL:,} compartments, R0 needs each group to meet only a few "
+                "others, and here a sum over all of them joins every pair. Use fewer groups, or "
+                "a sparse matrix. If the sum is a steady population, make it a parameter."
             )
         self.system, self.spec = one_way(system), system.spec
         self.finder, self.linear = FreeStateFinder(self.system), Linearisation(self.system)
@@ -94,6 +105,11 @@ class NextGeneration:
     ) -> tuple[Array, dict[str | None, Generation]]:
         seeds: list[str | None] = [None]
         if self.linear.singular(values, state).any():
+            if self.is_vast:
+                raise ModelError(
+                    f"With over {MOST_IN_FULL:,} compartments, R0 cannot follow a proportional "
+                    "flow from each of them. Use fewer groups, or give the flow a 'floor'."
+                )
             seeds = [*self.spec.infected]
         introductions = {
             seed: self._introduce(seed, values, state, faults, dilution) for seed in seeds
@@ -138,16 +154,14 @@ class NextGeneration:
         dilution: float,
     ) -> Generation:
         """The number for one mix of the infected, and the mix that it gives rise to."""
-        infected = self.linear.infected
         shares = self.linear.shares_for(values, state, mix)
-        slopes = self.linear.slopes(values, state, shares, np.ones(len(infected)))[:, :, infected]
+        slopes = self.linear.slopes(values, state, shares, np.ones(mix.shape[1])).entries
         slopes[faults.runs] = 0
-        new = self.linear.new_cases[infected] @ slopes
-        transfers = (self.linear.new_cases - self.linear.stoichiometry)[infected] @ slopes
-        transfers += dilution * np.eye(len(infected))
-        reached = reach(seeded, (new != 0) | (transfers != 0))
+        new, transfers = self.linear.new_and_transfers(slopes)
+        transfers.entries[:, transfers.rows == transfers.columns] += dilution
+        reached = new.having((new.entries != 0) | (transfers.entries != 0)).reach(seeded)
         faults.add(
-            (new < 0).any(axis=(1, 2)),
+            (new.entries < 0).any(axis=1),
             lambda _: (
                 "There is no R0: a flow of new cases is negative. Check the sign of its rate."
             ),
@@ -162,26 +176,3 @@ class NextGeneration:
 @lru_cache(maxsize=32)
 def next_generation(system: System) -> NextGeneration:
     return NextGeneration(system)
-
-
-def _within(transfers: Array, reached: Flags) -> Array:
-    """V, with what an introduction never reaches replaced by something harmless."""
-    size = np.abs(transfers).max(axis=(1, 2), keepdims=True)
-    harmless = np.eye(transfers.shape[1]) * np.where(size > 0, size, 1)
-    return np.where(reached[:, :, None] & reached[:, None, :], transfers, harmless)
-
-
-def stay_for_ever(transfers: Array, reached: Flags) -> Flags:
-    leaving = _within(transfers, reached)
-    # A compartment that is emptied as fast as it fills must not set the scale.
-    scale = np.abs(leaving).max(axis=1, keepdims=True)
-    return np.linalg.eigvals(leaving / np.where(scale > 0, scale, 1)).real.min(axis=1) <= _NO_EXIT
-
-
-def dominant(new: Array, transfers: Array, reached: Flags) -> tuple[Array, Array]:
-    """The spectral radius of V^-1 F, which is that of F V^-1, and its eigenvector."""
-    inside = reached[:, :, None] & reached[:, None, :]
-    matrix = np.nan_to_num(solve_each(_within(transfers, reached), new * inside))
-    eigenvalues, eigenvectors = np.linalg.eig(matrix)
-    vector = eigenvectors[np.arange(len(new)), :, eigenvalues.real.argmax(axis=1)]
-    return np.abs(eigenvalues).max(axis=1), np.abs(vector) * reached

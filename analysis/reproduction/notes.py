@@ -8,6 +8,7 @@ import numpy as np
 from compartments.analysis.reproduction.effective import effective_number
 from compartments.analysis.reproduction.free_state import FreeStates
 from compartments.analysis.reproduction.next_generation import NextGeneration, Thresholds
+from compartments.analysis.reproduction.spectral import runs_backwards
 from compartments.analysis.results import figure
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import short_listing
@@ -18,6 +19,7 @@ from compartments.specs.spec import Spec
 _NEAR = 0.1  # of R0, or of 1 if that is more
 _LARGE_GUESS = 0.05  # of the people at the start
 _SAME = 1e-6
+_FAR = "The run starts far from the free state of R0."
 
 
 class Note(NamedTuple):
@@ -84,7 +86,7 @@ def _flow_notes(method: NextGeneration, found: Thresholds) -> Iterator[Note]:
         yield Note("no cases", "No flow brings new cases. Mark one with 'new_case: true'.")
     flows, spec = method.system.spec.flows, method.spec
     if not any(flow.source for flow in flows if flow.new_case):
-        entered = [flow.target for flow in flows if flow.source in spec.infected]
+        entered = [flow.target for flow in flows if flow.source in spec.infected_set]
         stay = np.isin(list(spec.compartments), list(filter(None, entered))) & method.finder.watched
         if (stay := stay & (found.state > 0).any(axis=0)).any():
             yield Note(
@@ -92,8 +94,7 @@ def _flow_notes(method: NextGeneration, found: Thresholds) -> Iterator[Note]:
                 f"Those in {short_listing(np.array(list(spec.compartments))[stay])} are not made "
                 "susceptible again here, since no flow says where new cases come from.",
             )
-    between = ~np.eye(len(method.spec.infected), dtype=np.bool_)
-    if any((each.transfers[:, between] > 0).any() for each in found.introductions.values()):
+    if any(runs_backwards(each.transfers) for each in found.introductions.values()):
         text = "A flow between the infected runs backwards, so R0 may be no threshold."
         yield Note("backwards", text, is_warning=True)
 
@@ -116,12 +117,15 @@ def _distance_notes(method: NextGeneration, values: Values, found: Thresholds) -
     run = int(np.nan_to_num(_gap(first, r0)).argmax())
     if not _gap(first, r0)[run] > _NEAR:
         return
+    if method.is_vast:
+        yield Note("far", f"{_FAR} There, a first case would cause {figure(first[run])}.")
+        return
     values = of_runs(values, np.array([run]))
     end = finder.after(values, start[run], clock.end - clock.start)
     if np.isfinite(end).all() and _gap(method.of_introduction(values, end[None]), r0[run]) > _NEAR:
         text = "R0 is that of a free state which the run would not near, even with nobody infected."
     elif (first[run] > 1) != (r0[run] > 1):
-        text = "The run starts far from the free state of R0."
+        text = _FAR
     else:
         return
     present = figure(effective_number(method.system)(values, initial[[run]], None)[0])

@@ -21,11 +21,13 @@ from compartments.analysis.reproduction.next_generation import (
 )
 from compartments.analysis.reproduction.notes import Note, for_prevalence, notes_on
 from compartments.analysis.reproduction.repeats import repeats_note
+from compartments.analysis.reproduction.spectral import dominant
 from compartments.analysis.reproduction.zero_sets import zero_sets
 from compartments.analysis.restart import as_set_by_events
 from compartments.analysis.results import Result, figure
+from compartments.analysis.sparse import SparseMatrices
 from compartments.analysis.times import frozen_time
-from compartments.specs.errors import ModelError, NoFreeStateError, listing, warn
+from compartments.specs.errors import ModelError, NoFreeStateError, listing, short_listing, warn
 from compartments.specs.formulas.tree import TIME, names_in
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
@@ -47,8 +49,6 @@ class Reproduction(Result):
         R0. ``float(result)`` gives it too.
     at : float
         The time at which the rates were frozen.
-    F, V : DataFrame
-        The rates of new cases, and of all other changes, among the infected compartments.
     state : Series
         The infection-free state. A compartment that only accumulates is NaN.
 
@@ -65,8 +65,6 @@ class Reproduction(Result):
         self._leading = max(found.introductions.values(), key=lambda each: each.value[0])
         spec = method.spec
         self.value, self.at = float(found.value[0]), at
-        self.F = pd.DataFrame(self._leading.new[0], spec.infected, spec.infected)
-        self.V = pd.DataFrame(self._leading.transfers[0] + 0.0, spec.infected, spec.infected)
         sizes = np.where(found.free.at_rest[0], found.state[0], np.nan)
         self.state = pd.Series(sizes, list(spec.compartments))
         self._values = {**method.system.values, TIME: at}
@@ -79,6 +77,16 @@ class Reproduction(Result):
     def __reduce__(self) -> tuple[Any, ...]:
         return reproduction, (self._method.spec, self.at, self._seconds)
 
+    @cached_property
+    def F(self) -> pd.DataFrame:
+        """The rates of new cases, among the infected compartments."""
+        return self._frame(self._leading.new)
+
+    @cached_property
+    def V(self) -> pd.DataFrame:
+        """The rates of all other changes among them."""
+        return self._frame(self._leading.transfers)
+
     @property
     def by_target(self) -> dict[str, float]:
         """With proportional relapse, the number of each target introduced alone."""
@@ -86,18 +94,19 @@ class Reproduction(Result):
         introductions = self._found.introductions.items()
         return {key: float(each.value[0]) for key, each in introductions if key and key in targets}
 
-    @property
+    @cached_property
     def by_strain(self) -> dict[str, float]:
         """The number of each group of compartments that reproduces itself, if several do."""
         if self.by_target:
             return self.by_target
-        new, transfers = self.F.to_numpy(), self.V.to_numpy()
+        matrices, names = (self._leading.new, self._leading.transfers), self._method.spec.infected
         numbers = {}
-        for block in strong_components((new != 0) | (transfers != 0)):
-            own = np.ix_(block, block)
-            if new[own].any():
-                eigenvalues = np.linalg.eigvals(np.linalg.solve(transfers[own], new[own]))
-                numbers[" + ".join(self.F.index[block])] = float(np.abs(eigenvalues).max())
+        for block in strong_components(sum(abs(matrix.of_run(0)) for matrix in matrices)):
+            inside = np.isin(np.arange(len(names)), block)
+            new, transfers = (matrix.among(inside) for matrix in matrices)
+            if new.entries.any():
+                radius = dominant(new, transfers, inside[None, block])[0]
+                numbers[" + ".join(names[index] for index in block)] = float(radius[0])
         return numbers if len(numbers) > 1 else {}
 
     @property
@@ -108,12 +117,15 @@ class Reproduction(Result):
     @property
     def eigenvector(self) -> "pd.Series[float]":
         """The dominant eigenvector of F V^-1: each compartment's share of the new cases."""
-        cases = self.F @ self._leading.mix[0]
+        cases = pd.Series(self._leading.new.times(self._leading.mix)[0], self._method.spec.infected)
         return cases / cases.sum()
 
     @cached_property
     def elasticities(self) -> "pd.Series[float]":
-        """The percent change in R0 for each percent change in a value. NaN where R0 has a kink."""
+        """The percent change in R0 for each percent change in a value. NaN where R0 has a kink.
+
+        With over 1,000 parameters, the members of a name with groups all change together.
+        """
         return elasticities(self._method.spec, self.at)
 
     @cached_property
@@ -202,6 +214,10 @@ class Reproduction(Result):
         parts.append("\n".join(f"{row.Index} {row.verdict:<10}{row.message}" for row in rows))
         return "\n\n".join(parts)
 
+    def _frame(self, matrix: SparseMatrices) -> pd.DataFrame:
+        infected = self._method.spec.infected
+        return pd.DataFrame(matrix.dense()[0] + 0.0, infected, infected)
+
     def _notes(self) -> Iterator[str]:
         method, spec = self._method, self._method.spec
         yield from caveats(spec, self.at)
@@ -210,7 +226,7 @@ class Reproduction(Result):
             yield pointer
         yield from (note.text for note in self._doubts)
         if len(filling := self.state.index[self.state.isna()]):
-            yield f"{listing(filling)} only accumulates, and has no infection-free size."
+            yield f"{short_listing(filling)} only accumulates, and has no infection-free size."
 
     def _failed_conditions(self) -> Iterator[Note]:
         for row in self.conditions[self.conditions["verdict"] == "fails"].itertuples():

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compartments.analysis.numerics import reach
+from compartments.analysis.numerics import flushed
 from compartments.analysis.reproduction.directions import netted
 from compartments.analysis.reproduction.free_state import FreeStateFinder
 from compartments.analysis.reproduction.linearisation import Linearisation
+from compartments.analysis.sparse import SparseMatrices, totals_by
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import listing
 from compartments.specs.formulas.evaluate import Values
@@ -54,7 +55,7 @@ class Soundness:
                 "the infected vanish. Give its limit, as in if(I > 1e-9, ..., LIMIT)."
             ),
         )
-        running = self.linear.unprompted(values, state)
+        running = self.linear.crossing & (np.abs(flushed(sizes)) > 0)
         faults.add(
             np.asarray(running.any(axis=1)),
             lambda run: (
@@ -90,16 +91,17 @@ class Soundness:
         )
 
     def check_slopes(
-        self, values: Values, state: Array, faults: Faults, moved: Flags | bool = False
+        self, values: Values, state: Array, faults: Faults, moved: Flags | None = None
     ) -> None:
         """`moved[i, j]` says that an event takes people from compartment j to i."""
         infected = self.linear.infected
         mixes = np.sqrt(np.arange(2, len(infected) + 2))
         shares = self.linear.shares_for(values, state, mixes)
         one, other = (self.linear.slopes(values, state, shares, m) for m in (mixes, 7 / mixes**3))
-        rough = self.linear.crossing & ~(
-            np.isclose(one, other, rtol=_SAME_SLOPE, atol=0) & np.isfinite(one)
-        ).all(axis=2)
+        agree = np.isclose(one.entries, other.entries, rtol=_SAME_SLOPE, atol=0)
+        rough = self.linear.crossing & (
+            one.having(~(agree & np.isfinite(one.entries))).row_sums() > 0
+        )
         faults.add(
             rough.any(axis=1),
             lambda run: (
@@ -108,9 +110,13 @@ class Soundness:
                 "compartments, declare it as 'kind: proportional_relapse', or use share()."
             ),
         )
-        links = self.linear.stoichiometry @ np.nan_to_num(one) != 0
-        touched = reach(np.tile(self.finder.infected, (len(state), 1)), links | moved)
-        relays = touched & links[:, infected].any(axis=1) & ~self.finder.infected
+        links = self.linear.net_slopes(np.nan_to_num(one.entries))
+        is_infected = self.finder.infected
+        into_cases = (links.entries != 0) & is_infected[links.rows]
+        causing = totals_by(links.columns, into_cases, len(is_infected)) > 0
+        if moved is not None:
+            links = SparseMatrices.of(np.abs(links.dense()) + moved)
+        relays = causing & ~is_infected & links.reach(np.tile(is_infected, (len(state), 1)))
         faults.add(
             relays.any(axis=1),
             lambda run: (

@@ -23,6 +23,8 @@ from compartments.cli.output import PLOTS, TABLES, check_destination, deliver, w
 from compartments.specs.errors import ModelError, suggest
 from compartments.specs.strata.totals import by_member
 
+_MOST_WITH_MATRICES = 2000  # compartments
+
 At = Annotated[
     str | None, Option(metavar="TIME", help="Freeze the rates at this time. Default: the start.")
 ]
@@ -68,6 +70,7 @@ def r0(
             raise ModelError(found.notes[-1])
         write(path, f"\\[\n{found.latex}\n\\]\n")
 
+    has_matrices = len(subject.compartments) <= _MOST_WITH_MATRICES
     details = {
         "value": found.value,
         "at": found.at,
@@ -75,8 +78,8 @@ def r0(
         "latex": found.latex,
         "by_strain": found.by_strain,
         "state": found.state,
-        "F": found.F.to_dict("index"),
-        "V": found.V.to_dict("index"),
+        "F": found.F.to_dict("index") if has_matrices else None,
+        "V": found.V.to_dict("index") if has_matrices else None,
         "eigenvector": found.eigenvector,
         "elasticities": found.elasticities,
         "conditions": found.conditions.to_dict("index"),

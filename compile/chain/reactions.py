@@ -52,7 +52,9 @@ class Reactions(list[Reaction]):
         for index, flow in enumerate(self._flows):
             multiple, word = self._as_multiple(flow)
             if word.startswith("flow("):
-                for leader in selected(self._flows, parse(word).value, "flow", system.spec.stages):
+                for leader in selected(
+                    system.spec.flows_and_moves, parse(word).value, "flow", system.spec.stages
+                ):
                     self._followers[leader][index] = multiple
             elif word in titles:
                 groups[word][index] = multiple

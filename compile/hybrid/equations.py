@@ -68,7 +68,10 @@ class Dynamics:
 
     def __init__(self, motion: Motion, drivers: Values | None = None) -> None:
         self.motion, self.firing, drivers = motion, Firing(motion), drivers or {}
-        nodes = postorder([*motion.rates.values(), *motion.integrands])
+        formulas = [*motion.rates.values(), *motion.integrands]
+        # Tests on time alone are known beforehand, and nothing can slide along them.
+        variables = {*motion.rates, *drivers, *self.firing.initial}
+        nodes = postorder(formulas) if motion.events else depending_on(formulas, variables)
         has_tests = any(shape_of(node) in ("test", "stairs") for node in nodes)
         self._named = {flag: motion.named(flag) if has_tests else set() for flag in (False, True)}
         floors = motion.shared_out() if has_tests else {}

@@ -6,6 +6,7 @@ from compartments.compile.jit import jitted
 from compartments.compile.lanes import (
     Lanes,
     Mask,
+    Rows,
     absolute,
     everywhere,
     lane_bits,
@@ -69,11 +70,11 @@ def hand_over_stiff(
 
 
 @jitted
-def has_negative(work: Work, rtol: float) -> Mask:
+def has_negative(work: Work, state: Rows, rtol: float) -> Mask:
     """Whether a compartment is further below zero than the solver's error could put it."""
     lowest = everywhere(0.0)
     for row in range(work.compartments):
-        lowest = smaller(lowest, work.y[row])
+        lowest = smaller(lowest, state[row])
     return rtol * lowest < -work.lane[AUXILIARY_FLOOR]
 
 
@@ -87,7 +88,7 @@ def crosses_pole(work: Work, last_stage: int, rtol: float) -> Mask:
     for row in range(work.size, work.stride):
         flipped |= work.slopes[row] * work.slopes[last_stage * work.stride + row] < 0.0
     if lane_bits(flipped):
-        flipped &= has_negative(work, rtol)
+        flipped &= has_negative(work, work.y, rtol) | has_negative(work, work.trial, rtol)
     return flipped
 
 
@@ -101,7 +102,7 @@ def review_progress(
     # A run that has left the possible states is not given the benefit of the doubt.
     crawls = steps_a_review(settings) * (span - elapsed) > settings.most_steps * gained
     stalled = due & (
-        (gained <= _STANDSTILL * elapsed) | (crawls & has_negative(work, settings.rtol))
+        (gained <= _STANDSTILL * elapsed) | (crawls & has_negative(work, work.y, settings.rtol))
     )
     slow = steps * span > (_HOPELESS * settings.most_steps) * elapsed
     hopeless = due & slow & (steps >= settings.review_after)

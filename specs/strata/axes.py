@@ -2,8 +2,9 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 from compartments.specs.document import Document
@@ -11,8 +12,8 @@ from compartments.specs.errors import Problems, listing, suggest
 from compartments.specs.formulas.parser import FormulaError, Subscript, is_name, parse
 from compartments.specs.scope import check_name
 
-MOST_COMPARTMENTS = 2_000
-MOST_TERMS = 500_000
+MOST_COMPARTMENTS = 50_000
+MOST_TERMS = 2_000_000
 
 
 class Group(NamedTuple):
@@ -42,6 +43,18 @@ def member_name(word: str, labels: Sequence[str]) -> str:
     return "_".join([word, *map(_suffix, labels)])
 
 
+class Pairs:
+    """The entries that a sparse matrix has, in the order of its axes."""
+
+    def __init__(self, pairs: Iterable[tuple[str, str]]) -> None:
+        self.listed = dict.fromkeys(pairs)
+        # For rows and then for columns: a group's partners on the other side.
+        self.partners: tuple[dict[str, list[str]], ...] = ({}, {})
+        for row, column in self.listed:
+            self.partners[0].setdefault(row, []).append(column)
+            self.partners[1].setdefault(column, []).append(row)
+
+
 @dataclass
 class Strata:
     axes: Mapping[str, tuple[str, ...]]
@@ -54,6 +67,22 @@ class Strata:
     additive: set[str] = field(default_factory=set)
     branches: dict[str, list[GroupFlow]] = field(default_factory=dict)  # of each stratified flow
     flow_axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    sparse: dict[str, Pairs] = field(default_factory=dict)
+
+    @cached_property
+    def ranks(self) -> dict[str, dict[str, int]]:
+        """By axis, the place of each group."""
+        return {axis: dict(zip(own, itertools.count())) for axis, own in self.axes.items()}
+
+    @cached_property
+    def _spellings(self) -> dict[str, dict[str, str]]:
+        """By axis, the group that each subscript means."""
+        return {
+            axis: {subscript_of(label): label for label in reversed(labels)}
+            | {"first": labels[0], "last": labels[-1]}
+            | {label: label for label in labels}
+            for axis, labels in self.axes.items()
+        }
 
     def slots(self, word: str) -> dict[str, str]:
         """The axis of each of a name's subscripts, by the key that selects it."""
@@ -69,7 +98,11 @@ class Strata:
             self.axes[axis] if given.get(key, axis) == axis else [self.label(axis, given[key])]
             for key, axis in slots.items()
         ]
-        for labels in itertools.product(*choices):
+        combinations: Iterable[tuple[str, ...]] = itertools.product(*choices)
+        if word in self.sparse:
+            rows, columns = map(set, choices)
+            combinations = (p for p in self.sparse[word].listed if p[0] in rows and p[1] in columns)
+        for labels in combinations:
             yield (
                 member_name(word, labels),
                 dict(zip(slots, map(Group, slots.values(), labels), strict=True)),
@@ -111,12 +144,7 @@ class Strata:
         )
 
     def label(self, axis: str, text: str) -> str:
-        labels = self.axes[axis]
-        if text in labels:
-            return text
-        if text in ("first", "last"):
-            return labels[0 if text == "first" else -1]
-        return next(label for label in labels if subscript_of(label) == text)
+        return self._spellings[axis][text]
 
     def subscripted(self, word: str, groups: Mapping[str, str]) -> str:
         """Such as `I[age=young]`, which as an output is summed over the other axes."""
@@ -140,7 +168,7 @@ class Strata:
         return self.checked_index(match[1], match[2])
 
     def checked_index(self, index: str, axis: str) -> tuple[str, str]:
-        if index in self.axes[self.checked_axis(axis)] or (index in self.axes and index != axis):
+        if index in self.ranks[self.checked_axis(axis)] or (index in self.axes and index != axis):
             raise mistake(
                 f"'{index}' is already an axis or a group", "Give the index another name."
             )
@@ -149,10 +177,7 @@ class Strata:
     def _fits(self, text: str, axis: str, groups: Groups) -> bool:
         if text in groups:
             return groups[text].axis == axis
-        labels = self.axes[axis]
-        return (
-            text in (axis, "first", "last") or text in labels or text in map(subscript_of, labels)
-        )
+        return text == axis or text in self._spellings[axis]
 
 
 def read_axes(document: Document, problems: Problems) -> dict[str, tuple[str, ...]]:
@@ -181,6 +206,7 @@ def subscript_of(label: str) -> str:
     return _suffix(label) if re.search(r"[\[\],=]", label) else label
 
 
+@lru_cache(maxsize=MOST_COMPARTMENTS)
 def _suffix(label: str) -> str:
     """`65+` gives 65plus, and `18-25` gives 18_25."""
     spelt = label.replace("+", "plus").replace("<", "under").replace(">", "over")
@@ -200,4 +226,8 @@ def reference(text: str) -> End:
 def members_meant(strata: Strata, key: str) -> list[tuple[str, Groups]]:
     """The members that a name such as `gamma`, `gamma[old]` or `I(0)` stands for."""
     word = key.removesuffix("(0)")
-    return [(member + key[len(word) :], own) for member, own in strata.members(*reference(word))]
+    found = [(member + key[len(word) :], own) for member, own in strata.members(*reference(word))]
+    if not found:
+        cause = f"the sparse matrix lists no pair that '{key}' could mean"
+        raise mistake(cause, "List it in the matrix first, with a value of 0 if need be.")
+    return found

@@ -24,10 +24,10 @@ from compartments.specs.strata.axes import (
     mistake,
 )
 from compartments.specs.strata.events import agree, groups_of
-from compartments.specs.strata.formulas import Expander, Survey
-from compartments.specs.strata.layout import VALUE_KEYS, GroupLayout, parsed
+from compartments.specs.strata.formulas import Expander, Survey, parsed
+from compartments.specs.strata.layout import VALUE_KEYS, GroupLayout
 
-_AXIS_KEYS = ("by", "rows", "columns")
+_AXIS_KEYS = ("by", "rows", "columns", "sparse")
 
 
 def expand(document: Document, problems: Problems) -> tuple[Document, Strata]:
@@ -220,7 +220,7 @@ class _GroupWriter(GroupLayout):
         for group in groups.values():
             if not isinstance(values, dict):
                 break
-            labels = self.strata.axes[group.axis]
+            labels = self.strata.ranks[group.axis]
             if unknown := [label for label in values if label not in labels]:
                 cause = f"'{unknown[0]}' is not a group of {group.axis}"
                 raise self.problems.fatal(unknown[0].place, cause, suggest(unknown[0], labels))

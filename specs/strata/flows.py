@@ -5,7 +5,7 @@ from functools import partial
 
 from compartments.specs.document import Document
 from compartments.specs.formulas.parser import parse
-from compartments.specs.formulas.tree import names_in
+from compartments.specs.formulas.tree import Expr, name, names_in, substitute
 from compartments.specs.kinds import KINDS
 from compartments.specs.strata.axes import (
     End,
@@ -17,9 +17,10 @@ from compartments.specs.strata.axes import (
     mistake,
     reference,
 )
-from compartments.specs.strata.formulas import Expander
+from compartments.specs.strata.formulas import Expander, parsed
+from compartments.specs.strata.sparsity import groups_that_count
 
-MOST_BRANCHES = 50_000
+MOST_BRANCHES = 200_000
 
 
 def add_branches(strata: Strata, key: str, entry: Document) -> None:
@@ -63,7 +64,7 @@ def _destinations(
     reached = partial(_reached, strata)
     if "along" in entry:
         axis = strata.checked_axis(entry["along"])
-        later = strata.axes[axis][strata.axes[axis].index(_own_label(source, groups, axis)) + 1 :]
+        later = strata.axes[axis][strata.ranks[axis][_own_label(source, groups, axis)] + 1 :]
         if later:
             yield groups, reached([(source, ())], {**groups, axis: Group(axis, later[0])})
         elif targets:
@@ -71,7 +72,7 @@ def _destinations(
     elif "across" in entry:
         index, axis = strata.index_of(entry["across"])
         _check_across(strata, entry, index, axis, targets)
-        for label in strata.axes[axis]:
+        for label in groups_that_count(strata, _size_of(entry), index, axis, groups):
             if targets or label != _own_label(source, groups, axis):
                 group = Group(axis, label)
                 ends = [
@@ -83,6 +84,14 @@ def _destinations(
                 )
     else:
         yield groups, reached(targets, groups)
+
+
+def _size_of(entry: Document) -> Expr:
+    """A flow's formula, as far as its kind and its keys give it."""
+    kind = KINDS[entry.get("kind", "linear")]
+    formula = name("total") if "total" in entry else parse(kind.formula)
+    written = {name(key): parsed(entry.get(key)) for key in names_in(formula)}
+    return substitute(formula, {key: tree for key, tree in written.items() if tree})
 
 
 def _reached(strata: Strata, ends: list[End], there: Groups) -> dict[str, str]:

@@ -3,10 +3,20 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
+from compartments.specs.document import Text
 from compartments.specs.errors import suggest
-from compartments.specs.formulas.parser import Selection, Subscript
-from compartments.specs.formulas.tree import Expr, name, postorder, total
-from compartments.specs.strata.axes import MOST_TERMS, Group, Groups, Strata, member_name, mistake
+from compartments.specs.formulas.parser import FormulaError, Selection, Subscript, parse
+from compartments.specs.formulas.tree import ZERO, Expr, name, postorder, total
+from compartments.specs.strata.axes import (
+    MOST_TERMS,
+    Group,
+    GroupFlow,
+    Groups,
+    Strata,
+    member_name,
+    mistake,
+)
+from compartments.specs.strata.sparsity import groups_that_count
 
 
 class Expander:
@@ -14,6 +24,7 @@ class Expander:
 
     def __init__(self, strata: Strata, totals: bool = False) -> None:
         self.strata, self.totals, self.terms = strata, totals, 0
+        self._selected: dict[object, dict[tuple[str, ...], list[GroupFlow]]] = {}
 
     def expand(self, tree: Expr, groups: Groups) -> Expr:
         done: dict[Expr, Expr] = {}
@@ -43,7 +54,7 @@ class Expander:
             )
 
     def sum(self, body: Expr, index: str, axis: str, groups: Groups) -> Expr:
-        labels = self.strata.axes[axis]
+        labels = groups_that_count(self.strata, body, index, axis, groups)
         return total(self.expand(body, {**groups, index: Group(axis, label)}) for label in labels)
 
     def member(self, word: str, subscripts: Sequence[Subscript], groups: Groups) -> Expr:
@@ -66,6 +77,8 @@ class Expander:
             labels.append(
                 self.bound(word, index, groups) if is_index else strata.label(axis, index)
             )
+        if word in strata.sparse and tuple(labels) not in strata.sparse[word].listed:
+            return ZERO
         return name(member_name(word, labels) + written[len(word) :])
 
     def bound(self, word: str, index: str, groups: Groups) -> str:
@@ -85,28 +98,12 @@ class Expander:
             if flow not in strata.branches:
                 counts.append(Expr(op, value=selection._replace(flows=(flow,))))
                 continue
-            branches = [
-                branch
-                for branch in strata.branches[flow]
-                if selection.source in (None, branch.origin, branch.source)
-                and selection.target in (None, *branch.targets, *branch.targets.values())
-            ]
-            if not branches:
-                ends = {
-                    end
-                    for b in strata.branches[flow]
-                    for end in (b.origin, *b.targets.values())
-                    if end
-                }
-                remedy = suggest(str(selection.source or selection.target), sorted(ends))
-                raise mistake(f"{op}() asks for a branch that flow '{flow}' does not have", remedy)
-            for axis in strata.flow_axes[flow]:
-                if self.totals and axis not in groups:
-                    continue
+            axes = tuple(a for a in strata.flow_axes[flow] if a in groups or not self.totals)
+            by_groups = self._branches(op, flow, selection, axes)
+            for axis in axes:
                 self._refuse_doubt(f"{op}({flow})", axis, groups)
-                label = self.bound(f"{op}({flow})", axis, groups)
-                branches = [branch for branch in branches if branch.groups[axis].label == label]
-            for branch in branches:
+            labels = tuple(self.bound(f"{op}({flow})", axis, groups) for axis in axes)
+            for branch in by_groups.get(labels, []):
                 wanted: list[str | None] = [
                     m for m, word in branch.targets.items() if selection.target in (m, word)
                 ]
@@ -117,6 +114,27 @@ class Expander:
             for to, flows in by_target.items()
         ]
         return total(counts)
+
+    def _branches(
+        self, op: str, flow: str, selection: Selection, axes: tuple[str, ...]
+    ) -> dict[tuple[str, ...], list[GroupFlow]]:
+        """Those between the selected ends, by their groups on these axes."""
+        key, every = (flow, selection.source, selection.target, axes), self.strata.branches[flow]
+        if key not in self._selected:
+            found: dict[tuple[str, ...], list[GroupFlow]] = {}
+            for branch in every:
+                targets = (None, *branch.targets, *branch.targets.values())
+                if (
+                    selection.source in (None, branch.origin, branch.source)
+                    and selection.target in targets
+                ):
+                    found.setdefault(tuple(branch.groups[a].label for a in axes), []).append(branch)
+            if not found:
+                ends = {end for b in every for end in (b.origin, *b.targets.values()) if end}
+                remedy = suggest(str(selection.source or selection.target), sorted(ends))
+                raise mistake(f"{op}() asks for a branch that flow '{flow}' does not have", remedy)
+            self._selected[key] = found
+        return self._selected[key]
 
     def _refuse_doubt(self, word: str, axis: str, groups: Groups) -> None:
         for index, group in groups.items():
@@ -137,7 +155,10 @@ class Survey(Expander):
     def sum(self, body: Expr, index: str, axis: str, groups: Groups) -> Expr:
         labels, before = self.strata.axes[axis], self.terms
         first = self.expand(body, {**groups, index: Group(axis, labels[0])})
-        self.spend((self.terms - before) * (len(labels) - 1))
+        # For a sparse matrix, the first group's partners stand for any group's.
+        firsts = {key: Group(key, own[0]) for key, own in self.strata.axes.items()}
+        count = len(groups_that_count(self.strata, body, index, axis, {**firsts, **groups}))
+        self.spend((self.terms - before) * max(count - 1, 0))
         return first
 
     def bound(self, word: str, index: str, groups: Groups) -> str:
@@ -145,6 +166,14 @@ class Survey(Expander):
             return groups[index].label
         self.open_axes.add(index)
         return self.strata.axes[index][0]
+
+
+def parsed(text: object) -> Expr | None:
+    """A formula that cannot be parsed is left for the reader of plain specs to report."""
+    try:
+        return parse(str(text)) if isinstance(text, Text) else None
+    except FormulaError:
+        return None
 
 
 @lru_cache(maxsize=1024)

@@ -10,14 +10,21 @@ import networkx as nx
 from compartments.specs.document import Document, Text
 from compartments.specs.errors import Place, Problems, listing, suggest
 from compartments.specs.events import moves_of
-from compartments.specs.formulas.parser import FormulaError, parse
+from compartments.specs.formulas.parser import FormulaError
 from compartments.specs.formulas.tree import Expr, postorder
 from compartments.specs.schema import NAMED_SECTIONS
 from compartments.specs.scope import check_name
-from compartments.specs.strata.axes import MOST_COMPARTMENTS, GroupFlow, Strata, mistake, read_axes
+from compartments.specs.strata.axes import (
+    MOST_COMPARTMENTS,
+    GroupFlow,
+    Pairs,
+    Strata,
+    mistake,
+    read_axes,
+)
 from compartments.specs.strata.events import add_moves
 from compartments.specs.strata.flows import add_branches
-from compartments.specs.strata.formulas import Survey
+from compartments.specs.strata.formulas import Survey, parsed
 
 VALUE_KEYS = ("initial", "value", "formula")
 
@@ -136,11 +143,16 @@ class GroupLayout:
             strata.additive.add(key)
             strata.totalled.add(key)
         for field in (*VALUE_KEYS, "values"):
-            self._check_table(
-                key, entry.get(field), by, section == "matrices" and field == "values"
-            )
+            is_matrix = section == "matrices" and field == "values"
+            self._check_table(key, entry.get(field), by, is_matrix, entry.get("sparse") == "true")
+        if entry.get("sparse") == "true" and not self.problems.errors:
+            rows, columns = (strata.ranks[axis] for axis in by)
+            pairs = [(str(a), str(b)) for a, row in entry["values"].items() for b in row]
+            strata.sparse[key] = Pairs(sorted(pairs, key=lambda p: (rows[p[0]], columns[p[1]])))
 
-    def _check_table(self, key: Text, table: Any, by: list[str], whole: bool = False) -> None:
+    def _check_table(
+        self, key: Text, table: Any, by: list[str], whole: bool, is_sparse: bool
+    ) -> None:
         if not isinstance(table, dict):
             if whole and by:
                 raise mistake(
@@ -152,30 +164,21 @@ class GroupLayout:
             raise mistake(
                 f"'{key}' has values by group, but no axis for them", "List its axes in 'by'."
             )
-        labels = self.strata.axes[by[0]]
-        for label in table.keys() - set(labels):
+        labels = self.strata.ranks[by[0]]
+        for label in (label for label in table if label not in labels):
             self.problems.add(
                 label.place, f"'{label}' is not a group of {by[0]}", suggest(label, labels)
             )
-        if len(table) < len(labels) and (
-            missing := [label for label in labels if label not in table]
-        ):
-            raise mistake(
-                f"'{key}' has no value for {listing(missing[:5])}", "Give one for each group."
-            )
+        if not is_sparse and (missing := [label for label in labels if label not in table]):
+            remedy = "Give one for each group." + whole * " If the rest are 0, add 'sparse: true'."
+            raise mistake(f"'{key}' has no value for {listing(missing[:5])}", remedy)
         for inner in table.values():
-            self._check_table(key, inner, by[1:], whole)
+            self._check_table(key, inner, by[1:], whole, is_sparse)
 
     def _size(self, word: str) -> int:
+        if word in self.strata.sparse:
+            return len(self.strata.sparse[word].listed)
         return math.prod(len(self.strata.axes[axis]) for axis in self.strata.by[word])
-
-
-def parsed(text: object) -> Expr | None:
-    """A formula that cannot be parsed is left for the reader of plain specs to report."""
-    try:
-        return parse(str(text)) if isinstance(text, Text) else None
-    except FormulaError:
-        return None
 
 
 def _words(trees: list[Expr]) -> set[str]:

@@ -14,7 +14,7 @@ from compartments.compile.implicit import Implicit
 from compartments.compile.jit import njit
 from compartments.compile.kernel import Kernel
 from compartments.compile.lanes import everywhere
-from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock
+from compartments.compile.solver import dop853, explicit, rodas5p, rosenbrock, tsit5
 from compartments.compile.solver.dense import interpolate
 from compartments.compile.solver.job import NOW, SolverSettings, evaluate, lay_out, new_memory
 from compartments.specs.formulas.parser import parse
@@ -59,6 +59,45 @@ def test_the_measured_order_of_convergence_is_the_stated_order(method, steps, sh
     assert (round(measured), round(dense)) == (method.ORDER, method.ORDER)
 
 
+@pytest.mark.parametrize("rtol", [1e-6, 1e-11])
+def test_between_close_knots_each_run_keeps_its_tolerance_whatever_its_neighbours(rtol):
+    """The slow runs suit the low order, and the fast ones do not."""
+    times = np.linspace(0, 10, 201)
+    levels = 1 + np.random.default_rng(0).random(len(times))
+    model = cm.from_dict(
+        {
+            "compartments": {"X": 1},
+            "parameters": {"k": 1},
+            "series": {"u": {"times": times, "values": levels, "between": "linear"}},
+            "flows": {"swing": {"from": "X", "rate": "u / 10 + k * cos(k * t)"}},
+        }
+    )
+    paces = np.array([0.01, 1, 30, 300])
+    together = model.simulate_many({"k": paces}, [10], rtol=rtol).values.ravel()
+    exact = np.exp(-np.trapezoid(levels, times) / 10 - np.sin(10 * paces))
+    most_steps = len(times) + 10 * paces  # each of which may add its tolerance
+    assert (np.abs(together / exact - 1) < rtol * most_steps).all()
+    alone = [model.simulate_many({"k": [k]}, [10], rtol=rtol).values.item() for k in paces]
+    assert together.tolist() == alone
+
+
+def test_the_low_order_pair_meets_its_order_conditions():
+    """Its leading errors are so small that an order cannot be measured before rounding sets in."""
+    table = np.array([[terms.get(stage, 0) for stage in range(7)] for terms in tsit5.SUMS])
+    a, b, c, (error, quartic) = table[:7], table[6], tsit5.NODES, table[7:]
+    ac, acc = a @ c, a @ c**2
+    # Each rooted tree's weights, order and density (Butcher).
+    trees = [(c**0, 1, 1), (c, 2, 2), (c**2, 3, 3), (ac, 3, 6), (c**3, 4, 4), (c * ac, 4, 8)]
+    trees += [(acc, 4, 12), (a @ ac, 4, 24), (c**4, 5, 5), (c**2 * ac, 5, 10), (c * acc, 5, 15)]
+    trees += [(c * (a @ ac), 5, 30), (ac**2, 5, 20), (a @ c**3, 5, 20), (a @ (c * ac), 5, 40)]
+    trees += [(a @ acc, 5, 60), (a @ a @ ac, 5, 120)]
+    for weights, order, density in trees:
+        assert b @ weights == pytest.approx(1 / density, abs=1e-14)
+        if order < 5:
+            assert error @ weights == pytest.approx(0, abs=1e-14)
+            assert quartic @ weights == pytest.approx((order == 4) / density, abs=1e-13)
+
+
 def test_the_coefficients_equal_scipys():
     ours = np.array([[terms.get(stage, 0) for stage in range(16)] for terms in dop853.SUMS])
     np.testing.assert_array_equal(ours[:12, :12], DOP853.A)
@@ -69,7 +108,7 @@ def test_the_coefficients_equal_scipys():
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
-@pytest.mark.parametrize("rtol", [1e-5, 1e-8, 1e-11])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-5, 1e-8, 1e-11])
 def test_the_error_follows_rtol_at_any_scale(scale, rtol):
     table = decay(compartments={"X": scale}).simulate(rtol=rtol).table
     np.testing.assert_allclose(table["X"], scale * np.exp(-0.5 * table.index), rtol=5 * rtol)
