@@ -119,7 +119,7 @@ def multiply_and_add(rounds):
 
 
 def evaluations(run, tolerance):
-    """By the middle run, of 12 for each step of DOP853. The steps are the least budget that does."""
+    """In the middle run. Its steps are the least budget with which it finishes."""
     with warnings.catch_warnings(action="ignore"):
         budgets = (n for n in count(1) if np.isfinite(run(tolerance, [0.3], max_steps=n)).all())
         return (12 if tolerance < 1e-4 else 6) * next(budgets)

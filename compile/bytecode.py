@@ -11,8 +11,8 @@ import numpy as np
 from numba import types
 
 from compartments.compile import lanes
-from compartments.compile.lanes import LANES, location
-from compartments.compile.loops import Stretch, in_loops, interpreted, place_code
+from compartments.compile.lanes import LANES, area_and_row, location
+from compartments.compile.loops import Stretch, in_loops, interpreted
 from compartments.compile.matrices import multiply
 from compartments.compile.source import EVERY_TEMPLATE, function_source, template_of
 from compartments.specs.formulas.tree import TIME, Expr, postorder
@@ -46,7 +46,7 @@ class Instructions:
         for operation, group in groupby(allocator.items(), lambda item: item[0]):
             items = [item for _, item in group]
             if isinstance(operation, tuple):
-                self.loops[len(numbers) + 1] = _loop_source(operation, len(items[0]))
+                self.loops[len(numbers) + 1] = _loop_source(operation, items)
             end = len(numbers) + _HEADER + sum(map(len, items))
             numbers += [end, operation if isinstance(operation, int) else 0]
             numbers += (number for item in items for number in item)
@@ -115,9 +115,26 @@ HELPERS = {
 }
 
 
-def _loop_source(body: Sequence[str], width: int) -> str:
-    lines = [f"for item in range(first, end, {width}):", *(f"    {line}" for line in body)]
+def _loop_source(body: Sequence[str], items: list[list[int]]) -> str:
+    """As little as can be is looked up in the table."""
+    places = []
+    for position, own in enumerate(zip(*items, strict=True)):
+        area, *others = {area_and_row(place)[0] for place in own}
+        if len(items) == 1:
+            places.append(f"{_AREAS[area]}[{area_and_row(own[0])[1]}]")
+        elif others:
+            places.append(_looked_up(position))
+        else:
+            offset = f"integer_at(table, item + {position}) - {area}"
+            places.append(f"rows_at(address_of({_AREAS[area]}) + {offset})[0]")
+    lines = [f"{word} = rows_at(integer_at(areas, {area}))" for area, word in enumerate(_AREAS)]
+    lines.append(f"for item in range(first, end, {len(places)}):")
+    lines += [f"    {line.format(*places)}" for line in body]
     return function_source("kernel(areas, table, first, end)", lines)
+
+
+def _looked_up(position: int) -> str:
+    return f"located(areas, table, item, {position})[0]"
 
 
 def interpreter_source() -> str:
@@ -137,9 +154,9 @@ def interpreter_source() -> str:
     ]
     for code, template in enumerate(_TEMPLATES):
         arity = sum(f"{{{index}}}" in template for index in range(3))
-        value = template.format(*(place_code(1 + index) for index in range(arity)))
+        value = template.format(*(_looked_up(1 + index) for index in range(arity)))
         lines += [
             f"    elif operation == {code}:",
-            f"        for item in range(first, end, {1 + arity}): {place_code(0)} = {value}",
+            f"        for item in range(first, end, {1 + arity}): {_looked_up(0)} = {value}",
         ]
     return function_source("kernel(t, y, c, out)", [*lines, "free(memory)"])

@@ -24,7 +24,8 @@ from compartments.compile.lanes import kernel_signature, loop_signature
 from compartments.compile.matrices import with_matrices
 from compartments.compile.source import INTRINSICS, function_source, statements
 from compartments.compile.variability import Variability, held_still, variabilities
-from compartments.specs.formulas.evaluate import Evaluator
+from compartments.specs.arrays import Array
+from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.tree import TIME, ZERO, Expr, depending_on, name, number, postorder
 
 MOST_STATEMENTS = 1000
@@ -102,9 +103,22 @@ class Inputs:
         self.count = len(nodes)
         self.fixed_rows, self.stepwise_rows = np.flatnonzero(is_fixed), np.flatnonzero(~is_fixed)
         self.fixed = Evaluator([nodes[row] for row in self.fixed_rows])
-        self.stepwise = Evaluator([nodes[row] for row in self.stepwise_rows])
+        stepwise = [nodes[row] for row in self.stepwise_rows]
+        tables = [node for node in postorder(stepwise) if node.op == "steps" and TIME in node.args]
+        self._tables, self._stepwise = Evaluator(tables), Evaluator(stepwise, given=tables)
+        self._knots = np.unique([-np.inf, *(knot for node in tables for knot in node.value[0])])
         firsts = accumulate((len(kernel.inputs) for kernel in kernels), initial=0)
         self.first_of = dict(zip(kernels, firsts, strict=False))
+
+    def stepwise(self, values: Values, times: Array, runs: int) -> Array:
+        """(input, piece, run), at `times` of shape (piece, run or 1)."""
+        known = {**values, TIME: times}
+        if tables := self._tables.roots:
+            # One search serves all the series.
+            places = self._knots.searchsorted(times, side="right") - 1
+            levels = self._tables({TIME: self._knots})
+            known |= {node: own.take(places) for node, own in zip(tables, levels, strict=True)}
+        return self._stepwise.stacked(known, (len(times), runs))
 
 
 def _address(title: str, signature: Any, source: str) -> int:

@@ -260,6 +260,10 @@ def location(area: int, row: int) -> int:
     return row * 8 * LANES + area
 
 
+def area_and_row(place: int) -> tuple[int, int]:
+    return place % (8 * LANES), place // (8 * LANES)
+
+
 @_primitive(rows_type, rows_type, rows_type, types.intp, types.intp)
 def located(builder: Any, areas: Any, table: Any, item: Any, position: Any) -> Any:
     """The row whose `location` is the integer `item + position` of a table.

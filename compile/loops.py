@@ -25,7 +25,7 @@ _MATRIX_NODES = ("product", "row")
 
 
 class Stretch(NamedTuple):
-    """Operations that are done together. The `body` reads and writes them by their positions."""
+    """Operations that are done together. The `body` has a field for each of its `places`."""
 
     body: tuple[str, ...]  # none for a single operation that is left to the interpreter
     places: tuple[Expr, ...]
@@ -134,16 +134,12 @@ class _Cutter:
             for arg in operands(node):
                 if arg not in variables:
                     variables[arg] = f"v{len(variables)}"
-                    body.append(f"{variables[arg]} = {place_code(len(places))}")
+                    body.append(f"{variables[arg]} = {{{len(places)}}}")
                     places.append(arg)
             code = template_of(node).format(*(variables[arg] for arg in operands(node)))
             variables[node] = f"v{len(variables)}"
             body.append(f"{variables[node]} = {code}")
             if self._uses[node] > inner_uses[node]:
-                body.append(f"{place_code(len(places))} = {variables[node]}")
+                body.append(f"{{{len(places)}}} = {variables[node]}")
                 places.append(node)
         return Stretch(tuple(body), tuple(places), nodes)
-
-
-def place_code(position: int) -> str:
-    return f"located(areas, table, item, {position})[0]"

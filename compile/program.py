@@ -24,7 +24,7 @@ from compartments.compile.switches import Switches
 from compartments.compile.tolerances import DEEP_REACH, RELATIVE_REACH, Tolerances
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
-from compartments.specs.formulas.tree import TIME, ZERO, Expr, name
+from compartments.specs.formulas.tree import ZERO, Expr, name
 from compartments.specs.validation import NEGLIGIBLE_START
 
 # An event at a run's last instant needs the inputs that hold just after it.
@@ -229,7 +229,7 @@ class Program:
             last_resort_floor=np.maximum(floor, tolerances.rtol * largest),
             fixed=inputs.fixed.stacked(values, (count,)),
             switches=edges[1:].repeat(count // edges.shape[1], axis=1),
-            stepwise=inputs.stepwise.stacked({**values, TIME: middles}, (len(middles), count)),
+            stepwise=inputs.stepwise(values, middles, count),
             fixed_rows=inputs.fixed_rows,
             stepwise_rows=inputs.stepwise_rows,
         )

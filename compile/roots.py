@@ -19,6 +19,7 @@ MOST_SWITCHES = 200_000
 _SHARES = np.array([0, 0.2847, 0.5, 0.7926, 1])[:, None]
 # After this many halvings, bounds that still hold zero are taken to be merely wide.
 _TRUST_SAMPLES_AFTER = 12
+_ROUNDING = 1e-6  # of the width of a bound, and ample
 _MOST_SPANS = 2e7  # in all the runs together, which bounds the memory
 
 
@@ -54,21 +55,33 @@ class TimeFunction:
         self._noise = Evaluator([Magnitudes().noise(formula)])
         self.names = [node for node in self._evaluator.needs if node is not TIME]
 
-    def roots(self, spans: Spans, values: Values) -> Roots:
+    def roots(self, spans: Spans, values: Values, latest: float) -> Roots:
+        """`latest` is the largest size that the time has in the run, which sets its rounding."""
         if not self.straight:
-            return self._isolated_roots(spans, values)
+            return self._isolated_roots(spans, values, latest)
         height, slope = self._at(spans.middle, spans, values)
         with np.errstate(all="ignore"):
             roots = tidy_times(spans.middle - height / slope, np.abs(spans.middle))
         inside = (spans.low < roots) & (roots < spans.high)
         return spans.run[inside], roots[inside]
 
-    def _isolated_roots(self, spans: Spans, values: Values) -> Roots:
+    def may_vanish(self, edges: Array, values: Values) -> Flags:
+        """Between each two edges: whether it could be zero in any of the runs."""
+        known = {node: Interval(np.min(values[node]), np.max(values[node])) for node in self.names}
+        inside = Interval(edges[:-1], np.nextafter(edges[1:], -np.inf))
+        low, high = bounds(self.formula, known | {TIME: inside})
+        with np.errstate(all="ignore"):
+            margin = _ROUNDING * (high - low)
+            is_clear = (low > margin) | (high < -margin)
+        is_clear &= all(np.isfinite(ends).all() for ends in known.values())
+        return np.broadcast_to(~is_clear, len(edges) - 1)
+
+    def _isolated_roots(self, spans: Spans, values: Values, latest: float) -> Roots:
         """Halve the spans, dropping those that interval arithmetic proves free of roots.
 
         Sampling could miss two roots that lie close together, which is what a short pulse is.
         """
-        grain = 4 * np.spacing(np.max(np.abs([spans.low, spans.high])))
+        grain = 4 * np.spacing(latest)
         limit = MOST_SWITCHES + 8 * len(spans.run)
         spans = Spans(spans.run, spans.low + grain, spans.high - grain)
         spans, brackets = spans.only(spans.low < spans.high), [spans.only(np.array([], dtype=int))]

@@ -7,7 +7,7 @@ import numpy as np
 from compartments.compile.derivatives import differentiate
 from compartments.compile.roots import MOST_SWITCHES, Spans, TimeFunction, too_many_switches
 from compartments.compile.variability import Variability, variabilities
-from compartments.specs.arrays import Array
+from compartments.specs.arrays import Array, Flags
 from compartments.specs.formulas.evaluate import Values
 from compartments.specs.formulas.functions import shape_of
 from compartments.specs.formulas.tree import TIME, Expr, apply, number, postorder
@@ -25,7 +25,9 @@ class Switches:
         )
         # Inner switches come first, so that each function is smooth between the times so far.
         watched = dict.fromkeys(
-            formula for node in variability for formula in _watched(node, variability)
+            _unscaled(formula, variability)
+            for node in variability
+            for formula in _watched(node, variability)
         )
         watched_pace = variabilities(watched, ())
         self._functions = [
@@ -33,7 +35,6 @@ class Switches:
             for formula in watched
             if watched_pace[formula] in _TIMED
         ]
-        self._names = list(dict.fromkeys(n for function in self._functions for n in function.names))
         self._latest: tuple[object, Array] = (None, np.empty(0))
 
     def knots_between(self, start: float, end: float) -> Array:
@@ -44,28 +45,43 @@ class Switches:
 
         There is a single column when all runs switch together.
         """
-        if any(isinstance(values[node], np.ndarray) for node in self._names):
-            return self._find(values, runs, start, end)
-        question, latest = (start, end, [values[node] for node in self._names]), self._latest
-        if latest[0] != question:
-            latest = self._latest = (question, self._find(values, 1, start, end))
+        varied = [f for f in self._functions if any(np.ndim(values[node]) for node in f.names)]
+        shared = self._shared([f for f in self._functions if f not in varied], values, start, end)
+        edges = shared
+        for function in varied:
+            if (doubtful := function.may_vanish(shared[:, 0], values)).any():
+                edges = np.broadcast_to(edges, (len(edges), runs))
+                searched = doubtful[shared[:-1, 0].searchsorted(edges[:-1], side="right") - 1]
+                edges = _with_roots(edges, function, values, searched)
+        return edges if len(edges) > len(shared) else shared
+
+    def _shared(
+        self, functions: list[TimeFunction], values: Values, start: float, end: float
+    ) -> Array:
+        question = (start, end, functions, [values[node] for f in functions for node in f.names])
+        if (latest := self._latest)[0] != question:
+            edges = np.r_[start, self.knots_between(start, end), end][:, None]
+            for function in functions:
+                edges = _with_roots(edges, function, values, np.ones(edges[1:].shape, np.bool_))
+            latest = self._latest = (question, edges)
         return latest[1]
 
-    def _find(self, values: Values, runs: int, start: float, end: float) -> Array:
-        edges = np.tile(np.r_[start, self.knots_between(start, end), end][:, None], runs)
-        for function in self._functions:
-            run = np.tile(np.arange(runs), len(edges) - 1)
-            found, times = function.roots(Spans(run, edges[:-1].ravel(), edges[1:].ravel()), values)
-            order = np.argsort(found, kind="stable")
-            found, times = found[order], times[order]
-            rank = np.arange(len(found)) - np.searchsorted(found, found)
-            added = np.full((rank.max(initial=-1) + 1, runs), end)
-            added[rank, found] = times
-            edges = np.sort(np.r_[edges, added], axis=0)
-            edges = edges[: max(1, (edges < end).sum(axis=0).max()) + 1]
-            if len(edges) > MOST_SWITCHES:
-                raise too_many_switches()
-        return edges
+
+def _with_roots(edges: Array, function: TimeFunction, values: Values, searched: Flags) -> Array:
+    """`searched` is (span, run)."""
+    end, runs = edges[-1, 0], edges.shape[1]
+    spans = Spans(searched.nonzero()[1], edges[:-1][searched], edges[1:][searched])
+    found, times = function.roots(spans, values, max(abs(edges[0, 0]), abs(end)))
+    order = np.argsort(found, kind="stable")
+    found, times = found[order], times[order]
+    rank = np.arange(len(found)) - np.searchsorted(found, found)
+    added = np.full((rank.max(initial=-1) + 1, runs), end)
+    added[rank, found] = times
+    edges = np.sort(np.r_[edges, added], axis=0)
+    edges = edges[: max(1, (edges < end).sum(axis=0).max()) + 1]
+    if len(edges) > MOST_SWITCHES:
+        raise too_many_switches()
+    return edges
 
 
 def _watched(node: Expr, variability: dict[Expr, Variability]) -> Iterator[Expr]:
@@ -95,6 +111,16 @@ def _watched(node: Expr, variability: dict[Expr, Variability]) -> Iterator[Expr]
             elif node.op == "exp":
                 powers = [part for part in postorder([arg]) if part.op == "^"]
                 yield from (p.args[0] for p in powers if _is_bent_time(p.args[0], variability))
+
+
+def _unscaled(formula: Expr, variability: dict[Expr, Variability]) -> Expr:
+    """Less its fixed factors, so that runs which differ in those share its roots."""
+    while formula.op in ("*", "/", "neg"):
+        moving = [arg for arg in formula.args if variability.get(arg) is not Variability.FIXED]
+        if len(moving) != 1 or (formula.op == "/" and moving[0] is not formula.args[0]):
+            break
+        (formula,) = moving
+    return formula
 
 
 def _is_bent_time(node: Expr, variability: dict[Expr, Variability]) -> bool:
