@@ -129,6 +129,7 @@ def stochastic(
         method = (
             "leap" if _expected_flow(spec, moments.max()) / person > _MOST_EXACT_EVENTS else "exact"
         )
+    spec.refuse_if_vast("A stochastic run")
     cases = total(map(name, spec.infected or spec.compartments))
     for pieces in _PIECES:
         chain = MarkovChain(spec, ChainSettings(people, person, method == "leap", stream, pieces))

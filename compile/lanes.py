@@ -230,6 +230,18 @@ def lane_bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
 
+@_primitive(types.int64, mask_type)
+def lane_count(builder: Any, mask: Any) -> Any:
+    return builder.ctpop(builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64)))
+
+
+@_primitive(types.UniTuple(types.int64, 2), types.int64)
+def first_lane(builder: Any, bits: Any) -> Any:
+    """The lowest of `lane_bits`, and the bits of the others."""
+    others = builder.and_(bits, builder.sub(bits, bits.type(1)))
+    return cgutils.pack_array(builder, [builder.cttz(bits, ir.IntType(1)(0)), others])
+
+
 @_primitive(rows_type, types.intp)
 def rows_at(builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, _DOUBLE.as_pointer())

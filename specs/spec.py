@@ -19,6 +19,7 @@ Range: TypeAlias = tuple[float, float]
 Anchor: TypeAlias = Literal["starting", "ending", "since_start"]
 
 NEVER = 1e300  # the time of a scenario that is meant not to happen
+MOST_IN_FULL = 2000  # compartments
 
 
 @dataclass(frozen=True)
@@ -252,6 +253,15 @@ class Spec:
     def template(self) -> "Spec":
         """The spec whose compiled equations this one shares. Its plain values may differ."""
         return self.revaluation.template if self.revaluation else self
+
+    @property
+    def is_vast(self) -> bool:
+        """Whether its groups are too many for any method that needs a full matrix."""
+        return self.strata is not None and len(self.declared_compartments) > MOST_IN_FULL
+
+    def refuse_if_vast(self, subject: str, remedy: str = "Use fewer groups.") -> None:
+        if self.is_vast:
+            raise ModelError(f"{subject} takes up to {MOST_IN_FULL:,} compartments. {remedy}")
 
     @property
     def is_resumed(self) -> bool:

@@ -31,7 +31,6 @@ from compartments.specs.system import System
 
 # Above the first, only the free state and the states that runs reach are sought.
 MOST_SEARCHED, _MOST_COMPARTMENTS = 60, 500
-_MOST_WRITTEN_OUT = 2000  # its matrices are full
 _MOST_STRAINS = 8  # in a large model; more are likely groups that do not mix
 _LIFETIMES = 1e5  # the length of a run that is to settle, in typical stays in a compartment
 _DIED_OUT = 1e-8  # of the population, at its end
@@ -64,7 +63,7 @@ class Field:
         self.states = [name(key) for key in self.names]
         self.is_large = len(self.names) > MOST_SEARCHED
         self.infected = np.array([key in spec.infected_set for key in self.names], dtype=np.bool_)
-        if len(system.states) > _MOST_WRITTEN_OUT:
+        if spec.is_vast:
             self.check_size()
         self.stoichiometry = stoichiometry(spec)[self.kept]
         entries = jacobian(system.flows, [*self.states, *self.varied])

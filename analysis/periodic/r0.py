@@ -208,6 +208,7 @@ class PeriodicReproduction(Result):
 def periodic_reproduction(spec: Spec, at: Moment | None, period: float) -> PeriodicReproduction:
     """By default the period is the first in which every repeated event has begun."""
     period, time = arguments.positive_number(period, "period"), frozen_time(spec, at)
+    spec.refuse_if_vast("R0 for a period")
     if has_smooth(*system_of(spec).flows):
         raise ModelError(
             "R0 for a period cannot follow smooth(), whose lag changes it. "

@@ -35,7 +35,7 @@ def formulas_of(
     method: NextGeneration, found: Thresholds, time: float, seconds: float
 ) -> Formulas | str:
     """The formulas, or a note that says why there are none."""
-    if method.is_vast:
+    if method.spec.is_vast:
         return "R0 has no formula here: the model has too many compartments."
     try:
         return within(seconds, lambda: _derive(method, found, time))

@@ -9,13 +9,11 @@ import numpy as np
 
 from compartments.analysis.numerics import INFINITESIMAL, NEGLIGIBLE, Jacobian, reach
 from compartments.analysis.reproduction.next_generation import (
-    MOST_IN_FULL,
     next_generation,
 )
 from compartments.analysis.reproduction.spectral import dominant, stay_for_ever
 from compartments.analysis.sparse import SparseMatrices
 from compartments.specs.arrays import Array
-from compartments.specs.errors import ModelError
 from compartments.specs.formulas.evaluate import Evaluator, Values, of_runs
 from compartments.specs.formulas.tree import Expr, fold, name
 from compartments.specs.system import System
@@ -25,11 +23,10 @@ _ROUNDING = 1e-12  # of a flow
 
 class EffectiveNumber:
     def __init__(self, system: System) -> None:
+        system.spec.refuse_if_vast("r_eff()", "Use r0().")
         self._method = next_generation(system)
         self._system = system = self._method.system
         self._linear, spec = self._method.linear, system.spec
-        if self._method.is_vast:
-            raise ModelError(f"r_eff() takes up to {MOST_IN_FULL:,} compartments. Use r0().")
         self._changes, self._new_cases = (
             matrix[self._linear.infected].toarray()
             for matrix in (self._linear.stoichiometry, self._linear.new_cases)

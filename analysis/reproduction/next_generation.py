@@ -18,12 +18,11 @@ from compartments.compile.derivatives import jacobian_size
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import ModelError
 from compartments.specs.formulas.evaluate import Values
+from compartments.specs.spec import MOST_IN_FULL
 from compartments.specs.system import System
 
 _MOST_ROUNDS = 2000
 _SETTLED_SHARE = 1e-14  # the most that it may still change in a round
-# With more compartments than this, only what sparse matrices can give is worked out.
-MOST_IN_FULL = 2000
 _MOST_SLOPES = 5_000_000
 NEVER_LEAVE = (
     "R0 is infinite or undefined: some of the infected never leave the infected "
@@ -61,8 +60,7 @@ class NextGeneration:
                 "R0 needs to know which compartments are infected. "
                 "Mark them in the spec, as in 'I: {initial: 10, infected: true}'."
             )
-        self.is_vast = len(system.states) > MOST_IN_FULL
-        if self.is_vast and jacobian_size(system.flows, system.states) > _MOST_SLOPES:
+        if system.spec.is_vast and jacobian_size(system.flows, system.states) > _MOST_SLOPES:
             raise ModelError(
                 f"With over {MOST_IN_FULL:,} compartments, R0 needs each group to meet only a few "
                 "others, and here a sum over all of them joins every pair. Use fewer groups, or "
@@ -105,11 +103,7 @@ class NextGeneration:
     ) -> tuple[Array, dict[str | None, Generation]]:
         seeds: list[str | None] = [None]
         if self.linear.singular(values, state).any():
-            if self.is_vast:
-                raise ModelError(
-                    f"With over {MOST_IN_FULL:,} compartments, R0 cannot follow a proportional "
-                    "flow from each of them. Use fewer groups, or give the flow a 'floor'."
-                )
+            self.spec.refuse_if_vast("R0 with a proportional flow", "Give the flow a 'floor'.")
             seeds = [*self.spec.infected]
         introductions = {
             seed: self._introduce(seed, values, state, faults, dilution) for seed in seeds

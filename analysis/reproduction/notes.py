@@ -117,7 +117,7 @@ def _distance_notes(method: NextGeneration, values: Values, found: Thresholds) -
     run = int(np.nan_to_num(_gap(first, r0)).argmax())
     if not _gap(first, r0)[run] > _NEAR:
         return
-    if method.is_vast:
+    if method.spec.is_vast:
         yield Note("far", f"{_FAR} There, a first case would cause {figure(first[run])}.")
         return
     values = of_runs(values, np.array([run]))

@@ -23,8 +23,6 @@ from compartments.cli.output import PLOTS, TABLES, check_destination, deliver, w
 from compartments.specs.errors import ModelError, suggest
 from compartments.specs.strata.totals import by_member
 
-_MOST_WITH_MATRICES = 2000  # compartments
-
 At = Annotated[
     str | None, Option(metavar="TIME", help="Freeze the rates at this time. Default: the start.")
 ]
@@ -70,7 +68,7 @@ def r0(
             raise ModelError(found.notes[-1])
         write(path, f"\\[\n{found.latex}\n\\]\n")
 
-    has_matrices = len(subject.compartments) <= _MOST_WITH_MATRICES
+    has_matrices = not subject._spec.is_vast
     details = {
         "value": found.value,
         "at": found.at,

@@ -10,11 +10,21 @@ from compartments.compile.lanes import (
     elementwise,
     everywhere,
     larger,
+    partners,
     rough_power,
     smaller,
     where,
 )
-from compartments.compile.solver.job import FLOOR, LAST_PROPOSAL, NOW, STEP, Work, evaluate
+from compartments.compile.solver.job import (
+    FLOOR,
+    LAST_PROPOSAL,
+    NOW,
+    STEP,
+    SolverSettings,
+    Work,
+    evaluate,
+    reset,
+)
 
 _EPSILON = float(np.finfo(float).eps)
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.8, 0.2, 6.0
@@ -23,8 +33,8 @@ _sqrt = elementwise("sqrt")
 
 
 @jitted
-def choose_first_step(work: Work, span: float, rtol: float, order: int) -> None:
-    """A part of the time in which the rates would change by their own size."""
+def choose_first_step(work: Work, settings: SolverSettings, span: float, order: int) -> None:
+    """Where there is none yet: a part of the time in which the rates change by their own size."""
     largest, fastest = work.lane[FLOOR], everywhere(0.0)
     for row in range(work.states):
         largest = larger(largest, absolute(work.y[row]))
@@ -38,9 +48,10 @@ def choose_first_step(work: Work, span: float, rtol: float, order: int) -> None:
         change = larger(absolute(work.probe_rates[row] - work.slopes[row]), change)
     # With no rates yet, there is nothing to compare their change with.
     pace = larger(where(fastest > 0.0, change / (nudge * fastest), 0.0), fastest / largest)
-    step = rtol ** (1 / order) * smaller(_FIRST_STEP / pace, span)
-    work.lane[STEP] = where(step > 1e-9 * span, step, 1e-9 * span)
-    work.lane[LAST_PROPOSAL] = np.inf
+    step = rough_power(settings.rtol, 1 / order) * smaller(_FIRST_STEP / pace, span)
+    step, new = larger(step, 1e-9 * span), work.lane[STEP] == 0.0
+    reset(work, STEP, new, smaller(step, partners(step)) if settings.paired else step)
+    reset(work, LAST_PROPOSAL, new, np.inf)
 
 
 @jitted

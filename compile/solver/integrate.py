@@ -1,4 +1,4 @@
-"""The solver's loops: over blocks of runs, over cells, between switches, and over steps."""
+"""The solver's loops: over runs, over cells, between switches, and over steps."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from compartments.compile.lanes import (
     absolute,
     everywhere,
     lane_bits,
-    partners,
+    lane_count,
     smaller,
     where,
 )
@@ -27,12 +27,18 @@ from compartments.compile.solver.job import (
     FINISHED,
     FLOOR,
     LAST_RESORT_FLOOR,
+    NEXT_RECORD,
     NEXT_RECORD_TIME,
     NEXT_REVIEW,
     NOW,
     OUTCOME,
+    PIECE,
+    REVIEWED_TIME,
     STEP,
+    STEPS_TAKEN,
+    STIFFNESS,
     STOP,
+    TESTED_TROUGH,
     UPDATED_TIME,
     Elimination,
     Results,
@@ -44,11 +50,11 @@ from compartments.compile.solver.job import (
     evaluate,
     instant,
     lay_out,
+    reset,
 )
 from compartments.compile.solver.transfer import (
-    Block,
-    load_block,
     load_pieces,
+    load_runs,
     record_step,
     store_cell,
     store_outcomes,
@@ -64,6 +70,8 @@ from compartments.compile.solver.verdicts import (
 from compartments.compile.solver.windows import open_cell, sample_step
 from compartments.specs.arrays import Array, Flags
 
+_MOST_IDLE = 2  # lanes. Starting new runs costs as much for one as for several
+
 
 @jitted
 def short_of(work: Work, time: Lanes) -> Mask:
@@ -71,10 +79,11 @@ def short_of(work: Work, time: Lanes) -> Mask:
 
 
 @jitted
-def start_crossings(work: Work, rtol: float) -> None:
+def start_crossings(work: Work, rtol: float, new: Mask) -> None:
     level = work.lane[FLOOR] * (1 / rtol)
     for row in range(work.states):
-        work.crossings[row] = where(absolute(work.y[row]) > level, 1.0, 0.0)
+        first = where(absolute(work.y[row]) > level, 1.0, 0.0)
+        work.crossings[row] = where(new, first, work.crossings[row])
 
 
 @jitted
@@ -140,7 +149,6 @@ def advance(
     switching: Switching | None,
     schedule: Schedule,
     results: Results,
-    block: Block,
     rows: int,
 ) -> None:
     """Attempt one step in every lane that has not reached its stop."""
@@ -171,7 +179,7 @@ def advance(
     if switching is not None and switching.margins:
         taken, reach, end = find_crossings(work, switching, end, shortest, accepted)
     until = smaller(end, last_to_record(work, switching, schedule))
-    record_step(work, schedule, results, block, step, where(taken, until, -np.inf))
+    record_step(work, schedule, results, step, where(taken, until, -np.inf))
     if sampling:
         sample_step(work, schedule, step, reach, taken)
     if switching is not None:
@@ -192,27 +200,53 @@ def order_of(work: Work, plan: Elimination | None) -> int:
 
 
 @jitted
-def start_block(
-    work: Work,
-    settings: SolverSettings,
-    switching: Switching | None,
-    runs: RunInputs,
-    schedule: Schedule,
-    block: Block,
+def start_runs(
+    work: Work, settings: SolverSettings, switching: Switching | None, schedule: Schedule, new: Mask
 ) -> None:
     # No step is taken to reach the start, so the caller records that, unless events may change it.
-    first = 1 if schedule.times[0] == schedule.edges[0] else 0
+    first = 1 if schedule.times[0] == schedule.edges[0] and switching is None else 0
+    for row in (NOW, STOP, REVIEWED_TIME):
+        reset(work, row, new, schedule.edges[0])
+    for row in (STEP, STEPS_TAKEN, PIECE, STIFFNESS, TESTED_TROUGH):
+        reset(work, row, new, 0.0)
+    reset(work, NEXT_RECORD, new, first)
+    reset(work, NEXT_RECORD_TIME, new, schedule.times[first])
+    reset(work, NEXT_REVIEW, new, steps_a_review(settings))
     if switching is not None:
-        first = 0
-        work.lane[AIM] = np.inf
-        work.lane[UPDATED_TIME] = -np.inf
-    load_block(work, runs, schedule, block, first)
-    work.lane[NEXT_REVIEW] = steps_a_review(settings)
-    start_crossings(work, settings.rtol)
+        reset(work, AIM, new, np.inf)
+        reset(work, UPDATED_TIME, new, -np.inf)
+    start_crossings(work, settings.rtol, new)
 
 
 @jitted
-def solve_block(
+def resume(
+    work: Work,
+    runs: RunInputs,
+    switching: Switching | None,
+    schedule: Schedule,
+    results: Results,
+    cell_end: float,
+) -> None:
+    """Take the lanes that are at a stop past it. The others keep their slopes to the last bit."""
+    stopped = everywhere(0.0) == 0.0
+    if switching is None:
+        stopped = work.lane[NOW] >= work.lane[STOP]
+        load_pieces(work, runs, stopped, cell_end)
+    else:
+        pass_instant(work, switching, runs, schedule, results, cell_end)
+    evaluate(work, work.lane[NOW], work.y, work.probe_rates)
+    for row in range(work.stride):
+        work.slopes[row] = where(stopped, work.probe_rates[row], work.slopes[row])
+
+
+@jitted
+def goes_on(work: Work, until: Lanes, end: float, most_idle: int, cancelled: Flags) -> bool:
+    idle = LANES - lane_count(short_of(work, everywhere(end)))
+    return lane_bits(short_of(work, until)) != 0 and idle <= most_idle and not cancelled[0]
+
+
+@jitted
+def run_lanes(
     work: Work,
     settings: SolverSettings,
     plan: Elimination | None,
@@ -220,33 +254,26 @@ def solve_block(
     runs: RunInputs,
     schedule: Schedule,
     results: Results,
-    block: Block,
+    new: Mask,
+    most_idle: int,
     cancelled: Flags,
 ) -> None:
-    start_block(work, settings, switching, runs, schedule, block)
-    span, started = schedule.edges[-1] - schedule.edges[0], False
+    """To the end, or until more than `most_idle` lanes have nothing to do."""
+    end = schedule.edges[-1]
     for cell in range(len(schedule.in_window)):
         cell_end = schedule.edges[cell + 1]
         rows = work.size if schedule.in_window[cell] else work.states
-        open_cell(work)
-        while lane_bits(short_of(work, everywhere(cell_end))) and not cancelled[0]:
-            if switching is None:
-                load_pieces(work, runs, block, cell_end)
-            else:
-                pass_instant(work, switching, runs, schedule, results, block, cell_end)
-            evaluate(work, work.lane[NOW], work.y, work.slopes)
-            if not started:
-                choose_first_step(work, span, settings.rtol, order_of(work, plan))
-                if settings.paired:
-                    work.lane[STEP] = smaller(work.lane[STEP], partners(work.lane[STEP]))
-                started = True
-            while lane_bits(short_of(work, work.lane[STOP])) and not cancelled[0]:
-                advance(work, settings, plan, switching, schedule, results, block, rows)
+        open_cell(work, new)
+        while goes_on(work, everywhere(cell_end), end, most_idle, cancelled):
+            resume(work, runs, switching, schedule, results, cell_end)
+            if lane_bits(work.lane[STEP] == 0.0):
+                choose_first_step(work, settings, end - schedule.edges[0], order_of(work, plan))
+            while goes_on(work, work.lane[STOP], end, most_idle, cancelled):
+                advance(work, settings, plan, switching, schedule, results, rows)
         if schedule.in_window[cell]:
-            store_cell(work, results, block, cell)
+            store_cell(work, results, ~short_of(work, everywhere(cell_end)), cell)
     if switching is not None:
-        pass_instant(work, switching, runs, schedule, results, block, schedule.edges[-1])
-    store_outcomes(work, results, block)
+        pass_instant(work, switching, runs, schedule, results, end)
 
 
 @njit(_nrt=False, nogil=True, no_cfunc_wrapper=True)
@@ -261,6 +288,15 @@ def solve(
     cancelled: Flags,
 ) -> None:
     work, count = lay_out(settings, memory), len(results.outcome)
-    for first in range(0, count, LANES):
-        block = Block(first, min(LANES, count - first))
-        solve_block(work, settings, plan, switching, runs, schedule, results, block, cancelled)
+    # Lanes pass cells and instants together, so with those they all begin their runs together.
+    may_refill = switching is None and len(schedule.in_window) == 1 and not settings.paired
+    next_run, idle = 0, everywhere(0.0) == 0.0
+    while next_run < count and not cancelled[0]:
+        next_run = load_runs(work, runs, idle, next_run)
+        start_runs(work, settings, switching, schedule, idle)
+        most_idle = _MOST_IDLE if may_refill and next_run < count else LANES
+        run_lanes(
+            work, settings, plan, switching, runs, schedule, results, idle, most_idle, cancelled
+        )
+        idle = ~short_of(work, everywhere(schedule.edges[-1]))
+        store_outcomes(work, results, idle)

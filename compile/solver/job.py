@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from compartments.compile.jit import jitted
-from compartments.compile.lanes import LANES, Lanes, Rows, absolute, call_kernel, larger, rows_at
+from compartments.compile.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    Rows,
+    absolute,
+    call_kernel,
+    larger,
+    rows_at,
+    where,
+)
 from compartments.compile.solver.dop853 import STAGES
 from compartments.specs.arrays import Array, Flags, Indices
 
@@ -155,6 +165,7 @@ class Work(NamedTuple):
 
 # Rows of `Work.lane`: each lane's own clock and counters.
 (
+    RUN,
     NOW,
     STEP,
     LAST_PROPOSAL,
@@ -177,7 +188,7 @@ class Work(NamedTuple):
     UPDATED_TIME,
     NEXT_EVENT,
     TESTED_TROUGH,
-) = range(_LANE_ROWS := 22)
+) = range(_LANE_ROWS := 23)
 _VARIABLE_BLOCKS = 11 + DENSE_TERMS
 
 
@@ -224,6 +235,11 @@ def lay_out(settings: SolverSettings, memory: Array) -> Work:
         matrix=matrix,
         spare=matrix + settings.matrix_rows,
     )
+
+
+@jitted
+def reset(work: Work, row: int, lanes: Mask, value: Lanes) -> None:
+    work.lane[row] = where(lanes, value, work.lane[row])
 
 
 @jitted

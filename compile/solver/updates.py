@@ -6,7 +6,7 @@ The rules are in the kernels that compile/hybrid writes. Here they are applied u
 import numpy as np
 
 from compartments.compile.jit import jitted, njit
-from compartments.compile.lanes import Mask, call_kernel, lane_bits, where
+from compartments.compile.lanes import Mask, call_kernel, everywhere, lane_bits, where
 from compartments.compile.solver.job import (
     BAD_UPDATE,
     ENDLESS_UPDATES,
@@ -28,7 +28,7 @@ from compartments.compile.solver.job import (
     Work,
     instant,
 )
-from compartments.compile.solver.transfer import Block, load_pieces, record_now
+from compartments.compile.solver.transfer import load_pieces, record_now
 
 
 @jitted
@@ -71,7 +71,6 @@ def pass_instant(
     runs: RunInputs,
     schedule: Schedule,
     results: Results,
-    block: Block,
     cell_end: float,
 ) -> None:
     """Take each lane that has just stopped through that instant, and find its next stop."""
@@ -80,10 +79,10 @@ def pass_instant(
     has_run = arrived & (work.lane[UPDATED_TIME] > -np.inf)
     if lane_bits(has_run):
         _apply(work, switching.arrival_kernel, switching.arrival_input, has_run)
-    load_pieces(work, runs, block, cell_end)
+    load_pieces(work, runs, everywhere(0.0) == 0.0, cell_end)
     _settle(work, switching, arrived)
     work.lane[UPDATED_TIME] = work.lane[NOW]
     _prepare_steps(work, arrived)
-    record_now(work, schedule, results, block, arrived)
+    record_now(work, schedule, results, arrived)
     stop, event = work.lane[STOP], work.lane[NEXT_EVENT]
     work.lane[STOP] = where(event < stop - 0.5 * instant(schedule, stop), event, stop)

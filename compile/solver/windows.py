@@ -18,7 +18,7 @@ from compartments.compile.lanes import (
     where,
 )
 from compartments.compile.solver.dense import interpolate
-from compartments.compile.solver.job import NOW, SAMPLED_TIME, Schedule, Work, evaluate
+from compartments.compile.solver.job import NOW, SAMPLED_TIME, Schedule, Work, evaluate, reset
 
 # Seven-point Gauss-Lobatto quadrature, with a weightless point just inside each end
 # that shows whether the integrand is still rising there.
@@ -34,13 +34,13 @@ _VERTEX_SPACING = 1e-4
 
 
 @jitted
-def open_cell(work: Work) -> None:
-    work.lane[SAMPLED_TIME] = 0.0
+def open_cell(work: Work, lanes: Mask) -> None:
+    reset(work, SAMPLED_TIME, lanes, 0.0)
     for row in range(work.states, work.size):
-        work.y[row] = 0.0
-        work.mean[row] = 0.0
-        work.squares[row] = 0.0
-        work.peak[row] = -np.inf
+        work.y[row] = where(lanes, 0.0, work.y[row])
+        work.mean[row] = where(lanes, 0.0, work.mean[row])
+        work.squares[row] = where(lanes, 0.0, work.squares[row])
+        work.peak[row] = where(lanes, -np.inf, work.peak[row])
 
 
 @jitted

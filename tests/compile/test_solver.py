@@ -2,6 +2,7 @@ import math
 import signal
 import sys
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,34 @@ def test_between_close_knots_each_run_keeps_its_tolerance_whatever_its_neighbour
     assert (np.abs(together / exact - 1) < rtol * most_steps).all()
     alone = [model.simulate_many({"k": [k]}, [10], rtol=rtol).values.item() for k in paces]
     assert together.tolist() == alone
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-8])
+def test_a_run_is_the_same_to_the_last_bit_whichever_lane_it_is_given_and_when(rtol):
+    """Lanes take new runs as they finish. These are quick, slow, stiff or never begun."""
+    model = cm.from_dict(
+        {
+            "compartments": {"X": 1, "Y": 0},
+            "parameters": {"k": 1, "switch": 1},
+            "flows": {
+                "in": {"to": "X", "total": "if(t < switch, 1, 2)"},
+                "on": {"from": "X", "to": "Y", "rate": "k * X"},
+            },
+            "observe": {"top": {"formula": "peak(X) + count(on)", "window": "since_start"}},
+        }
+    )
+    rng = np.random.default_rng(0)
+    samples = pd.DataFrame({"k": 10 ** rng.uniform(-2, 6, 150), "switch": rng.uniform(0, 6, 150)})
+    samples["X(0)"] = np.where(rng.random(150) < 0.3, -1, 1)
+
+    def runs(own, times, outputs):
+        with warnings.catch_warnings(action="ignore", category=cm.ModelWarning):
+            return model.simulate_many(own, times, outputs=outputs, rtol=rtol, threads=1).values
+
+    for asked in (([1, 2.5, 5], "X"), ([5], "top")):
+        alone = np.concatenate([runs(samples[row : row + 1], *asked) for row in range(150)])
+        np.testing.assert_array_equal(runs(samples, *asked), alone)
+        assert np.isnan(alone[:, -1, 0]).tolist() == (samples["X(0)"] < 0).tolist()
 
 
 def test_the_low_order_pair_meets_its_order_conditions():
