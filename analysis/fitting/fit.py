@@ -287,16 +287,16 @@ class Fit(Result, Generic[M]):
         seed: int = 0,
         progress: Progress | None = None,
     ) -> Posterior:
-        """Sample the posterior by Markov chain Monte Carlo (MCMC), under the spec's priors.
+        """Sample the posterior under the spec's priors, until independent populations agree.
 
-        It needs emcee, the extra ``bayes``, and warns if the chains have not converged.
+        It warns if they do not agree within `steps`.
 
         Parameters
         ----------
         steps : int
-            The length of each chain. The first half is discarded.
+            The most that each walker may take, once it has been led to the posterior.
         walkers : int, optional
-            How many chains. Default: 64 for every 16 unknowns, counting the noise levels.
+            In each of the four populations. Default: 256. At least 64 are used.
         level : float
             The interval's coverage.
         seed : int
@@ -313,7 +313,7 @@ class Fit(Result, Generic[M]):
         --------
         >>> data = pd.DataFrame({"I": [62, 240, 289]}, index=[10, 20, 30])
         >>> fit = cm.load("sir").fit(data, estimate="beta", loss="poisson")
-        >>> fit.sample(walkers=8).converged
+        >>> fit.sample().converged
         True
         """
         steps, seed = (

@@ -55,6 +55,14 @@ class Loss:
             self._owners[part.points] = index
         self._blocks = list(map(self._block, dict.fromkeys(part.kind for part in self.parts)))
 
+    @property
+    def sizes(self) -> Array:
+        """Of each part's data, in the units of its noise."""
+        sizes = np.empty(len(self.parts))
+        for family, parts, _ in self._blocks:
+            sizes[parts] = family.sizes
+        return sizes
+
     def noise(self, predicted: Array, data: Array) -> Array:
         """The levels that fit best."""
         levels = np.empty((*predicted.shape[:-1], len(self.parts)))

@@ -84,7 +84,9 @@ def fit(
         list[str] | None, Option(metavar="NAMES", help="Profile these, or all.")
     ] = None,
     bootstrap: Annotated[int, Option(metavar="N", help="Intervals from N bootstrap fits.")] = 0,
-    sample: Annotated[int, Option(metavar="STEPS", help="Sample the posterior.")] = 0,
+    sample: Annotated[
+        int, Option(metavar="STEPS", help="Sample the posterior, in at most so many steps.")
+    ] = 0,
     predict: Annotated[
         list[str] | None, Option(metavar="TIMES", help="Predict, with bands.")
     ] = None,

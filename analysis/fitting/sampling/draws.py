@@ -16,8 +16,9 @@ from compartments.analysis.times import reported_times
 from compartments.compile.tolerances import PREDICTION
 from compartments.specs.arrays import Array, Indices
 from compartments.specs.changes import with_scenario
-from compartments.specs.errors import ModelError, SolverError, warn
+from compartments.specs.errors import ModelError, SolverError, short_listing, warn
 from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +31,8 @@ class Prediction(Result):
     Attributes
     ----------
     values, low, high : DataFrame
-        The estimate and the ends of its band, by time and output.
+        The estimate and the ends of its band, by time and output. The estimate is the best fit's
+        run or, from a posterior, the median of the drawn runs.
     level : float
         The share of the draws that the band holds.
 
@@ -182,12 +184,18 @@ class Draws(Result):
         varied = [key for key in problem.space.names if key not in spec.overridden]
         rows = np.unique(np.linspace(0, len(self.samples) - 1, 2000).astype(int))
         samples = np.r_[[self.values[varied]], self.samples[varied].to_numpy()[rows]]
-        runner = Runner(spec, columns, moments, PREDICTION, varied)
-        batch = runner.run(samples.T, problem.settings.threads)
+        unfitted = self._unfitted(spec, len(rows))
+        runner = Runner(spec, columns, moments, PREDICTION, [*varied, *unfitted])
+        batch = runner.run(np.vstack([samples.T, *unfitted.values()]), problem.settings.threads)
         if batch.failed[0] or batch.failed.mean() > 0.5:
             raise SolverError(f"The model cannot be run that far. {batch.first_failure}")
         runs = self._with_noise(batch.values[1:], columns, rows) if noise else batch.values[1:]
         notes = [*warned_caveats(spec, moments.max()), *self.notes, *batch.notes]
+        if unfitted:
+            notes.append(
+                f"The bands also draw {short_listing(unfitted)} from the priors. The fit held "
+                "them at their values: to let the data inform them, estimate them too."
+            )
         if batch.failed.any():
             notes.append(
                 f"{counted(int(batch.failed.sum()), 'draw')} failed and were left out. "
@@ -196,10 +204,24 @@ class Draws(Result):
             warn(notes[-1])
         low, high = np.quantile(runs[~batch.failed[1:]], _tails(self.level), axis=0)
         index = pd.Index(moments, name="time")
-        tables = [pd.DataFrame(part, index, columns) for part in (batch.values[0], low, high)]
+        centre = self._centre(batch.values[0], batch.values[1:][~batch.failed[1:]])
+        tables = [pd.DataFrame(part, index, columns) for part in (centre, low, high)]
         return Prediction(
             spec, problem.observed.table, tables[0], tables[1], tables[2], self.level, tuple(notes)
         )
+
+    def _centre(self, at_values: Array, runs: Array) -> Array:
+        return at_values
+
+    def _unfitted(self, spec: Spec, count: int) -> dict[str, Array]:
+        """For each other value that has a prior: its own value, and then draws."""
+        problem, system = self._problem, system_of(spec)
+        rng = np.random.default_rng(problem.settings.seed)
+        return {
+            key: np.r_[system.declared_value(key), entry.prior.quantiles(rng.random(count))]
+            for key, entry in spec.inputs.items()
+            if entry.prior and key not in problem.space.names and key not in spec.overridden
+        }
 
     def _with_noise(self, runs: Array, columns: Sequence[str], rows: Indices) -> Array:
         loss, observed = self._problem.loss, self._problem.observed

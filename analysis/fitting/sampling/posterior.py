@@ -1,88 +1,93 @@
-"""Bayesian sampling with emcee (Foreman-Mackey et al. 2013). The walkers run as one batch."""
+"""Draws from the posterior, taken until independent populations agree."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp, ndtri
 
 from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.sampling.convergence import bulk_size, r_hat, tail_size
+from compartments.analysis.fitting.sampling.density import Density
 from compartments.analysis.fitting.sampling.draws import Draws
+from compartments.analysis.fitting.sampling.populations import POPULATIONS, Populations
 from compartments.compile.threads import Progress
 from compartments.specs.arrays import Array
-from compartments.specs.errors import ModelError, listing, warn
-from compartments.specs.priors import Prior
+from compartments.specs.errors import ModelError, short_listing, warn
+from compartments.specs.quiet import quietly
 
-# A noise level's prior is log-uniform, this many e-folds either side of its best value.
-_NOISE_REACH = 10.0
-_LONG_ENOUGH, _MOST_R_HAT = 50, 1.05
-_CLOUD_WIDTHS = (1e-3, 1e-3, 1e-2, 0.1, 0.5, 0.5)  # as shares of the ranges, tried in turn
+_MOST_R_HAT, _LEAST_BULK, _LEAST_TAIL = 1.01, 1000, 400
+_PARTICLES, _FEWEST_PARTICLES = 256, 64  # in a population
+_SNAPSHOTS = 8  # of each particle, that are kept as draws
+_FIRST_CHECK = 24  # steps; in fewer, the particles have too little chance to show their memory
+_TICKS = 1000  # of progress; the first half are for tempering
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Draws):
-    """MCMC draws from the posterior, from `Fit.sample`.
+    """Draws from the posterior, from `Fit.sample`.
 
     Attributes
     ----------
     diagnostics : DataFrame
-        Each value's autocorrelation time, effective sample size and split R-hat.
+        Each value's autocorrelation time in steps, bulk effective sample size and R-hat.
     acceptance : float
         The share of proposals that were accepted.
     converged : bool
-        Whether the chains span 50 autocorrelation times, with R-hat below 1.05.
+        Whether every value has an R-hat below 1.01 and 1,000 effective draws, 400 in the tails.
+    log_evidence, log_evidence_error : float
+        The logarithm of the data's probability under the priors, and its standard error. For two
+        models of the same data, the difference is the logarithm of the Bayes factor.
 
     Examples
     --------
     >>> data = pd.DataFrame({"I": [62, 240, 289]}, index=[10, 20, 30])
     >>> fit = cm.load("sir").fit(data, estimate="beta", loss="poisson")
-    >>> list(fit.sample(walkers=8).diagnostics.columns)
+    >>> list(fit.sample().diagnostics.columns)
     ['autocorrelation', 'effective', 'r_hat']
     """
 
     diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
     acceptance: float = 0.0
     converged: bool = False
+    log_evidence: float = np.nan
+    log_evidence_error: float = np.nan
 
     @property
     def table(self) -> pd.DataFrame:
         """Each value's median, standard deviation, credible interval and diagnostics."""
         return super().table.join(self.diagnostics)
 
+    def to_arviz(self) -> Any:
+        """Give the draws to ArviZ, with each independent population as a chain.
 
-class _Density:
-    """Over the fit's unit box, then the logarithm of each noise level over its best value."""
+        Returns
+        -------
+        arviz.InferenceData
+            With the group ``posterior``. From ArviZ 1.0, an xarray DataTree.
 
-    def __init__(self, problem: FitProblem, best: Array) -> None:
-        self.problem, self.size = problem, len(best)
-        loss, space = problem.loss, problem.space
-        self.best_noise = loss.noise(problem.predict(best[None])[0], loss.data)
-        self.noisy = np.flatnonzero([part.kind.noise_name for part in loss.parts])
-        priors = [
-            problem.spec.inputs[key].prior or Prior("uniform", (), low, high)
-            for key, low, high in zip(space.names, space.low, space.high, strict=True)
-        ]
-        self._densities = [prior.frozen().logpdf for prior in priors]
+        Examples
+        --------
+        >>> data = pd.DataFrame({"I": [62, 240, 289]}, index=[10, 20, 30])
+        >>> fit = cm.load("sir").fit(data, estimate="beta", loss="poisson")
+        >>> fit.sample().to_arviz().posterior.sizes["chain"]
+        4
+        """
+        try:
+            with quietly():
+                import arviz
+        except ImportError:
+            raise ModelError("This needs ArviZ. Install it with: pip install arviz") from None
+        chains = {key: own.to_numpy().reshape(POPULATIONS, -1) for key, own in self.samples.items()}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=chains)
+        return arviz.from_dict({"posterior": chains})
 
-    def noise(self, positions: Array) -> Array:
-        levels = np.tile(self.best_noise, (len(positions), 1))
-        levels[:, self.noisy] *= np.exp(positions[:, self.size :])
-        return levels
-
-    def __call__(self, positions: Array) -> Array:
-        space, loss, points = self.problem.space, self.problem.loss, positions[:, : self.size]
-        inside = np.asarray(((points > 0) & (points < 1)).all(axis=1))
-        inside &= (np.abs(positions[:, self.size :]) < _NOISE_REACH).all(axis=1)
-        inside[inside] = space.allows(space.values(points[inside]))
-        values = space.values(points[inside])
-        prior = np.log(space.slopes(values)).sum(axis=1)
-        prior += sum(
-            density(column) for density, column in zip(self._densities, values.T, strict=True)
-        )
-        logs = np.full(len(positions), -np.inf)
-        if inside.any():
-            predicted = self.problem.predict(points[inside])
-            logs[inside] = prior - loss.cost(predicted, loss.data, self.noise(positions[inside]))
-        return logs
+    def _centre(self, at_values: Array, runs: Array) -> Array:
+        """On a ridge, the medians of the values are no likely set of values."""
+        return np.asarray(np.median(runs, axis=0))
 
 
 def sample(
@@ -94,97 +99,96 @@ def sample(
     seed: int,
     progress: Progress | None,
 ) -> Posterior:
-    try:
-        import emcee
-    except ImportError:
-        raise ModelError("Sampling needs emcee. Install it with: pip install emcee") from None
     if not problem.loss.is_likelihood:
         raise ModelError(
             "relative_norm is not a likelihood, so there is no posterior. Fit with the loss normal."
         )
-    density, rng = _Density(problem, best), np.random.default_rng(seed)
-    size = len(best) + len(problem.loss.noisy)
-    walkers = walkers or 64 * -(-size // 16)
-    if walkers < 2 * size + 2:
-        raise ModelError(f"{size} unknowns need at least {2 * size + 2} walkers.")
-    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(walkers, size, density, moves=moves, vectorize=True)
-    sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
-    with np.errstate(invalid="ignore"):
-        start = emcee.State(
-            _first_positions(density, best, walkers, size, rng), random_state=sampler.random_state
-        )
-        for step, _ in enumerate(
-            sampler.sample(start, iterations=steps, skip_initial_state_check=True), 1
-        ):
-            if progress:
-                progress(step, steps)
-        chain = sampler.get_chain(discard=steps // 2)
-        memory = emcee.autocorr.integrated_time(chain, tol=0)
-
-    names = [
-        *problem.space.names,
-        *(f"{p.kind.noise_name} ({p.series})" for p in problem.loss.noisy),
-    ]
-    figures = {
-        "autocorrelation": memory,
-        "effective": len(chain) * walkers / memory,
-        "r_hat": _r_hat(chain),
-    }
-    diagnostics = pd.DataFrame(figures, names)
-    doubtful = diagnostics.index[
-        ~((len(chain) >= _LONG_ENOUGH * memory) & (figures["r_hat"] < _MOST_R_HAT))
-    ]
-    notes = []
-    if len(doubtful):
-        notes.append(
-            f"The chains have not been shown to converge for {listing(doubtful)}: that takes "
-            f"{_LONG_ENOUGH} autocorrelation times and an R-hat below {_MOST_R_HAT}. Use more "
-            "steps."
-        )
-        warn(notes[0])
-    positions = chain[:: max(1, len(chain) // 200)].reshape(-1, size)
-    noise = density.noise(positions)
-    values = problem.space.values(positions[:, : len(best)])
-    samples = pd.DataFrame(np.hstack([values, noise[:, density.noisy]]), columns=names)
-    acceptance = float(sampler.acceptance_fraction.mean())
+    density, tell = Density(problem, best), progress or (lambda done, total: None)
+    size = max(walkers or _PARTICLES, _FEWEST_PARTICLES)
+    populations = Populations(density, size + size % 2, np.random.default_rng(seed))
+    for power in populations.temper():
+        tell(int(_TICKS / 2 * power**0.25), _TICKS)
+    noisy = [f"{part.kind.noise_name} ({part.series})" for part in problem.loss.noisy]
+    names = [*problem.space.names, *noisy]
+    for spacing, chains in _ever_longer(populations, density, steps, tell):
+        diagnostics, doubtful = _diagnosed(chains, names, spacing)
+        if not doubtful:
+            break
+    tell(_TICKS, _TICKS)
+    doubtful = names if steps < _FIRST_CHECK else doubtful
+    doubts = list(_doubts(populations, density, best, doubtful, steps))
+    for doubt in doubts:
+        warn(doubt)
+    samples = pd.DataFrame(chains.reshape(-1, len(names)), columns=names)
+    evidence = populations.log_evidence
     return Posterior(
         problem,
         "posterior",
         samples.median(),
         samples,
-        noise,
+        density.levels(np.log(samples.to_numpy()[:, density.size :])),
         level,
-        tuple(notes),
+        (*doubts, *density.notes),
         diagnostics,
-        acceptance,
-        not notes,
+        float(populations.accepted / populations.proposed),
+        not doubts,
+        float(logsumexp(evidence) - np.log(POPULATIONS)),
+        float(evidence.std(ddof=1) / np.sqrt(POPULATIONS)),
     )
 
 
-def _first_positions(
-    density: _Density, best: Array, walkers: int, size: int, rng: np.random.Generator
-) -> Array:
-    """A small cloud about the best fit, reflected into the box; wider if a prior rules that out."""
-    centre, found = np.r_[best, np.zeros(size - len(best))], np.empty((0, size))
-    for reach in _CLOUD_WIDTHS:
-        cloud = centre + reach * rng.normal(size=(8 * walkers, size))
-        cloud[:, : len(best)] = 1 - np.abs(1 - np.abs(cloud[:, : len(best)]))
-        found = np.r_[found, cloud[np.isfinite(density(cloud))]]
-        if len(found) >= walkers:
-            return found[:walkers]
-    raise ModelError(
-        "No values near the best fit are allowed by the priors and constraints. Check them."
-    )
+def _ever_longer(
+    populations: Populations, density: Density, steps: int, tell: Progress
+) -> Iterator[tuple[int, Array]]:
+    """Draws from the later two thirds of the steps so far, after the steps between them.
+
+    They are (population, draw, value). Each particle's come together, so that its memory shows as
+    autocorrelation.
+    """
+    checks = {min(round(_FIRST_CHECK * 1.3**k), steps) for k in range(60)}
+    spacings = {check: max(2 * check // (3 * _SNAPSHOTS), 1) for check in checks}
+    wanted = {c: range(c - (_SNAPSHOTS - 1) * gap, c + 1, gap) for c, gap in spacings.items()}
+    kept: dict[int, Array] = {}
+    for taken in range(1, steps + 1):
+        populations.move()
+        tell(_TICKS // 2 + _TICKS // 2 * taken // (steps + 1), _TICKS)
+        if any(taken in moments for moments in wanted.values()):
+            now = populations.particles
+            kept[taken] = np.concatenate([density.values(now.positions), np.exp(now.noise)], axis=2)
+        if taken in checks:
+            draws = np.stack([kept[moment] for moment in wanted[taken]], axis=2)
+            yield spacings[taken], draws.reshape(POPULATIONS, -1, draws.shape[-1])
+            populations.learn()
 
 
-def _r_hat(chain: Array) -> Array:
-    """Split R-hat (Gelman et al. 2013), with each half of each walker as a chain."""
-    length = len(chain) // 2
-    halves = np.concatenate([chain[:length], chain[length : 2 * length]], axis=1)
-    within, between = (
-        halves.var(axis=0, ddof=1).mean(axis=0),
-        halves.mean(axis=0).var(axis=0, ddof=1),
+def _diagnosed(draws: Array, names: list[str], spacing: int) -> tuple[pd.DataFrame, list[str]]:
+    """The diagnostics, and the names that fail them."""
+    hats, bulk, tails = (
+        np.array([measure(chains) for chains in draws.transpose(2, 0, 1)])
+        for measure in (r_hat, bulk_size, tail_size)
     )
-    with np.errstate(all="ignore"):
-        return np.sqrt((length - 1) / length + between / within)
+    memory = spacing * draws[..., 0].size / bulk
+    table = pd.DataFrame({"autocorrelation": memory, "effective": bulk, "r_hat": hats}, names)
+    is_sound = (hats < _MOST_R_HAT) & (bulk >= _LEAST_BULK) & (tails >= _LEAST_TAIL)
+    return table, list(table.index[~is_sound])
+
+
+def _doubts(
+    populations: Populations, density: Density, best: Array, doubtful: list[str], steps: int
+) -> Iterator[str]:
+    if populations.powers.min() < 1:
+        yield "The draws did not get from the priors to the posterior. Narrow the ranges."
+    if doubtful:
+        yield (
+            f"The draws have not been shown to converge for {short_listing(doubtful)} in {steps:,} "
+            f"steps: that takes an R-hat below {_MOST_R_HAT} and {_LEAST_BULK:,} effective draws. "
+            "Allow more steps, or use more walkers."
+        )
+    peak, found = density.at(ndtri(np.clip(best, 1e-3, 1 - 1e-3))[None]), populations.particles
+    # In d dimensions, typical draws lie about d / 2 below the peak.
+    allowance = 10 + density.size + found.noise.shape[-1]
+    if (peak.prior + peak.likelihood)[0] > (found.prior + found.likelihood).max() + allowance:
+        yield (
+            "The best fit is far more probable than any of the draws, which may have missed a "
+            "narrow mode. Narrow the ranges, or use more walkers."
+        )
