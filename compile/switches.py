@@ -10,7 +10,7 @@ from compartments.compile.variability import Variability, variabilities
 from compartments.specs.arrays import Array, Flags
 from compartments.specs.formulas.evaluate import Values
 from compartments.specs.formulas.functions import shape_of
-from compartments.specs.formulas.tree import TIME, Expr, apply, number, postorder
+from compartments.specs.formulas.tree import ONE, TIME, Expr, apply, number, postorder
 
 _TIMED = (Variability.LINEAR, Variability.CURVED)
 
@@ -27,7 +27,7 @@ class Switches:
         watched = dict.fromkeys(
             _unscaled(formula, variability)
             for node in variability
-            for formula in _watched(node, variability)
+            for formula in (*_watched(node, variability), *_shoulders(node, variability))
         )
         watched_pace = variabilities(watched, ())
         self._functions = [
@@ -111,6 +111,26 @@ def _watched(node: Expr, variability: dict[Expr, Variability]) -> Iterator[Expr]
             elif node.op == "exp":
                 powers = [part for part in postorder([arg]) if part.op == "^"]
                 yield from (p.args[0] for p in powers if _is_bent_time(p.args[0], variability))
+
+
+def _shoulders(node: Expr, variability: dict[Expr, Variability]) -> Iterator[Expr]:
+    """Roots where an exponential has changed e-fold, which show the solver its time scale.
+
+    A pulse such as x * exp(-x) is zero at its switch, and again long before the next step's end.
+    """
+    if node.op not in ("exp", "^") or variability[node] is not Variability.CURVED:
+        return
+    exponent = node.args[-1]
+    # The knots of a series keep the steps short already.
+    if variability[exponent] not in _TIMED or any(n.op == "steps" for n in postorder([exponent])):
+        return
+    if node.op == "^":
+        if variability[node.args[0]] in _TIMED:
+            return
+        exponent *= apply("log", node.args[0])
+    yield exponent + ONE
+    if variability[node.args[-1]] is Variability.LINEAR:
+        yield exponent - ONE
 
 
 def _unscaled(formula: Expr, variability: dict[Expr, Variability]) -> Expr:

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from compartments.specs.arrays import Array, Indices
+from compartments.specs.errors import ModelError
 
 # Below this share of the data's size, a residual is the solver's error and not noise.
 _EXACT = 1e-7
@@ -58,6 +59,10 @@ class Family(ABC):
     def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
         """New data, for the bootstrap and for prediction bands."""
 
+    def log_tails(self, limit: Array, predicted: Array, noise: Array) -> tuple[Array, Array]:
+        """The logarithms of the chances of a value below `limit`, and above it."""
+        raise ModelError("This loss cannot use censored values. List their signs under 'missing'.")
+
 
 class KnownNormal(Family):
     """Each weight is one over the square of a standard error."""
@@ -74,6 +79,12 @@ class KnownNormal(Family):
 
     def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
         return rng.normal(predicted, noise / np.sqrt(self.weights))
+
+    def log_tails(self, limit: Array, predicted: Array, noise: Array) -> tuple[Array, Array]:
+        from scipy.special import log_ndtr
+
+        score = (limit - predicted) * np.sqrt(self.weights) / noise
+        return log_ndtr(score), log_ndtr(-score)
 
 
 class Normal(KnownNormal):
@@ -112,6 +123,9 @@ class LogNormal(Normal):
     def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
         return np.exp(super().draw(rng, np.log(np.maximum(predicted, _TINY)), noise))
 
+    def log_tails(self, limit: Array, predicted: Array, noise: Array) -> tuple[Array, Array]:
+        return super().log_tails(np.log(np.maximum(limit, 0)), np.log(predicted), noise)
+
 
 class Poisson(Family):
     requirement = "counts, zero or more"
@@ -135,6 +149,20 @@ class Poisson(Family):
 
     def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
         return rng.poisson(np.clip(np.nan_to_num(predicted), 0, 1e18)).astype(float)
+
+    def log_tails(self, limit: Array, predicted: Array, noise: Array) -> tuple[Array, Array]:
+        count, mean = np.floor(np.maximum(limit, 0)), _mean(predicted)
+        under, over = np.log(self.tails(count, mean, noise))
+        # Where a tail underflows, its nearest count is nearly all of it.
+        under = np.where(np.isinf(under), -self.cost(mean, count, noise), under)
+        over = np.where(np.isinf(over), -self.cost(mean, count + 1, noise), over)
+        return np.where(limit < 0, -np.inf, under), np.where(limit < 0, 0.0, over)
+
+    def tails(self, count: Array, mean: Array, noise: Array) -> tuple[Array, Array]:
+        """The chances of at most `count`, and of more."""
+        from scipy.special import gammainc, gammaincc
+
+        return gammaincc(count + 1, mean), gammainc(count + 1, mean)
 
 
 class NegativeBinomial(Poisson):
@@ -166,6 +194,16 @@ class NegativeBinomial(Poisson):
 
     def variance(self, mean: Array, noise: Array) -> Array:
         return mean + mean**2 / noise
+
+    def tails(self, count: Array, mean: Array, noise: Array) -> tuple[Array, Array]:
+        from scipy.special import betainc
+
+        whole = noise + mean
+        under, over = (
+            betainc(noise, count + 1, noise / whole),
+            betainc(count + 1, noise, mean / whole),
+        )
+        return np.asarray(under), np.asarray(over)
 
     def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
         rates = rng.gamma(noise, np.maximum(np.nan_to_num(predicted), 0) / noise)

@@ -1,5 +1,6 @@
 """Reads a sparse matrix from a file that has a line for each pair of groups."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,9 +9,11 @@ from compartments.specs.errors import DataError, Place, Problems, listing, sugge
 from compartments.specs.matrix_cells import is_number, number_in
 from compartments.specs.tables.grid import Grid
 from compartments.specs.tables.labels import folded, groups_meant, some_of
+from compartments.specs.tables.numbers import CellKind, read_cell
 from compartments.specs.tables.opening import read_grid
 
 VALUE = "value"
+_ROW_NUMBERS = re.compile(r"(?i)unnamed: \d+|index|x|\.\.\.1")
 
 
 class PairsFile:
@@ -42,6 +45,13 @@ class PairsFile:
         grid, top = found
         self.problems.files.append(path.resolve())
         header, rows = grid.row(top), [grid.row(i) for i in range(top + 1, len(grid.lines))]
+        if (
+            rows
+            and grid.separator
+            and (grid.lengths[top + 1 :] == grid.lengths[top] + 1).all()
+            and all(row[-1] for row in rows)
+        ):
+            header = ["", *header[:-1]]  # R gives the names of its rows no header
         places = [Place(self.file, int(line)) for line in grid.lines[top + 1 :]]
         ends = [self._column(header, wanted) for wanted in self._wanted]
         if ends[0] == ends[1]:
@@ -112,6 +122,12 @@ class PairsFile:
             for index, cell in enumerate(header)
             if index not in ends and (cell or (index > min(ends) and any(r[index] for r in rows)))
         ]
+        if others and _counts_rows([row[others[0]] for row in rows]):
+            if not _ROW_NUMBERS.fullmatch(title := header[others[0]]):
+                cause = f"the column '{title}' of {self.file} looks like the numbers of its lines"
+                remedy = "Say which holds the values, as in pairs: {value: NAME}, or give value: 1."
+                raise self.problems.fatal(self.file.place, cause, remedy)
+            others.pop(0)
         if len(others) > 1 or (others and not header[others[0]]):
             cause = f"{self.file} has other columns too ({some_of([header[i] for i in others])})"
             remedy = "Say which holds the values, as in pairs: {value: NAME}, or give value: 1."
@@ -124,6 +140,12 @@ class PairsFile:
         if isinstance(column, str):
             return [Text(column, place) for place in places]
         has_commas = grid.separator != "," and any("," in row[column] for row in rows)
+        kinds = [read_cell(row[column]).kind for row in rows]
+        is_settled = grid.separator in ("", ",") or {CellKind.POINT, CellKind.COMMA} & {*kinds}
+        if CellKind.EITHER in kinds and not is_settled:
+            first = kinds.index(CellKind.EITHER)
+            cause = f"'{rows[first][column]}' could have a decimal mark or a thousands mark"
+            raise self.problems.fatal(places[first], cause, "Write numbers as 1200, or as 1.2.")
         numbers = []
         for row, place in zip(rows, places, strict=True):
             if not is_number(number := number_in(row[column], grid.separator, has_commas)):
@@ -141,8 +163,9 @@ class PairsFile:
         # A spreadsheet drops the zeros that a county's code begins with.
         codes = {group.lstrip("0"): group for group in groups if group.isdecimal()}
         if len(codes) == sum(map(str.isdecimal, groups)):
-            known = (label for label in labels if label.isdecimal() and label.lstrip("0") in codes)
-            meant = {label: codes[label.lstrip("0")] for label in known} | meant
+            digits = {label: label.removesuffix(".0") for label in labels}
+            bare = {label: own.lstrip("0") for label, own in digits.items() if own.isdecimal()}
+            meant = {label: codes[own] for label, own in bare.items() if own in codes} | meant
         for label, place in zip(labels, places, strict=True):
             if label not in meant:
                 cause = f"'{label[:50]}' in {self.file} is not a group of the axis"
@@ -169,3 +192,8 @@ class PairsFile:
                 cause = f"the pair {', '.join(pair)} has another value the other way round"
                 raise self.problems.fatal(entries[pair].place, cause, "Remove 'both_ways'.")
         return reverses | entries
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    counts = ([str(first + row) for row in range(len(cells))] for first in (0, 1))
+    return len(cells) > 1 and cells in counts

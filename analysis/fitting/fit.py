@@ -405,7 +405,9 @@ def fit(
         weights, errors = spec.fit.weights, spec.fit.standard_errors
     if spec.inherited_notes:  # they were of the values that this fit replaces
         spec = replace(spec, inherited_notes=())
-    problem = FitProblem(spec, line_up(spec, data, weights, errors), settings)
+    is_likelihood = not (isinstance(settings.loss, str) and "relative" in settings.loss.lower())
+    observed = line_up(spec, data, weights, errors, may_censor=is_likelihood)
+    problem = FitProblem(spec, observed, settings)
     warned_caveats(spec, problem.observed.times.max())
     noise = {
         k: v

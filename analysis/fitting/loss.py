@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from compartments.analysis.fitting.censoring import Censored
 from compartments.analysis.fitting.data.observed import Observed
 from compartments.specs.arrays import Array, Indices
 from compartments.specs.errors import DataError, ModelError, listing, suggest
@@ -31,7 +32,7 @@ class Part(NamedTuple):
 class _PartsOfAFamily(NamedTuple):
     """All the parts of one kind, which are worked out together."""
 
-    family: Family
+    family: Family | Censored
     parts: Indices
     points: Indices | slice
 
@@ -39,14 +40,16 @@ class _PartsOfAFamily(NamedTuple):
 class Loss:
     """`cost` is what is minimised: the negative log-likelihood, wherever there is one.
 
-    Predictions and data have a last axis of data points, and noise levels one of `parts`.
+    Predictions and data have a last axis of data points, and noise levels one of `parts`. A datum
+    is NaN where it is censored.
     """
 
     def __init__(self, choice: str | Mapping[str, str], observed: Observed) -> None:
         self.names = names = _names_by_series(choice, observed.series, observed.stems)
         self.name = listing(dict.fromkeys(names.values()))
         self.is_likelihood = self.name != "relative_norm"
-        self.data = observed.points(observed.values)
+        self._filled, self._limits = observed.points(observed.values), _limits_by_point(observed)
+        self.data = np.where(np.isnan(observed.points(observed.limits[1])), self._filled, np.nan)
         self.weights = observed.points(observed.weights)
         self.parts = list(self._parts(names, observed))
         self.noisy = [part for part in self.parts if part.kind.noise_name]
@@ -60,7 +63,7 @@ class Loss:
         """Of each part's data, in the units of its noise."""
         sizes = np.empty(len(self.parts))
         for family, parts, _ in self._blocks:
-            sizes[parts] = family.sizes
+            sizes[parts] = _plain(family).sizes
         return sizes
 
     def noise(self, predicted: Array, data: Array) -> Array:
@@ -103,9 +106,9 @@ class Loss:
         """The loss as its name defines it."""
         squares = self.weights * (predicted - self.data) ** 2
         if self.name == "least_squares":
-            return squares.sum(axis=-1)
+            return np.where(np.isnan(self.data), 0, squares).sum(axis=-1)
         if self.name == "relative_norm":
-            family = self._blocks[0].family
+            family = _plain(self._blocks[0].family)
             return (np.sqrt(family.means(squares)) / family.sizes).sum(axis=-1)
         return self.cost(predicted, self.data)
 
@@ -138,7 +141,7 @@ class Loss:
                 KnownNormal if is_known else FAMILIES[name],
                 (columns == column).nonzero()[0],
             )
-            if not kind.accepts(self.data[points]):
+            if not kind.accepts(self._filled[points]):
                 raise DataError(
                     f"The loss {name} needs the values of '{series}' to be {kind.requirement}. "
                     "Leave out what is not, or choose another loss."
@@ -155,7 +158,23 @@ class Loss:
         parts = is_own.nonzero()[0]
         points = slice(None) if is_own.all() else is_own[self._owners].nonzero()[0]
         groups = parts.searchsorted(self._owners[points])
-        return _PartsOfAFamily(kind(self.data[points], self.weights[points], groups), parts, points)
+        family = kind(self._filled[points], self.weights[points], groups)
+        if np.isnan(self.data[points]).any():
+            return _PartsOfAFamily(Censored(family, *self._limits[:, points]), parts, points)
+        return _PartsOfAFamily(family, parts, points)
+
+
+def _plain(family: Family | Censored) -> Family:
+    return family.family if isinstance(family, Censored) else family
+
+
+def _limits_by_point(observed: Observed) -> Array:
+    """A point that is known takes its series' lowest limits, which would hide a redrawn value."""
+    limits = observed.limits.copy()
+    for own in limits.transpose(2, 0, 1):
+        if not (is_known := np.isnan(own[1])).all():
+            own[:, is_known] = own[:, [np.nanargmin(own[1])]]
+    return observed.points(limits)
 
 
 def _names_by_series(choice: object, series: list[str], stems: Mapping[str, str]) -> dict[str, str]:

@@ -75,8 +75,8 @@ def adapt_step(
     factor = _SAFETY * rough_power(error, -0.5 / order)
     factor = smaller(larger(factor, _MOST_SHRINKING), where(accepted, _MOST_GROWTH, _SAFETY))
     proposal = step * where(error == error, factor, _MOST_SHRINKING)
-    # A step that was cut short to land on a stop says nothing against the longer one.
-    cut_short = accepted & (step < 0.99 * work.lane[STEP]) & (factor >= 1.0)
+    # A step that was cut short by a stop says nothing against the longer one, if it was easy.
+    cut_short = accepted & (step < 0.99 * work.lane[STEP]) & (factor >= _MOST_GROWTH)
     proposal = where(cut_short, larger(proposal, work.lane[STEP]), proposal)
     if is_damped:
         # An estimate that passes through zero would make the next step too long, and wasted.

@@ -14,6 +14,7 @@ from compartments.specs.scope import check_name
 
 MOST_COMPARTMENTS = 50_000
 MOST_TERMS = 2_000_000
+LIST_IT = "List it in the matrix first, with a value of 0 if need be."
 
 
 class Group(NamedTuple):
@@ -229,5 +230,5 @@ def members_meant(strata: Strata, key: str) -> list[tuple[str, Groups]]:
     found = [(member + key[len(word) :], own) for member, own in strata.members(*reference(word))]
     if not found:
         cause = f"the sparse matrix lists no pair that '{key}' could mean"
-        raise mistake(cause, "List it in the matrix first, with a value of 0 if need be.")
+        raise mistake(cause, LIST_IT)
     return found

@@ -16,6 +16,7 @@ from compartments.specs.schema import (
     spec_shape,
 )
 from compartments.specs.strata.axes import (
+    LIST_IT,
     GroupFlow,
     Groups,
     Strata,
@@ -54,6 +55,7 @@ class _GroupWriter(GroupLayout):
         amending = {
             m for key, found in members.items() for m, _ in found if m != key and m in self.entries
         }
+        self._refuse_unlisted_members(amending)
         self.plain |= {section: {} for section in NAMED_SECTIONS}
         totals = {}
         owners: dict[str, Text] = {}
@@ -203,6 +205,8 @@ class _GroupWriter(GroupLayout):
             case Record(_, fields):
                 return {k: self._written(v, fields[k], groups) for k, v in node.items()}
             case Table(_, entry):
+                for key, values in node.items():
+                    self._refuse_unlisted(key, values)
                 # What is said of one member outranks what is said of them all.
                 meant = sorted(
                     ((self._meant(k), v) for k, v in node.items()), key=lambda pair: -len(pair[0])
@@ -214,6 +218,31 @@ class _GroupWriter(GroupLayout):
                     if agree(groups, own) and (value := self._of_group(member, values, own))
                 }
         return node
+
+    def _refuse_unlisted(self, key: Text, values: Any) -> None:
+        """A change to a pair that a sparse matrix lacks would do nothing."""
+        if (pairs := self.strata.sparse.get(key)) and isinstance(values, dict):
+            for row, own in values.items():
+                for column in own if isinstance(own, dict) else ():
+                    if (row, column) not in pairs.listed:
+                        self.problems.add(
+                            column.place, f"'{key}' lists no pair {row}, {column}", LIST_IT
+                        )
+
+    def _refuse_unlisted_members(self, amending: set[str]) -> None:
+        for word in self.strata.sparse:
+            rows, columns = (
+                {member_name("", [g]) for g in self.strata.axes[a]} for a in self.strata.by[word]
+            )
+            for key in self.entries:
+                if key.startswith(word) and key not in amending:
+                    ends = key[len(word) :]
+                    if any(
+                        ends[:cut] in rows and ends[cut:] in columns for cut in range(len(ends))
+                    ):
+                        self.problems.add(
+                            key.place, f"'{key}' is a pair that '{word}' does not list", LIST_IT
+                        )
 
     def _of_group(self, member: Text, values: Any, groups: Groups) -> Any:
         """A change that is given by group leaves alone the groups that it does not name."""

@@ -63,7 +63,7 @@ class Slots:
         return np.bincount(self.keys, numbers, self.size).astype(float, copy=False)
 
 
-def combined(slots: Slots, numbers: Array, how: str | None) -> Array:
+def combined(slots: Slots, numbers: Array, how: str | None, is_quiet: bool = False) -> Array:
     """From (row, column) to (time, group, column)."""
     if len(numbers) == slots.size and (slots.keys[1:] > slots.keys[:-1]).all():
         return numbers.reshape(len(slots.labels), slots.group_count, -1)
@@ -78,7 +78,7 @@ def combined(slots: Slots, numbers: Array, how: str | None) -> Array:
     if how == "mean":
         table[used] /= slots.counts[used, None]
     has_any = np.logical_or.reduceat(~np.isnan(in_order), starts)
-    if len(partial := used[(has_any & np.isnan(table[used])).any(axis=1)]):
+    if not is_quiet and len(partial := used[(has_any & np.isnan(table[used])).any(axis=1)]):
         times = len(np.unique(partial // slots.group_count))
         slots.sheet.account.warn(
             f"some of the rows for {slots.shown(partial[0])} are suppressed or missing, so their "

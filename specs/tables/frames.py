@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from compartments.specs.arrays import Array
 from compartments.specs.dates.periods import Period, as_moment, written
 from compartments.specs.tables.reading import Reading
+
+_WITNESSES = 12
 
 
 def frame_of(reading: Reading, names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -35,7 +38,43 @@ def frame_of(reading: Reading, names: Sequence[str] | None = None) -> pd.DataFra
             "to": index[-1].item(),
         }
     table.attrs |= _records(reading, names)
+    note_censored(table, {n: s.censored for n, s in zip(names, reading.series, strict=True)})
     return table
+
+
+def note_censored(
+    table: pd.DataFrame, ends: Mapping[str, Mapping[int, tuple[float, float]]]
+) -> None:
+    """`ends` is by column and row. Some known values are kept too, to show any later change."""
+    for column, (name, own) in enumerate(ends.items()):
+        if own:
+            known = table.iloc[:, column].dropna().nlargest(_WITNESSES)
+            table.attrs.setdefault("censored", {})[name] = {
+                "between": {_key(table.index[row]): list(pair) for row, pair in own.items()},
+                "beside": {_key(label): float(value) for label, value in known.items()},
+            }
+
+
+def recorded_limits(table: pd.DataFrame) -> tuple[dict[Any, Array], list[str]]:
+    """By column, the ends as (row, end) for what is censored; and the columns that have changed."""
+    records = table.attrs.get("censored", {})
+    keys = [_key(label) for label in table.index] if records else []
+    renamed = [record for name, record in records.items() if name not in table.columns]
+    found, changed = {}, []
+    for name, column in table.items() if records else ():
+        values = dict(zip(keys, column.tolist(), strict=True))
+        for record in [records[name]] if name in records else renamed:
+            same = [
+                values[k] == v
+                for k, v in record["beside"].items()
+                if not np.isnan(values.get(k, np.nan))
+            ]
+            if all(same) and (same or name in records):
+                ends = np.array([record["between"].get(key, [np.nan] * 2) for key in keys])
+                found[name] = np.where(column.isna().to_numpy()[:, None], ends, np.nan)
+            elif name in records:
+                changed.append(str(name))
+    return found, changed
 
 
 def _records(reading: Reading, names: Sequence[str]) -> dict[Any, Any]:

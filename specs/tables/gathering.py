@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, starmap
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from compartments.specs.dates.periods import Period
 from compartments.specs.dates.spans import says_twelve_months
 from compartments.specs.errors import DataError
 from compartments.specs.tables.axes import GroupAxes
+from compartments.specs.tables.censored import Limits, read_limits
 from compartments.specs.tables.combining import Slots, combined, refuse_repeats
 from compartments.specs.tables.labels import groups_meant
 from compartments.specs.tables.options import ReadingOptions
@@ -36,6 +38,8 @@ class DataSeries(NamedTuple):
     name: str
     groups: Mapping[str, str]
     periods: list[Period | None] | None
+    # By the place of its time: the ends of an open interval that holds a censored value.
+    censored: Mapping[int, tuple[float, float]] = MappingProxyType({})
 
     @property
     def title(self) -> str:
@@ -67,6 +71,9 @@ class Gatherer:
         self._columns = {column: place for place, column in enumerate(self.choice.columns)}
         self._numbers = read_numbers(
             self.sheet, list(self._columns), self.decimal, self.options.missing
+        )
+        self._limits = read_limits(
+            self.sheet, list(self._columns), self._numbers, self.options.missing
         )
         self._whole: tuple[Slots, Array] | None = None
         self.labels_used: set[int] = {self.choice.names} - {None}  # type: ignore[assignment]
@@ -149,9 +156,26 @@ class Gatherer:
         places = np.array(divisions, np.intp) * table.shape[2] + np.array(columns, np.intp)
         if not np.array_equal(places, np.arange(values.shape[1])):  # to spare a large copy
             values = values[:, places]
+        ends = self._open_ends(self._limits, slots, places) if self._limits else None
         if self.choice.divisor:
             values = self._divided(values, table, keys, divisions)
+            if ends is not None:
+                ends /= self._divisors(table, keys, divisions)
+        if ends is not None:
+            is_censored = np.isnan(values) & np.isfinite(ends[1])
+            for column in np.flatnonzero(is_censored.any(axis=0)).tolist():
+                times = np.flatnonzero(is_censored[:, column]).tolist()
+                between = {time: tuple(ends[:, time, column].tolist()) for time in times}
+                series[column] = series[column]._replace(censored=between)
         return series, values
+
+    def _open_ends(self, limits: Limits, slots: Slots, places: Indices) -> Array:
+        """(end, time, series). The limits of a sum are the sums of the limits."""
+        lows, highs = (combined(slots, own, "sum", is_quiet=True) for own in limits[:2])
+        ends = np.array([np.where(lows > 0, lows - limits.slack, -np.inf), highs + limits.slack])
+        if self.options.combine == "mean":
+            ends /= np.maximum(slots.counts, 1).reshape(*lows.shape[:2], 1)
+        return ends.reshape(2, len(lows), -1)[:, :, places]
 
     def _divide(self, axes: GroupAxes, dividing: dict[str, int]) -> _Division:
         sheet, (labels, of_row) = self.sheet, self._row_labels
@@ -240,6 +264,18 @@ class Gatherer:
             "column that tells the series apart with 'names'."
         )
 
+    def _divisors(
+        self, table: Array, keys: list[tuple[str | None, tuple[str, ...]]], divisions: list[int]
+    ) -> Array:
+        """NaN where there is none above zero."""
+        column, label = self.choice.divisor or (0, None)
+        if label is not None:
+            places = {groups: place for place, (own, groups) in enumerate(keys) if own == label}
+            table = np.pad(table, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+            divisions = [places.get(keys[division][1], -1) for division in divisions]
+        by = table[:, divisions, self._columns[column]]
+        return np.where(by > 0, by, np.nan)
+
     def _divided(
         self,
         values: Array,
@@ -247,12 +283,7 @@ class Gatherer:
         keys: list[tuple[str | None, tuple[str, ...]]],
         divisions: list[int],
     ) -> Array:
-        column, label = self.choice.divisor or (0, None)
-        if label is not None:
-            places = {groups: place for place, (own, groups) in enumerate(keys) if own == label}
-            table = np.pad(table, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-            divisions = [places.get(keys[division][1], -1) for division in divisions]
-        by = table[:, divisions, self._columns[column]]
+        by = self._divisors(table, keys, divisions)
         if (is_unusable := (~np.isnan(values) & ~(by > 0)).any(axis=1)).any():
             time = int(is_unusable.argmax())
             line = self.sheet.lines[np.argmax(self._row_times == time)]

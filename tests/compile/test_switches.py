@@ -92,3 +92,27 @@ def test_a_smooth_ramp_that_rounds_to_zero_is_no_switch():
     """The square of 1 / (1 + e^t) integrates to log 2 - 1/2."""
     assert final(filling("(1 - exp(t) / (1 + exp(t)))^2")) == pytest.approx(math.log(2) - 0.5)
     assert final(filling("exp(-(1 - exp(t) / (1 + exp(t)))^2)")) == pytest.approx(100, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("shape", "area"),
+    [
+        ("if(x > 0, x * exp(-x), 0)", 1),
+        ("max(x, 0)^2 * exp(-max(x, 0))", 2),
+        ("if(x > 0, exp(-x) - exp(-2 * x), 0)", 0.5),
+        ("if(x > 0, x * 2^(-x), 0)", 1 / math.log(2) ** 2),
+        ("exp(-x^4)", 2 * math.gamma(1.25)),
+    ],
+)
+def test_a_pulse_that_rises_from_nothing_is_not_missed(shape, area):
+    model = cm.from_dict(
+        {
+            "compartments": {"X": 1},
+            "parameters": {"c": 100, "w": 1},
+            "define": {"x": "(t - c) / w"},
+            "flows": {"in": {"to": "X", "total": f"({shape}) / w"}},
+        }
+    )
+    rng = np.random.default_rng(0)
+    samples = {"c": rng.uniform(20, 200, 50), "w": 10 ** rng.uniform(-3, 0.3, 50)}
+    np.testing.assert_allclose(model.simulate_many(samples, [365]).values, 1 + area, rtol=2e-5)

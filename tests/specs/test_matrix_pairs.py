@@ -40,6 +40,8 @@ def end_of(model):
     ("text", "options"),
     [
         (PAIRS, {}),
+        ("Unnamed: 0,here,there,n\n0,1001.0,1003.0,.5\n1,1003.0,1001.0,.25\n2,10005,1001,2\n", {}),
+        ('"here" "there" "n"\n"1" 1001 1003 0.5\n"2" 1003 1001 0.25\n"3" 10005 1001 2\n', {}),
         ("There;Here;share\n1003;1001;0,5\n1001;1003;0,25\n1001;10005;2\n", {}),
         (",here,there,x\n0,1001,1003,.5\n1,1003,1001,.25\n2,10005,1001,2\n", {}),
         (
@@ -68,6 +70,8 @@ def test_neighbours_count_as_one_and_may_hold_both_ways():
         (PAIRS.replace("here,there", "from,to"), {}, "pairs: {here: COLUMN"),
         (PAIRS, {"pairs": {"here": "origin"}}, "no column 'origin'"),
         (PAIRS, {"pairs": {"rows": "here"}}, "no key 'rows'"),
+        ("id,here,there\n1,01001,01003\n2,01003,01001\n", {}, "numbers of its lines"),
+        ("here;there;n\n01001;01003;1.200\n01003;01001;300\n", {}, "or a thousands mark"),
         (PAIRS, {"both_ways": True}, "the other way round"),
         ("here,there\n01001,01003\n", {}, "no pair in both directions"),
         ("here,there,a,b\n01001,01001,1,2\n", {}, "which holds the values"),
@@ -120,3 +124,7 @@ def test_a_variants_file_replaces_every_pair():
 def test_a_pair_that_is_not_listed_cannot_be_given_a_value():
     with pytest.raises(cm.ModelError, match="lists no pair"):
         model_of().with_values({"C[here=02010, there=01001]": 1})
+    with pytest.raises(cm.SpecError, match="lists no pair 02010, 01001"):
+        model_of().variant({"scenarios": {"road": {"set": {"C": {"02010": {"01001": 1}}}}}})
+    with pytest.raises(cm.SpecError, match="a pair that 'C' does not list"):
+        model_of().variant({"parameters": {"C_02010_01001": 1}})

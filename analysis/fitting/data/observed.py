@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from compartments.analysis.fitting.censoring import middle
 from compartments.analysis.fitting.data.alignment import (
     Placing,
     at_dates,
@@ -23,6 +24,7 @@ from compartments.specs.errors import DataError, suggest, warn
 from compartments.specs.observations import resolve_outputs
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
+from compartments.specs.tables.frames import note_censored, recorded_limits
 
 # For each series a number or the name of a column; or a table shaped like the data.
 BySeries: TypeAlias = Mapping[str, float | str] | pd.DataFrame
@@ -51,6 +53,8 @@ class Observed:
     stems: Mapping[str, str]
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # those of the notes that are more than an account of the file
+    # (end, row, series): what a censored value lies between. `values` then holds their middle.
+    limits: Array
 
     @cached_property
     def present(self) -> Flags:
@@ -58,7 +62,17 @@ class Observed:
 
     @property
     def table(self) -> pd.DataFrame:
-        return self.table_of(self.values[self.present])
+        table = self.table_of(self.points(np.where(np.isnan(self.limits[1]), self.values, np.nan)))
+        low, high = (self.table_of(self.points(end)).to_numpy() for end in self.limits)
+        ends = {
+            key: {
+                row: (float(low[row, column]), float(high[row, column]))
+                for row in np.flatnonzero(~np.isnan(high[:, column])).tolist()
+            }
+            for column, key in enumerate(self.series)
+        }
+        note_censored(table, ends)
+        return table
 
     @property
     def digest(self) -> str:
@@ -81,7 +95,7 @@ class Observed:
 
 
 def line_up(
-    spec: Spec, data: object, weights: BySeries | None, errors: BySeries | None
+    spec: Spec, data: object, weights: BySeries | None, errors: BySeries | None, may_censor: bool
 ) -> Observed:
     if not isinstance(data, pd.DataFrame):
         raise DataError(
@@ -91,6 +105,9 @@ def line_up(
         raise DataError("Give 'weights' or 'standard_errors', not both.")
     data = indexed_by_time(spec, data)
     when, columns = _by_time(spec, data)
+    limits, cautions = _limits(data, weights if errors is None else errors, may_censor)
+    for key, (low, high) in limits.items():
+        columns[key] = np.where(np.isnan(high), columns[key], middle(low, high))
     members = data.attrs.get("members", {})
     given, option = (errors, "standard_errors") if weights is None else (weights, "weights")
     given = _for_members(given, members) if isinstance(given, Mapping) else given
@@ -107,9 +124,17 @@ def line_up(
         }
     factors = _factors(given, series, columns, option)
     placings = _placings(spec, series, when)
-    rows, (values, named, factors) = _in_rows(
-        placings, series, [np.column_stack(list(series.values())), when.times[:, None], factors]
+    none = np.full((2, len(when.times)), np.nan)
+    ends = np.stack([limits.get(key, none) for key in series], axis=2)
+    rows, (values, named, factors, *placed) = _in_rows(
+        placings,
+        series,
+        [np.column_stack(list(series.values())), when.times[:, None], factors, *ends],
     )
+    if count := np.count_nonzero(~np.isnan(placed[1])):
+        used = [f"Censored values that were fitted as lying within their limits: {count:,}."]
+    else:
+        used = []
     _check_span(spec, rows[:, 0])
     remarks = [text for each in placings.values() for text in (each.note, each.warning) if text]
     return Observed(
@@ -121,9 +146,41 @@ def line_up(
         weights=factors if errors is None else 1 / factors**2,
         errors_known=set() if errors is None else {key for key in series if key in (given or ())},
         stems={member: stem for stem, own in members.items() for member in own.values()},
-        notes=(*data.attrs.get("notes", ()), *when.notes, *remarks[:_MOST_REMARKS]),
-        doubts=(*data.attrs.get("warnings", ()), *when.notes, *remarks[:_MOST_REMARKS]),
+        notes=(
+            *data.attrs.get("notes", ()),
+            *when.notes,
+            *remarks[:_MOST_REMARKS],
+            *used,
+            *cautions,
+        ),
+        doubts=(*data.attrs.get("warnings", ()), *when.notes, *remarks[:_MOST_REMARKS], *cautions),
+        limits=np.array(placed),
     )
+
+
+def _limits(data: pd.DataFrame, factors: object, may_censor: bool) -> tuple[_Columns, list[str]]:
+    """By column, as (end, row); and a caution for any that must be left out."""
+    recorded, changed = recorded_limits(data)
+    limits = {key: ends.T for key, ends in recorded.items() if not np.isnan(ends).all()}
+    reasons = dict.fromkeys(changed, "its values have changed since they were read")
+    for key in list(limits):
+        source = factors.get(key) if isinstance(factors, Mapping) else factors
+        if not may_censor:
+            reasons[key] = "relative_norm is no likelihood"
+        elif isinstance(source, str | pd.Series | pd.DataFrame):
+            reasons[key] = "its weights or errors differ by point"
+    cautions = [
+        f"The censored values of '{key}' were left out, since {reason}. That biases the fit upward."
+        for key, reason in list(reasons.items())[:_MOST_REMARKS]
+    ]
+    for caution in cautions:
+        warn(caution)
+    sides = (
+        {*filter(lambda s: isinstance(s, str), factors.values())}
+        if isinstance(factors, Mapping)
+        else ()
+    )
+    return {k: ends for k, ends in limits.items() if k not in reasons and k not in sides}, cautions
 
 
 def _by_time(spec: Spec, data: pd.DataFrame) -> tuple[DataTimes, _Columns]:
