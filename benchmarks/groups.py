@@ -122,7 +122,7 @@ def evaluations(run, tolerance):
     """In the middle run. Its steps are the least budget with which it finishes."""
     with warnings.catch_warnings(action="ignore"):
         budgets = (n for n in count(1) if np.isfinite(run(tolerance, [0.3], max_steps=n)).all())
-        return (12 if tolerance < 1e-4 else 6) * next(budgets)
+        return 12 * next(budgets)
 
 
 def row(groups):

@@ -29,9 +29,9 @@ from compartments.specs.validation import NEGLIGIBLE_START
 
 # An event at a run's last instant needs the inputs that hold just after it.
 _AFTER_THE_END = 1e-9
-# A step of the low order costs half as much. That pays from this tolerance up, and wherever the
-# knots of a series would cut the steps short anyway.
-_LOOSE, _MANY_KNOTS = 1e-4, 50
+# A step of the low order costs half as much, which pays where the knots of a series would cut the
+# steps short anyway. At loose tolerances alone, it was measured to be no cheaper.
+_MANY_KNOTS = 50
 
 
 class Program:
@@ -130,7 +130,7 @@ class Program:
             return results
 
         knots = self._switches.knots_between(schedule.edges[0], schedule.edges[-1])
-        is_low_order = tolerances.rtol >= _LOOSE or len(knots) >= _MANY_KNOTS
+        is_low_order = len(knots) >= _MANY_KNOTS
         results = attempt(None, False, self._patience, is_low_order)
         if is_low_order and not cancelled[0]:
             given_up = ~np.isin(results.outcome, (FINISHED, BAD_START, STIFF))
@@ -239,7 +239,7 @@ def _for_low_order(settings: SolverSettings) -> SolverSettings:
     return settings._replace(
         is_low_order=True,
         patience=2 * settings.patience,
-        most_steps_a_piece=np.inf if settings.rtol >= _LOOSE else 2.0,
+        most_steps_a_piece=2.0,
     )
 
 

@@ -23,6 +23,9 @@ _NEAR_THE_LIMIT, _LOW_ORDER_SHARE = 3.5, 3.5 / 6.4
 # Under a tight tolerance, a fast rate holds the step back well inside that limit.
 _HELD_BACK, _MANY_STEPS = 0.7, 3000
 _SIGNS_NEEDED = 4.0
+# Over a step that is far too long, an estimate of the error can be zero by chance. So the relative
+# error is taken to be at least the square of a cruder estimate, times these.
+_LEAST_OF_LOW_ORDER, _LEAST_OF_HIGH_ORDER = 0.3, 0.03
 _high_sum, _low_sum = weighted_sums(dop853.SUMS), weighted_sums(tsit5.SUMS)
 _high_state = stage_states(dop853.SUMS[: dop853.STAGES])
 _low_state = stage_states(tsit5.SUMS[: tsit5.SOLUTION + 1])
@@ -46,23 +49,28 @@ def take_stage(work: Work, stage: int, rows: int, step: Lanes, state: Rows) -> N
 
 @jitted
 def low_order_error(work: Work, rows: int, step: Lanes, rtol: float, floor: Lanes) -> Lanes:
-    total = everywhere(0.0)
+    total, crudest = everywhere(0.0), everywhere(0.0)
     for row in range(rows):
-        weight = step * per_tolerance(work, row, rtol, floor)
-        work.errors[row] = error = weight * _low_sum(tsit5.ERROR, work.slopes + row, work.stride)
-        total += error * error
-    return total
+        weight, slopes = per_tolerance(work, row, rtol, floor), work.slopes + row
+        work.errors[row] = error = weight * step * _low_sum(tsit5.ERROR, slopes, work.stride)
+        trapezium = 0.5 * step * (slopes[0] + slopes[tsit5.SOLUTION * work.stride])
+        crude = weight * (work.trial[row] - work.y[row] - trapezium)
+        total, crudest = total + error * error, larger(crude * crude, crudest)
+    least = (_LEAST_OF_LOW_ORDER * rtol) * crudest
+    return larger(least * least, total)
 
 
 @jitted
 def high_order_error(work: Work, rows: int, step: Lanes, rtol: float, floor: Lanes) -> Lanes:
-    fifth, third = everywhere(0.0), everywhere(0.0)
+    fifth, third, crudest = everywhere(0.0), everywhere(0.0), everywhere(0.0)
     for row in range(rows):
         weight, slopes = step * per_tolerance(work, row, rtol, floor), work.slopes + row
         work.errors[row] = error = weight * _high_sum(dop853.FIFTH_ORDER_ERROR, slopes, work.stride)
         rough = weight * _high_sum(dop853.THIRD_ORDER_ERROR, slopes, work.stride)
         fifth, third = fifth + error * error, third + rough * rough
-    return fifth * (fifth / (fifth + 0.01 * third + 1e-300))
+        crudest = larger(rough * rough, crudest)
+    least = (_LEAST_OF_HIGH_ORDER * rtol) * crudest
+    return larger(least * least, fifth * (fifth / (fifth + 0.01 * third + 1e-300)))
 
 
 @jitted
