@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from compartments.analysis.caveats import caveats
+from compartments.analysis.fitting.assumptions import broken_assumptions
 from compartments.analysis.fitting.identifiability import (
     PracticalIdentifiability,
     on_bound,
@@ -72,7 +73,7 @@ class FitDiagnosis:
             notes.append(self._starts_note())
         if len(vague := self._values.index[self.identifiability.vague]):
             notes.append(f"The data hardly determine {listing(vague)}, apart from the ranges.")
-        notes += self._exact_fits()
+        notes += [*self._exact_fits(), *self._broken_assumptions]
         return ("This rests on a fit, which has these caveats:", *notes) if notes else ()
 
     def notes(self) -> Iterator[str]:
@@ -97,6 +98,12 @@ class FitDiagnosis:
         yield from self.intervals.notes
         yield from self._problem.runner.run(self._problem.space.values(self._best)[:, None]).notes
         yield from self._exact_fits()
+        yield from self._broken_assumptions
+
+    @cached_property
+    def _broken_assumptions(self) -> list[str]:
+        predicted, rank = self._found.predicted[0], self.identifiability.rank
+        return list(broken_assumptions(self._problem, predicted, rank))
 
     def _starts_note(self) -> str:
         advice = " Try more starts." if len(self.optima) == 1 else ""

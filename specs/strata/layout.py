@@ -27,6 +27,7 @@ from compartments.specs.strata.flows import add_branches
 from compartments.specs.strata.formulas import Survey, parsed
 
 VALUE_KEYS = ("initial", "value", "formula")
+_TERMS_A_MEMBER = 4  # it takes as long to read as so many
 
 
 def is_stratified(document: Document) -> bool:
@@ -99,7 +100,10 @@ class GroupLayout:
                 # A table has a formula for each member, where other entries repeat theirs.
                 is_table = any(isinstance(value, dict) for value in entry.values())
                 whole.spend(
-                    max(survey.terms * (1 if is_table else self._size(word)), self._size(word))
+                    max(
+                        survey.terms * (1 if is_table else self._size(word)),
+                        _TERMS_A_MEMBER * self._size(word),
+                    )
                 )
             self.problems.raise_if_any()
             if section == "observe":

@@ -91,7 +91,7 @@ def test_a_run_is_the_same_to_the_last_bit_whichever_lane_it_is_given_and_when(r
             "parameters": {"k": 1, "switch": 1},
             "flows": {
                 "in": {"to": "X", "total": "if(t < switch, 1, 2)"},
-                "on": {"from": "X", "to": "Y", "rate": "k * X"},
+                "on": {"from": "X", "to": "Y", "total": "k * X^2"},
             },
             "observe": {"top": {"formula": "peak(X) + count(on)", "window": "since_start"}},
         }

@@ -134,7 +134,7 @@ def test_parameters_follow_those_that_they_name_in_any_order():
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("# " + "x" * 1_000_001, "larger than"),
+        ("# " + "x" * 5_000_001, "larger than"),
         ("a: " + "[" * 5000, "nested"),
         ("a: &a [1]\nb: [" + "*a, " * 300 + "]", "aliases"),
         (

@@ -218,7 +218,7 @@ def test_slips_are_named_with_their_line(old, new, message):
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
-        ("compartments: {X: {by: [a, b]}}", "over 2,000 compartments"),
+        ("compartments: {X: {by: [a, b]}}", "over 50,000 compartments"),
         ("compartments: {X: 1}\nparameters: {p: {by: [a, b], value: 1}}", "terms"),
         ("compartments: {X: 1}\ndefine: {d: 'sum(a, sum(b, sum(c in a, X)))'}", "terms"),
         ("compartments: {X: {by: a}}\nflows: {f: {from: X, across: c in a, rate: 1}}", "branches"),
