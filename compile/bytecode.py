@@ -10,8 +10,9 @@ from itertools import groupby
 import numpy as np
 from numba import types
 
-from compartments.compile import lanes
-from compartments.compile.lanes import LANES, area_and_row, location
+from compartments.compile import addressing, lanes
+from compartments.compile.addressing import area_and_row, location
+from compartments.compile.lanes import LANES
 from compartments.compile.loops import Stretch, in_loops, interpreted
 from compartments.compile.matrices import multiply
 from compartments.compile.source import EVERY_TEMPLATE, function_source, template_of
@@ -105,10 +106,8 @@ class _SlotAllocator:
 
 
 HELPERS = {
-    **{
-        word: getattr(lanes, word)
-        for word in ("address_of", "call_loop", "integer_at", "located", "rows_at", "set_integer")
-    },
+    **{word: getattr(lanes, word) for word in ("address_of", "call_loop", "rows_at")},
+    **{word: getattr(addressing, word) for word in ("integer_at", "located", "set_integer")},
     "multiply": multiply,
     "malloc": types.ExternalFunction("malloc", types.intp(types.intp)),
     "free": types.ExternalFunction("free", types.void(types.intp)),

@@ -55,9 +55,9 @@ class Kernel:
         """
         variability = variabilities(rates, set(states))
         inputs = held_still(rates, variability, Variability.STEPWISE)
-        self.is_large = len(postorder(rates, set(inputs))) - len(inputs) > MOST_STATEMENTS
+        is_large = len(postorder(rates, set(inputs))) - len(inputs) > MOST_STATEMENTS
         self.coefficients: list[Expr] = []
-        if self.is_large and varied is not None:
+        if is_large and varied is not None:
             differing = depending_on(rates, varied)
             rates, self.coefficients = with_matrices(
                 rates,
@@ -67,7 +67,7 @@ class Kernel:
             variability = variabilities(rates, set(states))
             inputs = held_still(rates, variability, Variability.STEPWISE)
         self._table: Instructions | None = None
-        if is_rare or self.is_large:
+        if is_rare or is_large:
             # An address is a float like any other input, and is exact in one.
             inputs = [_PENDING, _PENDING, *inputs]
             self._table = Instructions(rates, states, inputs, has_loops=not is_rare)
@@ -105,19 +105,19 @@ class Inputs:
         self.fixed = Evaluator([nodes[row] for row in self.fixed_rows])
         stepwise = [nodes[row] for row in self.stepwise_rows]
         tables = [node for node in postorder(stepwise) if node.op == "steps" and TIME in node.args]
-        self._tables, self._stepwise = Evaluator(tables), Evaluator(stepwise, given=tables)
+        self._stepwise = Evaluator(stepwise, given=tables)
         self._knots = np.unique([-np.inf, *(knot for node in tables for knot in node.value[0])])
+        self._levels = dict(zip(tables, Evaluator(tables)({TIME: self._knots}), strict=True))
         firsts = accumulate((len(kernel.inputs) for kernel in kernels), initial=0)
         self.first_of = dict(zip(kernels, firsts, strict=False))
 
     def stepwise(self, values: Values, times: Array, runs: int) -> Array:
         """(input, piece, run), at `times` of shape (piece, run or 1)."""
         known = {**values, TIME: times}
-        if tables := self._tables.roots:
+        if self._levels:
             # One search serves all the series.
             places = self._knots.searchsorted(times, side="right") - 1
-            levels = self._tables({TIME: self._knots})
-            known |= {node: own.take(places) for node, own in zip(tables, levels, strict=True)}
+            known |= {node: own.take(places) for node, own in self._levels.items()}
         return self._stepwise.stacked(known, (len(times), runs))
 
 

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from compartments.compile.addressing import integer_at, located
 from compartments.compile.jit import jitted
-from compartments.compile.lanes import Lanes, Rows, everywhere, integer_at, located
+from compartments.compile.lanes import Lanes, Rows, everywhere
 from compartments.specs.arrays import Array
 from compartments.specs.formulas.evaluate import Evaluator, Values
 from compartments.specs.formulas.tree import ONE, Expr, apply, postorder, product

@@ -1,6 +1,7 @@
 """Equations made ready to run: their kernels and switches, and the call that solves many runs."""
 
 from functools import cached_property, lru_cache, partial
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -32,6 +33,8 @@ _AFTER_THE_END = 1e-9
 # A step of the low order costs half as much, which pays where the knots of a series would cut the
 # steps short anyway. At loose tolerances alone, it was measured to be no cheaper.
 _MANY_KNOTS = 50
+
+_Method: TypeAlias = Literal["Tsit5", "DOP853", "Rodas5P"]
 
 
 class Program:
@@ -112,15 +115,13 @@ class Program:
     ) -> Results:
         """Each run by the first that suits it of three methods: Tsit5, DOP853 and Rodas5P."""
 
-        def attempt(
-            chosen: Indices | None, is_stiff: bool, patience: float, is_low_order: bool = False
-        ) -> Results:
+        def attempt(chosen: Indices | None, method: _Method, patience: float = np.inf) -> Results:
             own, size = (
                 (values, count) if chosen is None else (of_runs(values, chosen), len(chosen))
             )
-            implicit, inputs = self._stiff if is_stiff else (None, self._inputs)
+            implicit, inputs = self._stiff if method == "Rodas5P" else (None, self._inputs)
             settings = self._settings(tolerances, inputs, implicit, patience)
-            if is_low_order:
+            if method == "Tsit5":
                 settings = _for_low_order(settings)
             plan = implicit.plan(inputs.first_of[implicit.kernel]) if implicit else None
             runs = self._runs(inputs, own, size, schedule, tolerances, reach)
@@ -131,17 +132,17 @@ class Program:
 
         knots = self._switches.knots_between(schedule.edges[0], schedule.edges[-1])
         is_low_order = len(knots) >= _MANY_KNOTS
-        results = attempt(None, False, self._patience, is_low_order)
+        results = attempt(None, "Tsit5" if is_low_order else "DOP853", self._patience)
         if is_low_order and not cancelled[0]:
             given_up = ~np.isin(results.outcome, (FINISHED, BAD_START, STIFF))
             if len(chosen := _whole_pairs(given_up, tolerances)):
-                _replace(results, chosen, attempt(chosen, False, self._patience))
+                _replace(results, chosen, attempt(chosen, "DOP853", self._patience))
         if len(stiff := (results.outcome == STIFF).nonzero()[0]) and not cancelled[0]:
-            _replace(results, stiff, attempt(stiff, True, np.inf))
+            _replace(results, stiff, attempt(stiff, "Rodas5P"))
             # A Jacobian may be infinite, as that of a root is at zero, where the rates are not.
             failed = np.isin(np.arange(count), stiff) & (results.outcome == STEP_TOO_SMALL)
             if len(chosen := _whole_pairs(failed, tolerances)):
-                again = attempt(chosen, False, np.inf)
+                again = attempt(chosen, "DOP853")
                 _replace(results, chosen, again, again.outcome == FINISHED)
         return results
 

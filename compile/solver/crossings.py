@@ -12,6 +12,7 @@ from compartments.compile.lanes import (
     Mask,
     Rows,
     absolute,
+    all_lanes,
     call_kernel,
     everywhere,
     lane_bits,
@@ -60,7 +61,7 @@ def _sample(work: Work, switching: Switching, step: Lanes, fraction: Lanes, whic
     work.lane[KERNEL_TIME] = work.lane[NOW] + fraction * step
     inputs = work.inputs + switching.margins_input
     call_kernel(switching.margins_kernel, work.lane + KERNEL_TIME, work.probe, inputs, margins)
-    crossed = everywhere(0.0) > 0.0
+    crossed = ~all_lanes()
     for row in range(switching.margins):
         if which == 0:
             # A run that leaves a surface may begin a rounding error on the wrong side.

@@ -10,13 +10,12 @@ from compartments.compile.lanes import (
     Rows,
     everywhere,
     larger,
-    stage_states,
-    weighted_sums,
     where,
 )
 from compartments.compile.solver import dop853, tsit5
 from compartments.compile.solver.control import per_tolerance
 from compartments.compile.solver.job import DENSE_TERMS, NOW, STEPS_TAKEN, STIFFNESS, Work, evaluate
+from compartments.compile.solver.stage_sums import stage_states, weighted_sums
 
 # DOP853 is stable while the step times the fastest rate is below about 6.4, and Tsit5 below 3.5.
 _NEAR_THE_LIMIT, _LOW_ORDER_SHARE = 3.5, 3.5 / 6.4

@@ -8,6 +8,7 @@ from compartments.compile.lanes import (
     Lanes,
     Mask,
     absolute,
+    all_lanes,
     everywhere,
     lane_bits,
     lane_count,
@@ -228,7 +229,7 @@ def resume(
     cell_end: float,
 ) -> None:
     """Take the lanes that are at a stop past it. The others keep their slopes to the last bit."""
-    stopped = everywhere(0.0) == 0.0
+    stopped = all_lanes()
     if switching is None:
         stopped = work.lane[NOW] >= work.lane[STOP]
         load_pieces(work, runs, stopped, cell_end)
@@ -290,7 +291,7 @@ def solve(
     work, count = lay_out(settings, memory), len(results.outcome)
     # Lanes pass cells and instants together, so with those they all begin their runs together.
     may_refill = switching is None and len(schedule.in_window) == 1 and not settings.paired
-    next_run, idle = 0, everywhere(0.0) == 0.0
+    next_run, idle = 0, all_lanes()
     while next_run < count and not cancelled[0]:
         next_run = load_runs(work, runs, idle, next_run)
         start_runs(work, settings, switching, schedule, idle)

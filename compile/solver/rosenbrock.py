@@ -9,7 +9,6 @@ from compartments.compile.lanes import (
     Rows,
     call_kernel,
     everywhere,
-    weighted_sums,
     where,
 )
 from compartments.compile.solver.control import per_tolerance
@@ -22,6 +21,7 @@ from compartments.compile.solver.job import (
     evaluate,
 )
 from compartments.compile.solver.rodas5p import DENSE, DRIFT, FEEDBACK, GAMMA, NODES, STAGES, STATE
+from compartments.compile.solver.stage_sums import weighted_sums
 from compartments.specs.arrays import Indices
 
 _state_sum, _feedback_sum, _dense_sum = (

@@ -6,7 +6,7 @@ The rules are in the kernels that compile/hybrid writes. Here they are applied u
 import numpy as np
 
 from compartments.compile.jit import jitted, njit
-from compartments.compile.lanes import Mask, call_kernel, everywhere, lane_bits, where
+from compartments.compile.lanes import Mask, all_lanes, call_kernel, lane_bits, where
 from compartments.compile.solver.job import (
     BAD_UPDATE,
     ENDLESS_UPDATES,
@@ -79,7 +79,7 @@ def pass_instant(
     has_run = arrived & (work.lane[UPDATED_TIME] > -np.inf)
     if lane_bits(has_run):
         _apply(work, switching.arrival_kernel, switching.arrival_input, has_run)
-    load_pieces(work, runs, everywhere(0.0) == 0.0, cell_end)
+    load_pieces(work, runs, all_lanes(), cell_end)
     _settle(work, switching, arrived)
     work.lane[UPDATED_TIME] = work.lane[NOW]
     _prepare_steps(work, arrived)

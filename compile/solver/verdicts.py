@@ -8,6 +8,7 @@ from compartments.compile.lanes import (
     Mask,
     Rows,
     absolute,
+    all_lanes,
     everywhere,
     lane_bits,
     larger,
@@ -84,7 +85,7 @@ def crosses_pole(work: Work, last_stage: int, rtol: float) -> Mask:
 
     Error control alone can miss that, and what lies beyond is no solution.
     """
-    flipped = everywhere(0.0) > 0.0
+    flipped = ~all_lanes()
     for row in range(work.size, work.stride):
         flipped |= work.slopes[row] * work.slopes[last_stage * work.stride + row] < 0.0
     if lane_bits(flipped):
