@@ -48,6 +48,7 @@ nav:
       - strata.md
       - time.md
       - data.md
+      - fitting.md
       - sbml.md
       - commands.md
       - api.md

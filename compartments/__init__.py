@@ -34,10 +34,12 @@ _LAZY = {
     "OptimalControl": "analysis.control.optimal",
     "Equilibria": "analysis.equilibria.equilibria",
     "Equilibrium": "analysis.equilibria.equilibria",
+    "Backtest": "analysis.fitting.backtest",
+    "Identifiability": "analysis.structural.result",
     "Fit": "analysis.fitting.fit",
     "Profile": "analysis.fitting.profiles.profile",
     "Draws": "analysis.fitting.sampling.draws",
-    "Prediction": "analysis.fitting.sampling.draws",
+    "Prediction": "analysis.fitting.sampling.prediction",
     "Posterior": "analysis.fitting.sampling.posterior",
     "Ranking": "analysis.fitting.selection",
     "PeriodicReproduction": "analysis.periodic.r0",
@@ -66,10 +68,12 @@ if _TYPE_CHECKING:
     from compartments.analysis.comparison import Comparison
     from compartments.analysis.control.optimal import OptimalControl
     from compartments.analysis.equilibria.equilibria import Equilibria, Equilibrium
+    from compartments.analysis.fitting.backtest import Backtest
     from compartments.analysis.fitting.fit import Fit
     from compartments.analysis.fitting.profiles.profile import Profile
-    from compartments.analysis.fitting.sampling.draws import Draws, Prediction
+    from compartments.analysis.fitting.sampling.draws import Draws
     from compartments.analysis.fitting.sampling.posterior import Posterior
+    from compartments.analysis.fitting.sampling.prediction import Prediction
     from compartments.analysis.fitting.selection import Ranking
     from compartments.analysis.periodic.r0 import PeriodicReproduction
     from compartments.analysis.reproduction.formulas import Formulas
@@ -83,6 +87,7 @@ if _TYPE_CHECKING:
     from compartments.analysis.sensitivity.sweep import Sweep
     from compartments.analysis.simulate import Runs, Simulation
     from compartments.analysis.stochastic import Ensemble
+    from compartments.analysis.structural.result import Identifiability
     from compartments.data.reading import read_data
     from compartments.diagram.diagram import Diagram
 else:
@@ -97,6 +102,7 @@ else:
 
 
 __all__ = [
+    "Backtest",
     "Bifurcation",
     "Check",
     "Comparison",
@@ -111,6 +117,7 @@ __all__ = [
     "Fit",
     "FlowKind",
     "Formulas",
+    "Identifiability",
     "Model",
     "ModelError",
     "ModelWarning",

@@ -1,6 +1,7 @@
 """A spec with other values, or with a scenario in force."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, reduce
 from typing import Any
 
 from compartments.specs.document import from_python
@@ -10,7 +11,7 @@ from compartments.specs.formulas.tree import name
 from compartments.specs.reader import read_variant
 from compartments.specs.revaluing import revalued
 from compartments.specs.spec import Spec, initial_name
-from compartments.specs.strata.totals import by_member
+from compartments.specs.strata.totals import by_member, members_of
 from compartments.specs.system import system_of
 
 
@@ -42,6 +43,11 @@ def with_scenario(spec: Spec, scenario: object) -> Spec:
 
 
 @lru_cache(maxsize=32)
+def with_scenarios(spec: Spec, scenarios: tuple[str, ...]) -> Spec:
+    return reduce(with_scenario, scenarios, spec)
+
+
+@lru_cache(maxsize=32)
 def freed(spec: Spec, varied: tuple[str, ...]) -> Spec:
     """`spec` with each varied name a plain number, so that a run can give it another."""
     for key in varied:
@@ -49,6 +55,15 @@ def freed(spec: Spec, varied: tuple[str, ...]) -> Spec:
     system = system_of(spec)
     bound = {key: system.declared_value(key) for key in varied if name(key) not in system.values}
     return with_values(spec, bound) if bound else spec
+
+
+def unknowns_meant(spec: Spec, names: Sequence[str]) -> list[str]:
+    """A name with groups stands for its members, and a series for the parameters at its knots."""
+    meant = []
+    for key in members_of(spec, names):
+        values = spec.series[key].values if key in spec.series else ()
+        meant += [each.value for each in values if each.op == "name"] or [key]
+    return list(dict.fromkeys(meant))
 
 
 def check_variable(spec: Spec, key: str) -> None:

@@ -28,6 +28,7 @@ from compartments.specs.schema import ListOf, Record, Scalar, Shape, Table, spec
 from compartments.specs.spec import Spec, Time
 
 _TIME_KEYS = ("start", "end", "at", "until", "times")
+_OF_A_FIT = ("constraints", "targets")
 _RUN_TOGETHER = re.compile(r"(?<![\w.])(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?![\w.])")
 # Every spelling of a date has a mark or a letter beside a digit, or is eight digits long.
 _MAY_HOLD_DATE = re.compile(r"\d[-/–−qQwW]|\d\.\d+\.|[a-zA-Z][- ]\d{4}|\d [qQwW]|, \d{4}|\d{8}")
@@ -71,7 +72,7 @@ def without_dates(document: Document, problems: Problems) -> Document:
     """`document` with numbers for dates. A date is the same time wherever it stands."""
     shape = spec_shape()
     # A fit's other formulas may be headers.
-    limits = {key: value for key, value in document.get("fit", {}).items() if key == "constraints"}
+    limits = {key: value for key, value in document.get("fit", {}).items() if key in _OF_A_FIT}
     formulas = list(_formulas(document | {"fit": limits, "fitted": {}, "resumed": {}}, shape))
     doubtful = [each for each in formulas if may_hold_date(each.text)]
     if not doubtful:

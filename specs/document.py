@@ -105,3 +105,11 @@ def _scalar(node: object, place: Place, problems: Problems) -> Text | None:
         return Text(str(node), place)
     problems.add(place, f"expected a finite number or text, found this {type(node).__name__}")
     return None
+
+
+def places_of_paths(document: Document) -> list[tuple[Document, str]]:
+    """Each mapping that names a file which is read only when needed, and the key that does."""
+    fit = document.get("fit") or {}
+    datasets = (fit.get("datasets") or {}).values()
+    places = [(fit, "data"), *((own, "data") for own in datasets), (document.get("draws"), "file")]
+    return [(entry, key) for entry, key in places if entry and isinstance(entry.get(key), str)]

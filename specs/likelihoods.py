@@ -4,13 +4,15 @@ Each family finds its own noise levels for a given prediction, so a search never
 have the data points on their last axis. SciPy is imported late, so that reading a spec is quick.
 """
 
+import re
 from abc import ABC, abstractmethod
+from functools import cache
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from compartments.specs.arrays import Array, Indices
-from compartments.specs.errors import ModelError
+from compartments.specs.errors import ModelError, suggest
 
 # Below this share of the data's size, a residual is the solver's error and not noise.
 _EXACT = 1e-7
@@ -28,6 +30,10 @@ class Family(ABC):
     requirement = ""
     # Whether its formulas use `self.weights`, which hold each point's weight or 1 / error^2.
     takes_weights = False
+    # Whether standard errors, where they are given, take the place of its noise level.
+    takes_errors = False
+    # Whether its data are shares, each of `self.weights` trials.
+    takes_trials = False
 
     def __init__(self, data: Array, weights: Array, groups: Indices) -> None:
         self.weights, self.groups, self.counts = weights, groups, np.bincount(groups)
@@ -64,10 +70,16 @@ class Family(ABC):
         raise ModelError("This loss cannot use censored values. List their signs under 'missing'.")
 
 
-class KnownNormal(Family):
-    """Each weight is one over the square of a standard error."""
+class Normal(Family):
+    """A weight divides the variance."""
 
-    takes_weights = True
+    noise_name = "sd"
+    noise_power = 0.5
+    takes_weights = takes_errors = True
+
+    def best_noise(self, predicted: Array, data: Array) -> Array:
+        variance = self.means(self.weights * (predicted - data) ** 2)
+        return np.maximum(np.sqrt(variance), _EXACT * self.sizes)
 
     def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
         precision = self.weights / noise**2
@@ -87,13 +99,44 @@ class KnownNormal(Family):
         return log_ndtr(score), log_ndtr(-score)
 
 
-class Normal(KnownNormal):
-    noise_name = "sd"
-    noise_power = 0.5
+class StudentT(Normal):
+    """Its heavy tails give an outlier little pull (Lange, Little and Taylor 1989)."""
+
+    noise_name = "scale"
+    freedom = 4.0
 
     def best_noise(self, predicted: Array, data: Array) -> Array:
-        variance = self.means(self.weights * (predicted - data) ** 2)
-        return np.maximum(np.sqrt(variance), _EXACT * self.sizes)
+        """By bisection on the derivative of the likelihood. It is never far above the sd."""
+        squares, width = self.weights * (predicted - data) ** 2 / self.freedom, 10.0
+        logs = np.log(super().best_noise(predicted, data)) + 1.5 - width
+        for _ in range(30):
+            shares = squares / (squares + np.exp(2 * logs).take(self.groups, axis=-1))
+            width /= 2
+            logs = logs + width * np.sign((self.freedom + 1) * self.means(shares) - 1)
+        return np.maximum(np.exp(logs), _EXACT * self.sizes)
+
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        from scipy.special import betaln
+
+        variance = self.freedom * noise**2 / self.weights
+        tails = (self.freedom + 1) * np.log1p((predicted - data) ** 2 / variance)
+        return np.asarray((tails + np.log(variance)) / 2 + betaln(self.freedom / 2, 0.5))
+
+    def score(self, predicted: Array, data: Array, noise: Array) -> tuple[Array, Array]:
+        freedom, residual = self.freedom, predicted - data
+        variance = np.broadcast_to(noise**2 / self.weights, residual.shape)
+        slope = (freedom + 1) * residual / (freedom * variance + residual**2)
+        return slope, (freedom + 1) / (freedom + 3) / variance
+
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
+        errors = rng.standard_t(self.freedom, np.broadcast_shapes(predicted.shape, noise.shape))
+        return predicted + errors * noise / np.sqrt(self.weights)
+
+    def log_tails(self, limit: Array, predicted: Array, noise: Array) -> tuple[Array, Array]:
+        from scipy.special import stdtr
+
+        score = (limit - predicted) * np.sqrt(self.weights) / noise
+        return np.log(stdtr(self.freedom, score)), np.log(stdtr(self.freedom, -score))
 
 
 class LogNormal(Normal):
@@ -101,7 +144,7 @@ class LogNormal(Normal):
 
     noise_name = "sd of the log"
     requirement = "above zero"
-    takes_weights = False
+    takes_weights = takes_errors = False
 
     def __init__(self, data: Array, weights: Array, groups: Indices) -> None:
         super().__init__(np.ones_like(data), weights, groups)
@@ -210,10 +253,46 @@ class NegativeBinomial(Poisson):
         return super().draw(rng, rates, noise)
 
 
+class Binomial(Family):
+    """The model is the chance, and a datum is the share of its trials that were positive."""
+
+    requirement = "between zero and their trials"
+    takes_trials = True
+
+    @staticmethod
+    def accepts(data: Array) -> bool:
+        return bool(((data >= 0) & (data <= 1)).all())
+
+    def cost(self, predicted: Array, data: Array, noise: Array) -> Array:
+        from scipy.special import betaln, xlogy
+
+        hits, misses = data * self.weights, (1 - data) * self.weights
+        choose = -np.log1p(self.weights) - betaln(hits + 1, misses + 1)
+        return -choose - xlogy(hits, _mean(predicted)) - xlogy(misses, _mean(1 - predicted))
+
+    def score(self, predicted: Array, data: Array, noise: Array) -> tuple[Array, Array]:
+        precision = self.weights / np.maximum(predicted * (1 - predicted), 1e-12)
+        return precision * (predicted - data), precision
+
+    def draw(self, rng: np.random.Generator, predicted: Array, noise: Array) -> Array:
+        trials = np.maximum(np.round(self.weights), 1).astype(np.int64)
+        return np.asarray(rng.binomial(trials, np.clip(np.nan_to_num(predicted), 0, 1)) / trials)
+
+    def log_tails(self, limit: Array, predicted: Array, noise: Array) -> tuple[Array, Array]:
+        from scipy.special import betainc
+
+        hits = np.floor(np.maximum(limit, 0) * self.weights)
+        misses, chance = np.maximum(self.weights - hits, _TINY), np.minimum(_mean(predicted), 1)
+        tails = betainc(misses, hits + 1, 1 - chance), betainc(hits + 1, misses, chance)
+        under, over = np.log(np.maximum(tails, _TINY))
+        return np.where(limit < 0, -np.inf, under), np.where(limit < 0, 0.0, over)
+
+
 class RelativeNorm(Normal):
     """|model - data| / |data| for a series. It is no likelihood; its noise serves a bootstrap."""
 
     requirement = "not all zeros"
+    takes_errors = False
     # Brings its changes to about the size of a log-likelihood's, for which tolerances are set.
     SCALE = 100.0
 
@@ -239,13 +318,36 @@ def _mean(predicted: Array) -> Array:
 
 
 LossName: TypeAlias = Literal[
-    "least_squares", "relative_norm", "normal", "lognormal", "poisson", "negative_binomial"
+    "least_squares",
+    "relative_norm",
+    "normal",
+    "lognormal",
+    "student_t",
+    "poisson",
+    "negative_binomial",
+    "binomial",
 ]
 FAMILIES: dict[str, type[Family]] = {
     "least_squares": Normal,
     "relative_norm": RelativeNorm,
     "normal": Normal,
     "lognormal": LogNormal,
+    "student_t": StudentT,
     "poisson": Poisson,
     "negative_binomial": NegativeBinomial,
+    "binomial": Binomial,
 }
+
+
+@cache
+def family_named(text: str) -> tuple[str, type[Family]]:
+    """Its name as we spell it, and its class. `student_t(7)` has those degrees of freedom."""
+    bare = re.sub("[-_ ]", "", text.lower())
+    if (match := re.fullmatch(r"studentt\((\d+\.?\d*)\)", bare)) and "(-" not in text:
+        if (freedom := float(match[1])) < 1:
+            raise ModelError(f"'{text}' has too few degrees of freedom. Give 1 or more.")
+        return f"student_t({freedom:g})", type("StudentT", (StudentT,), {"freedom": freedom})
+    for word, family in FAMILIES.items():
+        if word.replace("_", "") == bare:
+            return word, family
+    raise ModelError(f"Unknown loss '{text}'. {suggest(text, FAMILIES)}")

@@ -11,8 +11,10 @@ from compartments.specs.dating import calendar_of, without_dates
 from compartments.specs.document import Document, Text, from_python
 from compartments.specs.errors import ModelError, Place, Problems, printable, warn
 from compartments.specs.events import read_event
+from compartments.specs.fit_section import read_draws_file, read_fit
 from compartments.specs.flows import flow_sizes, read_flow
 from compartments.specs.formulas.tree import name, number
+from compartments.specs.knots import with_knots
 from compartments.specs.observations import resolve_observations
 from compartments.specs.ranges import with_ranges
 from compartments.specs.running import RunningSystem
@@ -74,6 +76,7 @@ def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:
     if len(problems.errors) > earlier:  # read as arithmetic, the same text would fail again
         problems.raise_if_any()
     plain, strata = expand(dated, problems) if is_stratified(dated) else (dated, None)
+    plain = with_knots(plain, problems)
     scope = Scope.of(plain, problems)
     sections.check_required(plain, problems)
     spec = _read_sections(plain, calendar_of(document.get("time", {})), scope)
@@ -128,7 +131,8 @@ def _read_sections(document: Document, calendar: Time, scope: Scope) -> Spec:
         observations=each("observe", sections.read_observation),
         scenarios=each("scenarios", sections.read_scenario),
         applied=sections.read_applied(document, scope.problems),
-        fit=sections.read_fit(document.get("fit", {}), scope),
+        fit=read_fit(document, scope),
+        draws=read_draws_file(document, scope.problems),
         diagram=sections.read_diagram(document, scope),
         inherited_notes=tuple(
             printable(str(note)) for note in sections.listed(document.get("fitted", {}), "caveats")

@@ -77,7 +77,7 @@ def _by_group(about: str) -> Scalar:
 
 _LABEL = _text("What to call it in tables and pictures.")
 _SYMBOL = _text("How to typeset it, such as beta_H or R_0^*.")
-_PRIOR = _text("Its distribution: uniform, loguniform, normal(mean, sd) or lognormal(median, sd).")
+_PRIOR = _text("Its distribution, such as lognormal(0.3, 0.2) or beta(mean=0.3, sd=0.1).")
 _BY = {"by": ListOf(_text("The axes that it ranges over."))}
 _DESCRIPTIVE = {
     "label": _LABEL,
@@ -173,6 +173,8 @@ _SERIES = Record(
         **{key: shape for key, shape in _READING.items() if key not in ("columns", "values")},
         "columns": Table("The column to read.", _text("Its header, or its label."), or_one=True),
         "between": _text("Between the times. Default: hold.", "hold", "linear"),
+        "range": ListOf(_formula("The bounds of each value, which becomes a parameter."), 2),
+        "prior": _PRIOR,
         **_DESCRIPTIVE,
     },
     required=("times", "values"),
@@ -226,18 +228,55 @@ _EVENT = Record(
         "symbol": _SYMBOL,
     },
 )
+_SCENARIOS_IN_FORCE = ListOf(_text("The scenarios that were in force."))
+_DATASET = Record(
+    "Data of one scenario or one replicate, or just their file.",
+    {
+        "data": _text("Their file. Default: the fit's."),
+        "scenario": _SCENARIOS_IN_FORCE,
+        **_READING,
+    },
+    short="data",
+)
+_TARGET = Record(
+    "An estimate with its interval, or a range to stay within.",
+    {
+        "output": _text("A name or a formula. Default: the target's own name."),
+        "at": _formula("Its time. Needed unless the output is the same at every time."),
+        "scenario": _SCENARIOS_IN_FORCE,
+        "value": _formula("The estimate."),
+        "interval": ListOf(_formula("The estimate's 95% interval."), 2),
+        "within": ListOf(_formula("The range. An end may be inf or -inf."), 2),
+        "source": _DESCRIPTIVE["source"],
+    },
+)
+_NOISE = Record(
+    "A noise level, or just its prior.",
+    {"series": ListOf(_text("The series that share it.")), "prior": _PRIOR},
+    short="prior",
+)
 _FIT = Record(
     "Defaults for fitting.",
     {
         "data": _text("The data file, relative to this one."),
+        "datasets": Table("Data from several scenarios, or in several files.", _DATASET),
+        "replicates": _text("The column that tells replicates apart, or true if there is none."),
+        "difference": ListOf(_text("Running totals, to be fitted by their increases.")),
+        "targets": Table("Published figures to fit.", _TARGET),
         "estimate": ListOf(_text("Parameters, or initial values such as I(0).")),
         "loss": Table(
             "What to minimise, for all series or for each.",
-            _text("Default: least_squares.", *FAMILIES),
+            _text(f"One of {', '.join(FAMILIES)}. Default: the first."),
             or_one=True,
         ),
         "weights": Table("Weights of the squared residuals.", _formula("A number, or a column.")),
         "standard_errors": Table("Known noise.", _formula("A number, or a column.")),
+        "trials": Table("For the binomial loss.", _formula("A number, or a column.")),
+        "noise": Table("Noise levels that are shared, or have priors.", _NOISE),
+        "priors": Scalar("flag", "Whether the best fit uses the priors, as sampling does."),
+        "pool": ListOf(_text("Parameters whose groups are drawn towards a common value.")),
+        "smooth": ListOf(_text("Series whose fitted knots are drawn towards a steady trend.")),
+        "spreads": Table("Of what is pooled or smoothed.", _text("A number, or a prior.")),
         "constraints": ListOf(_formula("Inequalities between parameters.")),
         **_READING,
     },
@@ -252,6 +291,16 @@ _FITTED = Record(
         "caveats": ListOf(_text("Doubts about the fit, which go with every result of this model.")),
         "data_sha256": _text("A hash of the data points."),
     },
+)
+_DRAWS = Record(
+    "A table of values that go together, with a row for each draw; or just its file.",
+    {
+        "file": _text("The file, relative to this one."),
+        "columns": ListOf(_text("The names to take from it. Default: all that the model has.")),
+        "method": _text("What made them, if they are a fit's own.", "posterior", "bootstrap"),
+        "sha256": _text("A hash of the file, as it was saved."),
+    },
+    short="file",
 )
 _COSTS = {
     "running": _formula("Per unit time, added up over the run."),
@@ -327,6 +376,7 @@ def spec_shape() -> Record:
             "apply": ListOf(_text("The scenarios that are in force.")),
             "fit": _FIT,
             "fitted": _FITTED,
+            "draws": _DRAWS,
             "resumed": Table("What a restarted run had reached.", _formula("A number.")),
             "control": _CONTROL,
             "diagram": _DIAGRAM,

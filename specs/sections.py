@@ -1,13 +1,10 @@
 """Reads the entries of each section of a merged document."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from compartments.specs.document import Document, Text, key_of
 from compartments.specs.errors import Problems, listing, suggest
-from compartments.specs.formulas.evaluate import evaluate
-from compartments.specs.formulas.parser import FormulaError, parse
 from compartments.specs.formulas.tree import ONE, ZERO, Expr
 from compartments.specs.schema import READING_KEYS, SECTIONS, Record, Table, spec_shape
 from compartments.specs.scope import Scope, check_name
@@ -16,7 +13,6 @@ from compartments.specs.shapes import Invalid
 from compartments.specs.spec import (
     Compartment,
     DiagramSettings,
-    FitSettings,
     Observation,
     Quantity,
     Scenario,
@@ -104,22 +100,7 @@ def read_scenario(key: Text, entry: Document, scope: Scope) -> Scenario:
 
 def read_applied(document: Document, problems: Problems) -> tuple[str, ...]:
     scenarios = document.get("scenarios", {})
-    return _known(listed(document, "apply"), scenarios, "scenario", problems)
-
-
-def read_fit(entry: Document, scope: Scope) -> FitSettings:
-    estimable = _settable(scope, ("parameters",))
-    for constraint in listed(entry, "constraints"):
-        scope.formula(constraint)
-    return FitSettings(
-        data=Path(text(entry, "data")) if text(entry, "data") else None,
-        estimate=_known(listed(entry, "estimate"), estimable, "parameter", scope.problems),
-        loss=entry.get("loss") or "least_squares",
-        weights=_by_series(entry, "weights"),
-        standard_errors=_by_series(entry, "standard_errors"),
-        constraints=tuple(map(str, listed(entry, "constraints"))),
-        reading=reading_options(entry),
-    )
+    return known_words(listed(document, "apply"), scenarios, "scenario", problems)
 
 
 def reading_options(entry: Document) -> dict[str, Any]:
@@ -130,9 +111,9 @@ def reading_options(entry: Document) -> dict[str, Any]:
 def read_diagram(document: Document, scope: Scope) -> DiagramSettings:
     entry = document.get("diagram", {})
     pins = {key: pair for key, pair in entry.get("positions", {}).items() if pair is not Invalid}
-    _known(list(pins), document.get("compartments", {}), "compartment", scope.problems)
+    known_words(list(pins), document.get("compartments", {}), "compartment", scope.problems)
     positions = {str(key): (scope.constant(x), scope.constant(y)) for key, (x, y) in pins.items()}
-    stubs = _known(listed(entry, "stubs"), document.get("flows", {}), "flow", scope.problems)
+    stubs = known_words(listed(entry, "stubs"), document.get("flows", {}), "flow", scope.problems)
     return DiagramSettings(positions, stubs if "stubs" in entry else None)
 
 
@@ -151,20 +132,7 @@ def _described(key: Text, entry: Document) -> dict[str, Any]:
     return {"name": str(key), "place": key.place, **descriptions}
 
 
-def _by_series(entry: Document, key: str) -> dict[str, float | str] | None:
-    """A formula of numbers alone is a number. Anything else names a column."""
-
-    def meaning(written: str) -> float | str:
-        try:
-            return evaluate(parse(written), {})
-        except (FormulaError, KeyError, IndexError):
-            return written
-
-    given = entry.get(key, {})
-    return {str(k): meaning(str(v)) for k, v in given.items() if v is not Invalid} or None
-
-
-def _settable(scope: Scope, sections: tuple[str, ...]) -> list[str]:
+def settable_names(scope: Scope, sections: tuple[str, ...]) -> list[str]:
     return [
         initial_name(word) if section == "compartments" else word
         for word, section in scope.sections.items()
@@ -173,8 +141,8 @@ def _settable(scope: Scope, sections: tuple[str, ...]) -> list[str]:
 
 
 def _changes(entries: Document, starts_later: bool, scope: Scope) -> dict[str, Expr]:
-    settable = _settable(scope, ("parameters", "define", "series"))
-    known = _known(list(entries), settable, "parameter", scope.problems)
+    settable = settable_names(scope, ("parameters", "define", "series"))
+    known = known_words(list(entries), settable, "parameter", scope.problems)
     for key in entries:
         if starts_later and key.endswith("(0)"):
             cause = f"'{key}' is an initial value, so it cannot change later"
@@ -182,7 +150,7 @@ def _changes(entries: Document, starts_later: bool, scope: Scope) -> dict[str, E
     return {key: scope.formula(entries[key]) for key in known}
 
 
-def _known(words: list[Text], known: Any, kind: str, problems: Problems) -> tuple[str, ...]:
+def known_words(words: list[Text], known: Any, kind: str, problems: Problems) -> tuple[str, ...]:
     known, seen = dict.fromkeys(known), set()
     for word in words:
         if word not in known:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from compartments.specs.document import Document, Text, from_python, key_of
+from compartments.specs.document import Document, Text, from_python, key_of, places_of_paths
 from compartments.specs.errors import Place, Problems, closest
 from compartments.specs.files import UnreadableError, decode, read_bytes
 from compartments.specs.library import FOLDER, PREFIX, bundled
@@ -64,7 +64,7 @@ def _content_of(path: Path, file: str, problems: Problems) -> Any:
 
 
 def long_form(content: Any, place: Place, folder: Path, problems: Problems) -> Document:
-    """One file's own content, checked for shape, with its data path made absolute."""
+    """One file's own content, checked for shape, with its paths of data made absolute."""
     if not isinstance(content, dict):
         cause = "the spec is empty" if content is None else "this is not a spec"
         remedy = "Expected sections such as 'compartments:'. 'compartments new NAME' writes one."
@@ -73,10 +73,10 @@ def long_form(content: Any, place: Place, folder: Path, problems: Problems) -> D
         cause = f"this release reads spec format {FORMAT_VERSION}, not '{content['format']}'"
         raise problems.fatal(key_of(content, "format").place, cause, "Upgrade compartments.")
     document: Document = conform(content, spec_shape(), Text("the spec", place), problems)
-    data = (document.get("fit") or {}).get("data")
-    if isinstance(data, Text):
+    for entry, key in places_of_paths(document):
+        data = entry[key]
         path = FOLDER / data.removeprefix(PREFIX) if data.startswith(PREFIX) else folder / data
-        document["fit"]["data"] = Text(str(path.absolute()), data.place)
+        entry[key] = Text(str(path.absolute()), data.place)
     return document
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, TypeVar
 
+from compartments.specs.calibration import DrawsFile, FitSettings
 from compartments.specs.document import Document
 from compartments.specs.errors import ModelError, Place
 from compartments.specs.formulas.tree import Expr, name, names_in
@@ -181,17 +182,6 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class FitSettings:
-    data: Path | None
-    estimate: tuple[str, ...]
-    loss: str | Mapping[str, str]
-    weights: Mapping[str, float | str] | None
-    standard_errors: Mapping[str, float | str] | None
-    constraints: tuple[str, ...]
-    reading: Mapping[str, Any]
-
-
-@dataclass(frozen=True)
 class DiagramSettings:
     positions: Mapping[str, tuple[float, float]]
     stubs: tuple[str, ...] | None
@@ -236,6 +226,7 @@ class Spec:
     expanded: Document  # the same, with any groups written out
     strata: "Strata | None" = None
     control: ControlSettings | None = None
+    draws: DrawsFile | None = None
     # What it, or the model that it varies, was read from: its own file, then any others.
     files: tuple[Path, ...] = ()
     events: Mapping[str, Event] = field(default_factory=dict)

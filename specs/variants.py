@@ -27,6 +27,8 @@ def merge(base: Document, variant: Document, problems: Problems) -> Document:
     if (variant.get("fit") or {}).get("data"):
         # How to read one file says nothing about another.
         merged["fit"] = {k: v for k, v in merged.get("fit", {}).items() if k not in READING_KEYS}
+    if (variant.get("draws") or {}).get("file"):
+        merged.pop("draws", None)
     changes = {key: value for key, value in variant.items() if key not in ("extends", "remove")}
     for section in SECTIONS:
         if section in changes:
@@ -178,7 +180,10 @@ def _drop_stale_settings(document: Document) -> None:
     """The base's fit and diagram settings need not be restated when their subjects are gone."""
     compartments = document.get("compartments", {})
     estimable = {*document.get("parameters", {}), *map(initial_name, compartments)}
-    if document.get("axes"):  # which members there are is not known yet
+    series = document.get("series", {})
+    estimable.update(series)
+    # Which members and knots there are is not known yet.
+    if document.get("axes") or any("range" in entry for entry in series.values()):
         estimable.update(_listed(document.get("fit", {}).get("estimate")))
     for section, key, existing in (
         ("fit", "estimate", estimable),

@@ -10,6 +10,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.representer import RoundTripRepresenter
 
+from compartments.specs.document import places_of_paths
 from compartments.specs.formulas.parser import NUMBER
 from compartments.specs.library import FOLDER, PREFIX
 from compartments.specs.schema import (
@@ -38,11 +39,17 @@ _Representer.add_representer(str, _Representer.represent_text)
 
 
 def as_dict(spec: Spec, folder: Path | None = None) -> dict[str, Any]:
-    """The resolved spec in its shortest form. A data path is made relative to `folder`."""
-    content: dict[str, Any] = plain(spec.document | {"format": str(FORMAT_VERSION)}, spec_shape())
-    if spec.fit.data:
-        content["fit"]["data"] = _portable(spec.fit.data, folder)
+    """The resolved spec in its shortest form. Paths of data are made relative to `folder`."""
+    document = spec.document | {"format": str(FORMAT_VERSION)}
+    document |= {key: _copied(document[key]) for key in ("fit", "draws") if key in document}
+    for entry, key in places_of_paths(document):
+        entry[key] = _portable(Path(entry[key]), folder)
+    content: dict[str, Any] = plain(document, spec_shape())
     return content
+
+
+def _copied(node: Any) -> Any:
+    return {key: _copied(own) for key, own in node.items()} if isinstance(node, dict) else node
 
 
 def as_yaml(content: dict[str, Any]) -> str:

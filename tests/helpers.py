@@ -3,10 +3,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
 import compartments as cm
 
 ROOT = Path(__file__).parent.parent
 LIBRARY = sorted(path.stem for path in (ROOT / "specs/library").glob("*.yaml"))
+Z = ndtri(0.975)
 
 SIR = """\
 time: {start: 0, end: 100}
@@ -41,6 +46,26 @@ def decay(rate=0.5, **sections):
             "flows": {"drain": {"from": "X", "to": "Y", "rate": "k"}},
         }
     ).variant(sections)
+
+
+def level(low=0.001, high=100, **sections):
+    """`y` and `z` are both `m`, at every time."""
+    spec = {
+        "time": {"end": 50},
+        "compartments": {"X": 0},
+        "parameters": {"m": {"value": (low + high) / 2, "range": [low, high]}},
+        "flows": {"arrival": {"to": "X", "total": "m"}},
+        "observe": {"y": "m", "z": "m"},
+    }
+    return cm.from_dict(spec).variant(sections)
+
+
+def frame(**columns):
+    return pd.DataFrame(columns, np.arange(1.0, 1 + len(next(iter(columns.values())))))
+
+
+def interval(fit, key="m"):
+    return fit.table.loc[key, ["low", "high"]].tolist()
 
 
 def final(model, output="X", **options):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from compartments.analysis.fitting.data.targets import table_of_targets
 from compartments.analysis.fitting.problem import FitProblem
 from compartments.specs.arrays import Array
 from compartments.specs.errors import short_listing
@@ -16,7 +17,7 @@ _FEWEST_IN_A_TREND = 5  # points
 _EXACT, _COLLAPSED = 1e-6, 2e-3  # residuals, as shares of the data
 
 
-def broken_assumptions(problem: FitProblem, predicted: Array, rank: int) -> Iterator[str]:
+def broken_assumptions(problem: FitProblem, predicted: Array, rank: float) -> Iterator[str]:
     """`rank` is how many combinations of the unknowns the data determine."""
     loss, observed = problem.loss, problem.observed
     if not loss.is_likelihood:
@@ -24,22 +25,23 @@ def broken_assumptions(problem: FitProblem, predicted: Array, rank: int) -> Iter
     slopes, curvatures = loss.score(predicted, loss.data)
     with np.errstate(all="ignore"):
         residuals = slopes / np.sqrt(curvatures)
-    is_usable, owners = np.isfinite(residuals + loss.data), np.nonzero(observed.present)[1]
-    points = {}
-    for column, key in enumerate(observed.series):
-        own = np.flatnonzero(is_usable & (owners == column))
+    is_usable = np.isfinite(residuals + loss.data) & ~observed.is_target
+    points, totals = {}, []
+    for column, every in zip(observed.columns, observed.points_by_column, strict=True):
+        own = every[is_usable[every]]
         if not np.allclose(predicted[own], loss.data[own], rtol=_EXACT, atol=0):
-            points[key] = own
-    totals = [
-        key for key, own in points.items() if _is_cumulative(problem.spec, key, loss.data[own])
-    ]
+            points[column.label] = own
+            if not column.is_differenced and _is_cumulative(
+                problem.spec, column.output, loss.data[own]
+            ):
+                totals.append(column.label)
     if totals:
         yield (
             f"If the data of {short_listing(totals)} are running totals, each holds the errors "
-            "of all before it, and the intervals are far too narrow. Fit their differences "
-            "instead, to a count() with a window."
+            "of all before it, and the intervals are far too narrow. To fit their increases "
+            "instead, list them under 'difference'."
         )
-    level = -ndtri(_UNLIKELY / len(observed.series))
+    level = -ndtri(_UNLIKELY / len(observed.columns))
     if runs := [
         k for k, own in points.items() if k not in totals and _is_correlated(residuals[own], level)
     ]:
@@ -49,6 +51,11 @@ def broken_assumptions(problem: FitProblem, predicted: Array, rank: int) -> Iter
         )
     yield from _overdispersion(problem, np.where(is_usable, residuals, np.nan), rank)
     yield from _collapse(problem, predicted, rank)
+    if observed.targets and not (met := table_of_targets(observed, predicted)["met"]).all():
+        yield (
+            f"The fit lies outside the interval or the range of {short_listing(met.index[~met])}. "
+            "The targets, the data and the model may be at odds."
+        )
 
 
 def _is_cumulative(spec: Spec, key: str, data: Array) -> bool:
@@ -68,12 +75,12 @@ def _is_correlated(residuals: Array, level: float) -> bool:
     return bool(correlation > max(level / np.sqrt(len(residuals)), _NOTABLE_CORRELATION))
 
 
-def _overdispersion(problem: FitProblem, residuals: Array, rank: int) -> Iterator[str]:
+def _overdispersion(problem: FitProblem, residuals: Array, rank: float) -> Iterator[str]:
     """Pearson's test, of the parts whose noise is not fitted."""
     loss = problem.loss
-    spare = 1 - rank / len(loss.data)
+    spare = 1 - rank / max(loss.count, 1)
     ratios = {}
-    for part in (part for part in loss.parts if not part.kind.noise_name):
+    for part in (part for part in loss.parts if not part.noise_name):
         own = residuals[part.points]
         freedom, squares = spare * np.isfinite(own).sum(), np.nansum(own**2)
         is_large = freedom >= 1 and squares > _NOTABLE_VARIANCE * freedom
@@ -88,17 +95,18 @@ def _overdispersion(problem: FitProblem, residuals: Array, rank: int) -> Iterato
         )
 
 
-def _collapse(problem: FitProblem, predicted: Array, rank: int) -> Iterator[str]:
+def _collapse(problem: FitProblem, predicted: Array, rank: float) -> Iterator[str]:
     loss = problem.loss
     shares = loss.noise(predicted, loss.data) / loss.sizes
     collapsed = [
         part.series
         for part, share in zip(loss.parts, shares, strict=True)
-        if part.kind.noise_power == 0.5 and len(part.points) <= rank < len(loss.data)
+        if part.has_scale and len(part.points) <= rank < len(loss.data)
         if _EXACT < share < _COLLAPSED
     ]
     if collapsed:
         yield (
             f"The noise of {short_listing(collapsed)} has collapsed: the model passes almost "
-            "through its few points, which then outweigh the other data. Give standard errors."
+            "through its few points, which then outweigh the other data. Give standard errors, "
+            "or let it share a noise level with other series."
         )

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from compartments.analysis.fitting.golden import least_along
 from compartments.specs.arrays import Array
 from compartments.specs.likelihoods import Family
 
 _STEP = 1e-4  # relative, for differences
-_GOLDEN = (np.sqrt(5) - 1) / 2
-_NARROWINGS, _NOISE_REACH = 34, 12.0  # the search for a noise level, in e-folds either way
+NOISE_REACH = 12.0  # of a search for a noise level, in e-folds either way
 
 
 class Censored(NamedTuple):
@@ -44,7 +44,7 @@ class Censored(NamedTuple):
 
     @np.errstate(all="ignore")
     def best_noise(self, predicted: Array, data: Array) -> Array:
-        """By golden section, about the level that fits with each censored value mid-way."""
+        """Searched about the level that fits with each censored value mid-way."""
         family = self.family
         guess = family.best_noise(
             predicted, np.where(np.isnan(data), middle(self.low, self.high), data)
@@ -57,15 +57,7 @@ class Censored(NamedTuple):
             return family.means(np.nan_to_num(costs, nan=1e300, posinf=1e300))
 
         at = np.log(guess)
-        low, high, least = at - _NOISE_REACH, at + _NOISE_REACH, cost(at)
-        for _ in range(_NARROWINGS):
-            upwards = high - at > at - low
-            tried = at + (1 - _GOLDEN) * (np.where(upwards, high, low) - at)
-            better = (found := cost(tried)) < least
-            dropped = np.where(better, at, tried)
-            low, high = np.where(upwards ^ better, [low, dropped], [dropped, high])
-            least, at = np.where(better, found, least), np.where(better, tried, at)
-        return np.asarray(np.exp(at))
+        return np.exp(least_along(cost, at, at - NOISE_REACH, at + NOISE_REACH))
 
     def _cost_between(self, predicted: Array, noise: Array) -> Array:
         """From whichever tail is the smaller, so that the difference keeps its digits."""

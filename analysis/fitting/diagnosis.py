@@ -14,15 +14,18 @@ from compartments.analysis.fitting.identifiability import (
     on_bound,
     practical_identifiability,
 )
-from compartments.analysis.fitting.loss import OF_ALL_SERIES
+from compartments.analysis.fitting.noise import OF_ALL_SERIES
 from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.fitting.profiles.intervals import Intervals, intervals
 from compartments.analysis.fitting.search.descent import Descents
-from compartments.analysis.results import counted
+from compartments.analysis.fitting.search.spreads import LEAST_SPREAD
+from compartments.analysis.results import counted, figure
+from compartments.compile.tolerances import FIT
 from compartments.specs.arrays import Flags
 from compartments.specs.clock import date_of, has_calendar
 from compartments.specs.dating import dated_parameters
-from compartments.specs.errors import listing
+from compartments.specs.errors import listing, short_listing
+from compartments.specs.priors import Prior
 
 _SAME_COST = 1e-3
 _EXACT_FIT = 1e-6  # relative
@@ -77,7 +80,8 @@ class FitDiagnosis:
         return ("This rests on a fit, which has these caveats:", *notes) if notes else ()
 
     def notes(self) -> Iterator[str]:
-        yield from caveats(self._problem.spec, self._problem.observed.times.max())
+        last, specs = self._problem.observed.times.max(), self._problem.predictor.specs
+        yield from dict.fromkeys(note for spec in specs for note in caveats(spec, last))
         yield from self._problem.observed.notes
         spec = self._problem.spec
         for key in dated_parameters(spec):
@@ -96,7 +100,9 @@ class FitDiagnosis:
             yield f"The intervals of {listing(held)} may be narrow only because of the ranges."
         yield from self.identifiability.notes
         yield from self.intervals.notes
-        yield from self._problem.runner.run(self._problem.space.values(self._best)[:, None]).notes
+        batches = self._problem.predictor.run(self._problem.space.values(self._best[None]))[1]
+        yield from dict.fromkeys(note for batch in batches for note in batch.notes)
+        yield from self._what_else_counted()
         yield from self._exact_fits()
         yield from self._broken_assumptions
 
@@ -105,8 +111,51 @@ class FitDiagnosis:
         predicted, rank = self._found.predicted[0], self.identifiability.rank
         return list(broken_assumptions(self._problem, predicted, rank))
 
+    @cached_property
+    def spreads(self) -> dict[str, float]:
+        """Those that were estimated are put back on the scale of the true noise."""
+        problem = self._problem
+        factor = np.sqrt(problem.loss.inflation(self.identifiability.rank)) if problem.ties else 1
+        return {
+            tie.name: float(spread * factor if isinstance(tie.spread, Prior) else spread)
+            for tie, spread in zip(problem.ties, problem.spreads, strict=True)
+        }
+
+    def _what_else_counted(self) -> Iterator[str]:
+        """Beside the data."""
+        problem = self._problem
+        priors = [key for key in problem.space.names if problem.spec.inputs[key].prior]
+        priors += [f"the noise of {part.series}" for part in problem.loss.parts if part.prior]
+        if priors and problem.settings.priors:
+            yield f"The estimates and intervals include the priors of {short_listing(priors)}."
+        elif priors:
+            yield (
+                f"The best fit does not use the priors of {short_listing(priors)}. Sampling does, "
+                "and so does the option 'priors'."
+            )
+        if problem.spec.draws:
+            yield "The table of draws is no prior for what is estimated: the fit does not use it."
+        for tie, spread in zip(problem.ties, problem.spreads, strict=True):
+            note = f"{tie.name} is smoothed"
+            if tie.is_pooled:
+                middle = tie.scaled(problem.space.values(self._best)).mean()
+                common = np.exp(middle) if tie.is_logarithmic else middle
+                note = f"{tie.name} is pooled, and its estimates centre on {figure(common)}"
+            scale = " in the logarithm" if tie.is_logarithmic else ""
+            note += f", with a spread of {self.spreads[tie.name]:.3g}{scale}."
+            if isinstance(tie.spread, Prior):
+                is_none = spread < 10 * LEAST_SPREAD * tie.widest
+                note += " That is next to none." if is_none else ""
+                note += " The table's intervals take it as known, and may be too narrow: sample."
+            yield note
+
     def _starts_note(self) -> str:
         advice = " Try more starts." if len(self.optima) == 1 else ""
+        found = self._found
+        if stopped := np.count_nonzero(~found.converged & np.isfinite(found.costs)):
+            advice += (
+                f" {stopped} had not converged after {self._problem.settings.rounds:,} rounds."
+            )
         return (
             f"{len(self.optima)} of {counted(len(self._found.costs), 'start')} reached the "
             f"best loss.{advice}"
@@ -114,9 +163,12 @@ class FitDiagnosis:
 
     def _search_doubts(self) -> Iterator[str]:
         if not self._found.converged[0]:
-            yield "The best start was still improving when it was stopped, so it has no intervals."
+            yield (
+                f"The best start was still improving after {self._problem.settings.rounds:,} "
+                "rounds, so it has no intervals. Allow more rounds."
+            )
         if self._over_budget:
-            budget = self._problem.runner.tolerances.most_steps
+            budget = FIT.most_steps
             yield (
                 f"{self._over_budget:,} of the search's {counted(self._runs, 'run')} met "
                 f"the budget of {budget:,} steps, and were taken to fit badly."

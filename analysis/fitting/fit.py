@@ -12,21 +12,27 @@ import pandas as pd
 from compartments.analysis import arguments
 from compartments.analysis.arguments import Names, Times
 from compartments.analysis.caveats import warned_caveats
-from compartments.analysis.fitting.data.observed import BySeries, line_up
+from compartments.analysis.fitting.backtest import Backtest, backtest
+from compartments.analysis.fitting.data.assembly import FitData, assembled
+from compartments.analysis.fitting.data.lining_up import Factors
+from compartments.analysis.fitting.data.observed import Observed
+from compartments.analysis.fitting.data.targets import table_of_targets
 from compartments.analysis.fitting.diagnosis import FitDiagnosis
-from compartments.analysis.fitting.identifiability import (
-    on_bound,
-)
+from compartments.analysis.fitting.identifiability import on_bound
 from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.fitting.profiles.profile import Profile, plot_together, profile
 from compartments.analysis.fitting.sampling.bootstrap import bootstrap
-from compartments.analysis.fitting.sampling.draws import Draws, Prediction
+from compartments.analysis.fitting.sampling.draws import Draws
 from compartments.analysis.fitting.sampling.posterior import Posterior, sample
-from compartments.analysis.fitting.saving import save_fit
+from compartments.analysis.fitting.sampling.prediction import Prediction
+from compartments.analysis.fitting.saving import FitRecord, save_fit, without_draws_of
 from compartments.analysis.fitting.search.descent import Descents
 from compartments.analysis.fitting.search.multistart import search
 from compartments.analysis.fitting.settings import FitOptions
 from compartments.analysis.results import Result, counted, figure
+from compartments.analysis.running.remote import Executor
+from compartments.analysis.times import on_the_clock
+from compartments.analysis.uncertain import FITTED
 from compartments.compile.threads import Progress
 from compartments.specs.changes import with_values
 from compartments.specs.errors import ModelError, listing, suggest
@@ -102,7 +108,12 @@ class Fit(Result, Generic[M]):
 
     @cached_property
     def _spec(self) -> Spec:
-        return with_values(self._problem.spec, self.values, source="fitted")
+        spec = without_draws_of(self._problem.spec, self._problem.space.names)
+        return with_values(spec, self.values, source=FITTED)
+
+    @property
+    def _record(self) -> FitRecord:
+        return FitRecord(self._spec_with_caveats, self._problem, self.loss, self._source)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -124,7 +135,9 @@ class Fit(Result, Generic[M]):
 
     @property
     def headline(self) -> str:
-        points = counted(len(self._problem.loss.data), "data point")
+        is_target = self._problem.observed.is_target
+        counts = {"data point": int((~is_target).sum()), "target": int(is_target.sum())}
+        points = listing(counted(count, noun) for noun, count in counts.items() if count)
         return f"Fit of {self._spec.name} to {points}: {self.loss_name} loss {figure(self.loss)}"
 
     @property
@@ -152,6 +165,26 @@ class Fit(Result, Generic[M]):
         return table
 
     @property
+    def converged(self) -> bool:
+        """Whether the best start had stopped improving. If not, allow more ``rounds``."""
+        return bool(self._found.converged[0])
+
+    @property
+    def converged_starts(self) -> "pd.Series[bool]":
+        """The same, for each row of `starts`."""
+        return pd.Series(self._found.converged, name="converged")
+
+    @property
+    def targets(self) -> pd.DataFrame:
+        """Each of the spec's targets, the `fitted` value, and whether that is inside it (`met`)."""
+        return table_of_targets(self._problem.observed, self._found.predicted[0])
+
+    @property
+    def spreads(self) -> dict[str, float]:
+        """Of what is pooled or smoothed, as given or as estimated."""
+        return dict(self._diagnosis.spreads)
+
+    @property
     def residuals(self) -> pd.DataFrame:
         """The data less the model."""
         return self.data - self._problem.observed.table_of(self._found.predicted[0])
@@ -161,7 +194,7 @@ class Fit(Result, Generic[M]):
         """The estimated standard deviation, or dispersion, of each series."""
         loss = self._problem.loss
         levels = zip(loss.parts, loss.noise(self._found.predicted[0], loss.data), strict=True)
-        return {part.series: float(level) for part, level in levels if part.kind.noise_name}
+        return {part.series: float(level) for part, level in levels if part.noise_name}
 
     def profile(self, parameter: str, *, level: float = 0.95) -> Profile:
         """The profile likelihood: the best fit as one value is held at each point of its range.
@@ -196,7 +229,13 @@ class Fit(Result, Generic[M]):
         )
 
     def bootstrap(
-        self, n: int = 400, *, level: float = 0.95, seed: int = 0, progress: Progress | None = None
+        self,
+        n: int = 400,
+        *,
+        level: float = 0.95,
+        seed: int = 0,
+        progress: Progress | None = None,
+        executor: Executor | None = None,
     ) -> Draws:
         """The parametric bootstrap: fit again to many data sets that are drawn from this fit.
 
@@ -210,6 +249,8 @@ class Fit(Result, Generic[M]):
             Of the random numbers. The same seed gives the same result.
         progress : callable, optional
             Called now and then with the work done and the total.
+        executor : Executor, optional
+            A Dask client, or any from ``concurrent.futures``, to do the runs.
 
         Returns
         -------
@@ -224,7 +265,8 @@ class Fit(Result, Generic[M]):
         """
         n, seed = arguments.whole_number(n, "n", 2), arguments.whole_number(seed, "seed", 0)
         rank, level = self._diagnosis.identifiability.rank, arguments.level(level)
-        draws = bootstrap(self._problem, self._diagnosis.optima, rank, n, level, seed, progress)
+        with self._problem.using(executor):
+            draws = bootstrap(self._record, self._diagnosis.optima, rank, n, level, seed, progress)
         draws = self._with_caveats(draws)
         if not self.undetermined:
             return draws
@@ -246,6 +288,8 @@ class Fit(Result, Generic[M]):
         seed: int = 0,
     ) -> Prediction:
         """Run the fitted model, with bands from a bootstrap.
+
+        If the fit uses priors, pooling or smoothing, they come from the posterior instead.
 
         Parameters
         ----------
@@ -275,8 +319,18 @@ class Fit(Result, Generic[M]):
         >>> fit.predict([2025, 2030], outputs="deaths", scenario="more_places").low.shape
         (2, 1)
         """
-        draws = self.bootstrap(n, level=level, seed=seed)
+        draws = self._draws(n, level, seed)
         return draws.predict(times, outputs=outputs, scenario=scenario, noise=noise)
+
+    def _draws(self, n: int, level: float, seed: int, executor: Executor | None = None) -> Draws:
+        """By the quickest method that is sound for this fit."""
+        if self._suits_a_bootstrap:
+            return self.bootstrap(n, level=level, seed=seed, executor=executor)
+        return self.sample(level=level, seed=seed, executor=executor)
+
+    @property
+    def _suits_a_bootstrap(self) -> bool:
+        return self._problem.loss.count > 0 and not self._problem.is_penalised
 
     def sample(
         self,
@@ -286,6 +340,7 @@ class Fit(Result, Generic[M]):
         level: float = 0.95,
         seed: int = 0,
         progress: Progress | None = None,
+        executor: Executor | None = None,
     ) -> Posterior:
         """Sample the posterior under the spec's priors, until independent populations agree.
 
@@ -303,6 +358,8 @@ class Fit(Result, Generic[M]):
             Of the random numbers. The same seed gives the same result.
         progress : callable, optional
             Called now and then with the work done and the total.
+        executor : Executor, optional
+            A Dask client, or any from ``concurrent.futures``, to do the runs.
 
         Returns
         -------
@@ -322,12 +379,72 @@ class Fit(Result, Generic[M]):
         )
         count = None if walkers is None else arguments.whole_number(walkers, "walkers", 2)
         level = arguments.level(level)
-        return self._with_caveats(
-            sample(self._problem, self._best, steps, count, level, seed, progress)
-        )
+        with self._problem.using(executor):
+            posterior = sample(self._record, self._best, steps, count, level, seed, progress)
+        return self._with_caveats(posterior)
+
+    def backtest(
+        self,
+        origins: Times,
+        horizon: float,
+        *,
+        posterior: bool = False,
+        n: int = 400,
+        seed: int = 0,
+        progress: Progress | None = None,
+        executor: Executor | None = None,
+    ) -> Backtest:
+        """Fit again to the data up to each origin, and score the forecasts of what came next.
+
+        The scores are coverage and the weighted interval score (Bracher et al. 2021), beside
+        those of a flat forecast from the last datum.
+
+        Parameters
+        ----------
+        origins : list of float or date
+            Each fit uses the data whose periods have ended by then.
+        horizon : float
+            How far past each origin to score, in the model's unit of time.
+        posterior : bool
+            Forecast from the posterior. By default the draws are those of `predict`.
+        n : int
+            How many bootstrap draws.
+        seed : int
+            Of the random numbers. The same seed gives the same result.
+        progress : callable, optional
+            Called now and then with the work done and the total.
+        executor : Executor, optional
+            A Dask client, or any from ``concurrent.futures``, to do the runs.
+
+        Returns
+        -------
+        Backtest
+            The scores of each series, and every forecast.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"I": [27, 62, 140, 240, 298]}, index=[5, 10, 15, 20, 25])
+        >>> fit = cm.load("sir").fit(data, estimate="beta", loss="poisson")
+        >>> bool(fit.backtest([15], horizon=10).table.loc["I", "relative_wis"] < 1)
+        True
+        """
+        whole, seed = self._problem, arguments.whole_number(seed, "seed", 0)
+        moments = np.unique(on_the_clock(whole.spec, origins, "origins"))
+        horizon = arguments.positive_number(horizon, "horizon")
+
+        def refit(past: Observed) -> Draws:
+            problem = FitProblem(whole.spec, past, whole.settings)
+            earlier = Fit(*search(problem, None, executor), self._as_model, {})
+            if posterior:
+                return earlier.sample(seed=seed, executor=executor)
+            return earlier._draws(n, 0.95, seed, executor)
+
+        return backtest(whole, refit, moments, horizon, seed, progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a spec that extends the model with the best values, and records how they were got.
+
+        To keep the uncertainty too, save a bootstrap or a posterior: see `Draws.save`.
 
         Parameters
         ----------
@@ -339,7 +456,7 @@ class Fit(Result, Generic[M]):
         >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
         >>> fit.save("fitted.yaml")
         """
-        save_fit(as_path(path), self._spec_with_caveats, self._problem, self.loss, self._source)
+        save_fit(as_path(path), self._record)
 
     def plot(self, kind: Literal["fit", "residuals", "starts", "profiles"] = "fit") -> "Figure":
         """Draw the fit, or a check on it.
@@ -370,11 +487,12 @@ class Fit(Result, Generic[M]):
                 self.starts.iloc[:, 0], len(self._diagnosis.optima), self.loss_name
             )
         if kind == "residuals":
+            if self.data.empty:
+                raise ModelError(
+                    "This fit has targets alone, and so no residuals. See its targets."
+                )
             return fits.plot_residuals(self._spec, self.residuals)
-        observed = self._problem.observed
-        is_stretched = np.isfinite(observed.lengths)[np.nonzero(observed.present)[0]]
-        stretched = observed.table_of(np.where(is_stretched, self._found.predicted[0], np.nan))
-        return fits.plot_fit(self._spec, self.data, stretched)
+        return fits.plot_fit(self._spec, self._problem.observed, self._found.predicted[0])
 
 
 def _status(side: object, is_undetermined: bool) -> str:
@@ -394,27 +512,30 @@ def check_plot(kind: str) -> None:
 
 def fit(
     spec: Spec,
-    data: pd.DataFrame,
-    weights: BySeries | None,
-    errors: BySeries | None,
+    data: FitData,
+    factors: Factors,
     settings: FitOptions,
     progress: Progress | None,
+    executor: Executor | None,
     as_model: Callable[[Spec], M],
 ) -> Fit[M]:
-    if weights is None and errors is None:
-        weights, errors = spec.fit.weights, spec.fit.standard_errors
+    if factors.weights is None and factors.standard_errors is None:
+        factors = Factors(spec.fit.weights, spec.fit.standard_errors, factors.trials)
+    if factors.trials is None:
+        factors = factors._replace(trials=spec.fit.trials)
     if spec.inherited_notes:  # they were of the values that this fit replaces
         spec = replace(spec, inherited_notes=())
     is_likelihood = not (isinstance(settings.loss, str) and "relative" in settings.loss.lower())
-    observed = line_up(spec, data, weights, errors, may_censor=is_likelihood)
+    observed = assembled(spec, data, factors, settings.difference, may_censor=is_likelihood)
     problem = FitProblem(spec, observed, settings)
-    warned_caveats(spec, problem.observed.times.max())
-    noise = {
-        k: v
-        for k, v in (("weights", weights), ("standard_errors", errors))
-        if isinstance(v, Mapping)
-    }
-    # A spec cannot hold a table of weights, and its data file alone would give another fit.
-    has_table = isinstance(weights, pd.DataFrame) or isinstance(errors, pd.DataFrame)
-    source = {} if has_table else data.attrs.get("source", {})
-    return Fit(problem, search(problem, progress), as_model, {**source, **noise})
+    for own in problem.predictor.specs:
+        warned_caveats(own, observed.times.max())
+    given = {key: own for key, own in factors._asdict().items() if own is not None}
+    written = {key: own for key, own in given.items() if _fits_in_a_spec(own)}
+    # The data file alone, without a table of weights, would give another fit.
+    source = data.source if len(written) == len(given) else {}
+    return Fit(*search(problem, progress, executor), as_model, {**source, **written})
+
+
+def _fits_in_a_spec(factors: object) -> bool:
+    return isinstance(factors, Mapping) and all(map(np.isscalar, factors.values()))

@@ -26,7 +26,7 @@ class PracticalIdentifiability:
     `reach` is the same, but also for values on a bound or hardly determined: a profile holds there.
     """
 
-    rank: int
+    rank: float  # how many combinations the data determine; with a penalty, in effect
     spread: Array
     reach: Array
     flat: Flags  # the data say nothing of it alone
@@ -38,26 +38,26 @@ def practical_identifiability(problem: FitProblem, point: Array) -> PracticalIde
     loss, names = problem.loss, np.array(problem.space.names)
     predicted = problem.predict(point[None])[0]
     root = np.sqrt(loss.score(predicted, loss.data)[1])
-    jacobian = root[:, None] * problem.jacobian(point[None])[0]
+    jacobian = np.concatenate(problem.scaled_jacobians(point))
     sizes = np.linalg.norm(jacobian, axis=0)
     idle = sizes <= _NO_EFFECT * np.linalg.norm(root * predicted)
     sizes[idle] = np.inf
     padded = np.r_[jacobian / sizes, np.zeros((len(point), len(point)))]
-    _, singular, directions = np.linalg.svd(padded, full_matrices=False)
+    loadings, singular, directions = np.linalg.svd(padded, full_matrices=False)
     strong = singular > _FLAT * max(singular[0], 1)
-    rank, flat = int(strong.sum()), directions[~strong]
+    rank, flat = float(strong.sum()), directions[~strong]
+    if problem.penalty:
+        rank = float((loadings[: len(predicted), strong] ** 2).sum())
     overlap = flat.T @ flat
     tied = (np.diag(overlap) > _INVOLVED) & ~idle
     variances = ((directions[strong] / singular[strong, None]) ** 2).sum(axis=0) / sizes**2
     spread = np.sqrt(variances * loss.inflation(rank))
-    spare = len(loss.data) - rank if loss.noisy else 1
+    spare = loss.count - rank if loss.noisy else 1
     vague = ~idle & ~tied & loss.is_likelihood & (spare > 0) & (4 * spread > 1)
 
     notes = []
-    if len(loss.data) < len(point):
-        notes.append(
-            f"{counted(len(loss.data), 'data point')} cannot determine {len(point)} unknowns."
-        )
+    if loss.count < len(point) and not problem.penalty:
+        notes.append(f"{counted(loss.count, 'data point')} cannot determine {len(point)} unknowns.")
     if idle.any():
         notes.append(f"The data do not depend on {listing(names[idle])} at all.")
     notes += _combinations(problem, point, overlap * np.outer(tied, tied), sizes)
@@ -105,11 +105,24 @@ def _in_words(names: Array, weights: Array, same: str, opposite: str) -> str:
     return "".join(sign + str(name) for sign, name in zip(signs, names, strict=True))
 
 
-def _why_no_errors(problem: FitProblem, point: Array, spare: int) -> str:
+def _is_held_by_a_range(problem: FitProblem, point: Array) -> bool:
+    observed = problem.observed
+    if not observed.targets:
+        return False
+    fitted = problem.predict(point[None])[0, observed.is_target]
+    return any(
+        target.value is None and not target.low < value < target.high
+        for target, value in zip(observed.targets, fitted, strict=True)
+    )
+
+
+def _why_no_errors(problem: FitProblem, point: Array, spare: float) -> str:
     if not problem.loss.is_likelihood:
         return "relative_norm is not a likelihood. Use a bootstrap, or the loss normal"
     if spare < 1:
         return "no data are left over to show the size of the noise"
     if (problem.space.margins(point[None]) < _ON_CONSTRAINT).any():
         return "the fit lies on the edge of a constraint. Use a profile or a bootstrap"
+    if _is_held_by_a_range(problem, point):
+        return "the fit lies on the edge of a target's range. Use a profile, or sample"
     return ""

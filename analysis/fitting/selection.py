@@ -38,6 +38,18 @@ class Ranking(Result):
         return f"By {by}, the best of {len(self._table)} fits is {self._table.index[0]}"
 
 
+def _parameters(fit: Fit[Any]) -> float:
+    """Priors, pooling and smoothing leave fewer in effect."""
+    problem = fit._problem
+    unknowns = fit._diagnosis.identifiability.rank if problem.penalty else len(fit.values)
+    return unknowns + len(problem.loss.noisy)
+
+
+def _log_likelihood(fit: Fit[Any]) -> float:
+    loss, predicted = fit._problem.loss, fit._found.predicted[0]
+    return -float(loss.cost_at(predicted, loss.data, loss.noise(predicted, loss.data)))
+
+
 def rank_fits(fits: Mapping[str, Fit[Any]]) -> Ranking:
     if len(fits) < 2:
         raise ModelError("There is nothing to compare. Give two fits or more.")
@@ -52,11 +64,8 @@ def rank_fits(fits: Mapping[str, Fit[Any]]) -> Ranking:
             raise ModelError(
                 "relative_norm cannot be compared with a likelihood. Use one loss for both."
             )
-    count = len(first.loss.data)
-    rows = {
-        name: (fit.loss, len(fit.values) + len(fit._problem.loss.noisy), -fit._found.costs[0])
-        for name, fit in fits.items()
-    }
+    count = first.loss.count
+    rows = {name: (fit.loss, _parameters(fit), _log_likelihood(fit)) for name, fit in fits.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=["loss", "parameters", "log_likelihood"])
     size, notes = table["parameters"], []
     if not first.loss.is_likelihood:

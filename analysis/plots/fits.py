@@ -5,54 +5,147 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compartments.analysis.curves import drawable
-from compartments.analysis.plots.style import COLOURS, axis_name, legend, panels, time_panel
+from compartments.analysis.fitting.data.observed import DataColumn, Observed
+from compartments.analysis.fitting.data.targets import table_of_targets
+from compartments.analysis.plots.style import (
+    COLOURS,
+    axis_name,
+    legend,
+    literal,
+    panels,
+    time_panel,
+)
 from compartments.analysis.results import percent
 from compartments.analysis.simulate import plain_run
 from compartments.compile.tolerances import PREDICTION
+from compartments.specs.arrays import Array
+from compartments.specs.changes import with_scenarios
 from compartments.specs.spec import Spec
 
 
-def plot_fit(spec: Spec, data: pd.DataFrame, stretched: pd.DataFrame) -> Figure:
-    """`stretched` holds the model's values where a datum's period is not as long as the window."""
-    times = np.linspace(spec.time.start, data.index.max(), 300)
-    curves = plain_run(spec, times, list(data.columns), PREDICTION).table
-    curves = drawable(spec, curves, PREDICTION)
-    return plot_prediction(spec, data, curves, stretched=stretched)
+def plot_fit(spec: Spec, observed: Observed, predicted: Array) -> Figure:
+    """A panel for each output in each scenario, and then one for each target."""
+    alike: dict[tuple[str, tuple[str, ...]], list[DataColumn]] = {}
+    for column in observed.columns:
+        if not column.target:
+            alike.setdefault((column.output, column.scenarios), []).append(column)
+    targets = table_of_targets(observed, predicted)
+    figure, axes = panels(len(alike) + len(targets))
+    curves, key = _curves(spec, observed), {}
+    is_off_the_curve = np.isfinite(observed.lengths)[observed.places[0]]
+    data, fitted = observed.table, observed.table_of(predicted)
+    stretched = observed.table_of(np.where(is_off_the_curve, predicted, np.nan))
+    low, high = (observed.table_of(observed.points(end)) for end in observed.limits)
+    for panel, ((output, scenarios), columns) in zip(axes, alike.items(), strict=False):
+        labels, remarks = [column.label for column in columns], list(scenarios)
+        if columns[0].is_differenced:
+            curve, remarks = fitted[labels[0]].dropna(), [*remarks, "increases"]
+        else:
+            curve = curves[scenarios][output]
+        (key["fitted model"],) = panel.plot(curve, color=COLOURS[0])
+        key |= _draw_data(panel, data[labels])
+        for label in labels:
+            key |= _draw_limits(panel, low[label].dropna(), high[label].dropna())
+            if len(own := stretched[label].dropna()) and not columns[0].is_differenced:
+                (key["model over the datum's period"],) = panel.plot(
+                    own, "+", color=COLOURS[0], markersize=8
+                )
+        time_panel(panel, spec, output)
+        if remarks:
+            panel.set_title(f"{panel.get_title()} ({literal(', '.join(remarks))})", fontsize=9.5)
+    for panel, target in zip(axes[len(alike) :], targets.itertuples(), strict=False):
+        key |= _draw_target(panel, target)
+    legend(figure, list(key.values()), list(key))
+    return figure
+
+
+def _curves(spec: Spec, observed: Observed) -> dict[tuple[str, ...], pd.DataFrame]:
+    outputs: dict[tuple[str, ...], dict[str, None]] = {}
+    for column in observed.columns:
+        if not (column.target or column.is_differenced):
+            outputs.setdefault(column.scenarios, {})[column.output] = None
+    curves = {}
+    for scenarios, own in outputs.items():
+        model = with_scenarios(spec, scenarios)
+        times = np.linspace(spec.time.start, observed.table.index.max(), 300)
+        table = plain_run(model, times, list(own), PREDICTION).table
+        curves[scenarios] = drawable(model, table, PREDICTION)
+    return curves
+
+
+def _draw_data(panel: Axes, data: pd.DataFrame) -> dict[str, Any]:
+    points = pd.concat([column.dropna() for _, column in data.items()])
+    return {"data": panel.plot(points, "o", color=COLOURS[1], markersize=4.5)[0]}
+
+
+def _draw_limits(panel: Axes, low: "pd.Series[float]", high: "pd.Series[float]") -> dict[str, Any]:
+    if not len(high):
+        return {}
+    lines = panel.vlines(high.index, low.clip(lower=0), high, color=COLOURS[1], alpha=0.5, lw=3)
+    return {"censored data": lines}
+
+
+def _draw_target(panel: Axes, target: Any) -> dict[str, Any]:
+    shown = [end for end in (target.low, target.high, target.fitted) if np.isfinite(end)]
+    margin = 0.3 * (np.ptp(shown) or abs(shown[0]) or 1)
+    limits = min(shown) - margin, max(shown) + margin
+    band = panel.axvspan(
+        *np.clip([target.low, target.high], *limits), color=COLOURS[1], alpha=0.15, lw=0
+    )
+    panel.axvline(target.value, color=COLOURS[1])
+    (point,) = panel.plot(target.fitted, 0, "D", color=COLOURS[0])
+    panel.set(xlim=limits, yticks=[])
+    panel.spines["left"].set_visible(False)
+    panel.locator_params(axis="x", nbins=5)
+    panel.set_title(literal(str(target.Index)), fontsize=9.5)
+    return {"target": band, "fitted value": point}
 
 
 def plot_prediction(
     spec: Spec,
-    data: pd.DataFrame,
+    data: pd.DataFrame | None,
     values: pd.DataFrame,
-    band: tuple[pd.DataFrame, pd.DataFrame] | None = None,
-    level: float = 0,
-    stretched: pd.DataFrame | None = None,
+    band: tuple[pd.DataFrame, pd.DataFrame],
+    level: float,
 ) -> Figure:
     figure, axes = panels(len(values.columns))
     key: dict[str, Any] = {}
     for panel, output in zip(axes, values.columns, strict=False):
         curve = values[output].sort_index()
-        (key["fitted model"],) = panel.plot(
+        (key["model" if data is None else "fitted model"],) = panel.plot(
             curve, color=COLOURS[0], marker="_" if len(curve) < 3 else ""
         )
-        if band:
-            low, high = (edge[output].sort_index() for edge in band)
-            shade = panel.fill_between if len(curve) > 1 else panel.vlines
-            key[f"{percent(level)} band"] = shade(
-                curve.index, low, high, color=COLOURS[0], alpha=0.2
-            )
-        if output in data:
-            (key["data"],) = panel.plot(
-                data[output].dropna(), "o", color=COLOURS[1], markersize=4.5
-            )
-        if stretched is not None and stretched[output].notna().any():
-            (key["model over the datum's period"],) = panel.plot(
-                stretched[output].dropna(), "+", color=COLOURS[0], markersize=8
-            )
+        low, high = (edge[output].sort_index() for edge in band)
+        shade = panel.fill_between if len(curve) > 1 else panel.vlines
+        key[f"{percent(level)} band"] = shade(curve.index, low, high, color=COLOURS[0], alpha=0.2)
+        if data is not None and output in data:
+            key |= _draw_data(panel, data[[output]])
         time_panel(panel, spec, output)
+    legend(figure, list(key.values()), list(key))
+    return figure
+
+
+def plot_backtest(spec: Spec, data: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
+    figure, axes = panels(forecasts["series"].nunique())
+    key: dict[str, Any] = {}
+    for panel, (series, own) in zip(axes, forecasts.groupby("series", sort=False), strict=False):
+        for _, ahead in own.groupby("origin"):
+            shade = panel.fill_between if len(ahead) > 1 else panel.vlines
+            (key["forecast"],) = panel.plot(
+                ahead["time"], ahead["forecast"], ".-", color=COLOURS[0]
+            )
+            key["95% interval"] = shade(
+                ahead["time"], ahead["low"], ahead["high"], color=COLOURS[0], alpha=0.2
+            )
+            (key["flat baseline"],) = panel.plot(
+                ahead["time"], ahead["baseline"], "_:", color=COLOURS[6]
+            )
+        key |= _draw_data(panel, data[[series]])
+        time_panel(panel, spec, str(series))
     legend(figure, list(key.values()), list(key))
     return figure
 

@@ -18,10 +18,14 @@ class Executor(Protocol):
     def submit(self, function: Callable[..., Any], /, *args: Any) -> Any: ...
 
 
+def check_executor(executor: object) -> None:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise ModelError("'executor' must be a Dask client or a concurrent.futures executor.")
+
+
 def run_remotely(executor: Executor, runner: object, chunks: Iterable[Array]) -> Iterator[Any]:
     """Each chunk's batch, in order."""
-    if not callable(getattr(executor, "submit", None)):
-        raise ModelError("'executor' must be a Dask client or a concurrent.futures executor.")
+    check_executor(executor)
     if (dask := sys.modules.get("distributed")) and isinstance(executor, dask.Client):
         # Pure tasks are named by a hash of their arguments, which costs more than it saves here.
         executor = executor.get_executor(pure=False)

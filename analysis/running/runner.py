@@ -109,9 +109,17 @@ class Runner:
         vars(other).update(vars(self), tolerances=tolerances)
         return other
 
-    def run(self, samples: Array, threads: int = 1, progress: Progress | None = None) -> Batch:
+    def run(
+        self,
+        samples: Array,
+        threads: int = 1,
+        progress: Progress | None = None,
+        executor: Executor | None = None,
+    ) -> Batch:
         """`samples` has shape (varied input, run)."""
-        return self.stream(samples.shape[1], lambda runs: samples[:, runs], threads, progress)
+        return self.stream(
+            samples.shape[1], lambda runs: samples[:, runs], threads, progress, executor
+        )
 
     def stream(
         self,

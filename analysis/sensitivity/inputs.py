@@ -13,7 +13,7 @@ from compartments.specs.arrays import Array
 from compartments.specs.changes import check_variable
 from compartments.specs.clock import without_dates
 from compartments.specs.dating import names_a_date
-from compartments.specs.errors import ModelError, listing
+from compartments.specs.errors import ModelError, listing, warn
 from compartments.specs.formulas.evaluate import evaluate
 from compartments.specs.formulas.tree import name
 from compartments.specs.priors import Prior, read_prior
@@ -122,10 +122,13 @@ def hidden_by_scenarios(spec: Spec, only_uncertain: bool) -> Iterator[str]:
 def _distribution(spec: Spec, key: str, given: object) -> Prior:
     check_variable(spec, key)
     if isinstance(given, str):
-        return read_prior(
+        prior = read_prior(
             without_dates(given, spec.time, names_a_date(key, spec)),
             None if "(" in given else spec.ranges.get(key),
         )
+        if prior.doubt:
+            warn(f"For '{key}', {prior.doubt}.")
+        return prior
     return Prior("uniform", (), *ends_on_the_clock(spec, given, key))
 
 

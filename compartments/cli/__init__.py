@@ -8,7 +8,16 @@ from collections.abc import Callable
 import typer
 
 from compartments import __version__
-from compartments.cli import authoring, control, fitting, report, running, sensitivity, thresholds
+from compartments.cli import (
+    authoring,
+    control,
+    fitting,
+    report,
+    running,
+    sensitivity,
+    thresholds,
+    uncertainty,
+)
 from compartments.cli.terminal import say, set_encodings, show_compiling
 from compartments.specs.errors import ModelError, ModelWarning
 
@@ -35,6 +44,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "equilibria": thresholds.equilibria,
     "bifurcation": thresholds.bifurcation,
     "fit": fitting.fit,
+    "identifiability": uncertainty.identifiability,
+    "predict": uncertainty.predict,
     "sensitivity": sensitivity.sensitivity,
     "control": control.control,
     "report": report.report,

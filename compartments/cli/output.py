@@ -36,11 +36,17 @@ def check_destination(path: Path | None, *suffixes: str) -> None:
 def check_not_an_input(path: Path | None, *inputs: Model | Path | None) -> None:
     """A model stands for the files that it was read from."""
     for each in inputs:
-        for source in each._spec.files if isinstance(each, Model) else filter(None, [each]):
+        for source in _files_of(each):
             if path and path.exists() and source.exists() and path.samefile(source):
                 raise ModelError(
                     f"{path} is read by this command, and would be lost. Write elsewhere."
                 )
+
+
+def _files_of(given: Model | Path | None) -> list[Path]:
+    if not isinstance(given, Model):
+        return [given] if given else []
+    return [*given._spec.files, *([given._spec.draws.path] if given._spec.draws else [])]
 
 
 def save(saver: Callable[[Path], None], path: Path) -> None:

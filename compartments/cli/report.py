@@ -43,7 +43,7 @@ def report(
     subject = prepared(model, settings, scenarios, output)
     path = output or Path(re.sub(r"[^\w-]", "_", subject.name)[:100] + "-report.html")
     check_destination(path, ".html", ".htm")
-    check_not_an_input(path, data, subject._spec.fit.data)
+    check_not_an_input(path, data, *subject._spec.fit.files)
     page, omitted = render_page(Request(subject, data, starts, n, seed, threads, progress_of))
     write(path, page)
     print(json_text({"report": str(path), "omitted": omitted}) if as_json else f"{path}\n", end="")

@@ -119,7 +119,9 @@ def compare(
     if fit or data:
         check_destination(output, *TABLES)
         subjects = [prepared(name, settings, scenarios, output) for name in models]
-        check_not_an_input(output, data, *(subject._spec.fit.data for subject in subjects))
+        check_not_an_input(
+            output, data, *(file for each in subjects for file in each._spec.fit.files)
+        )
         if outputs or at is not None:
             say("Note: --outputs and --at have no effect with --fit.")
         fits = [

@@ -1,12 +1,11 @@
 """The command for sensitivity studies."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
 
+from compartments.cli.cluster import Cluster, executor_at
 from compartments.cli.options import (
     Json,
     ModelName,
@@ -68,9 +67,7 @@ def sensitivity(
     plot: Annotated[
         str | None, Option(help="bars, stacked, second_order, over_time or tornado.")
     ] = None,
-    cluster: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
+    cluster: Cluster = None,
     seed: Seed = 0,
     threads: Threads = None,
     settings: Settings = None,
@@ -94,7 +91,7 @@ def sensitivity(
     }
     options = _options_of(method, given, seed)
     _remark_on_settings(subject, settings, options, method)
-    with _executor(cluster) as executor, progress_of("Running") as progress:
+    with executor_at(cluster) as executor, progress_of("Running") as progress:
         study = getattr(subject, method)(
             outputs=items(outputs),
             at=time_list(at, "--at", subject),
@@ -144,22 +141,3 @@ def _remark_on_settings(
             f"Note: the study varies {listing(sorted(both))} in spite of --set. Choose what "
             "varies with --range."
         )
-
-
-@contextmanager
-def _executor(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ModelError("--cluster needs Dask. Install it with: pip install distributed") from None
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise ModelError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running."
-        ) from None
-    with client:
-        yield client

@@ -305,6 +305,10 @@ class SensitivityMethods(HasSpec):
         study = self._study(options)
         if ranges is None:
             study.asides += hidden_by_scenarios(self._spec, only_uncertain=spread is None)
+        if self._spec.draws:
+            study.asides.append(
+                "The study draws its inputs independently, and does not use the table of draws."
+            )
         return study, inputs_of(self._spec, ranges, spread)
 
     def _study(self, options: StudyOptions, rtol: float = 1e-7) -> Study:

@@ -101,5 +101,6 @@ def refuse_repeats(slots: Slots) -> None:
     raise DataError(
         f"{sheet.file}: lines {sheet.lines[first]} and {sheet.lines[second]} are both for "
         f"{slots.shown(slots.keys[first])}{how}. "
-        "Choose among the rows with 'where', or add them up with combine: sum."
+        "Choose among the rows with 'where', or add them up with combine: sum. "
+        "If they are repeated measurements, fit with 'replicates'."
     )

@@ -14,6 +14,7 @@ from compartments.specs.errors import DataError
 from compartments.specs.tables.axes import GroupAxes
 from compartments.specs.tables.finding import find_table
 from compartments.specs.tables.gathering import DataSeries, Gatherer
+from compartments.specs.tables.grid import Grid
 from compartments.specs.tables.headers import could_be_header
 from compartments.specs.tables.labels import some_of
 from compartments.specs.tables.numbers import CellKind
@@ -47,10 +48,11 @@ class Reading:
 
 def read_table(path: Path, options: ReadingOptions, axes: GroupAxes | None = None) -> Reading:
     """With `axes`, a column named for one of a model's axes divides the series by its groups."""
-    is_header = partial(could_be_header, asked=options.time)
-    return read_sheet(
-        find_table(read_grid(path, options.sheet, is_header), options.time), options, axes
-    )
+    return read_sheet(find_table(grid_in(path, options), options.time), options, axes)
+
+
+def grid_in(path: Path, options: ReadingOptions) -> Grid:
+    return read_grid(path, options.sheet, partial(could_be_header, asked=options.time))
 
 
 def read_sheet(sheet: Sheet, options: ReadingOptions, axes: GroupAxes | None = None) -> Reading:

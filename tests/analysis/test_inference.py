@@ -141,7 +141,7 @@ def test_the_jacobian_through_windows_and_a_kink_equals_one_by_scipy():
             for k in (-2, -1, 1, 2)
         ]
         a, b, c, d = (
-            observed.points(pd.DataFrame(run)[observed.series].to_numpy()) for run in runs
+            observed.points(pd.DataFrame(run)[observed.labels].to_numpy()) for run in runs
         )
         theirs = (8 * (c - b) - (d - a)) / (12 * step)
         np.testing.assert_allclose(

@@ -16,8 +16,9 @@ def test_the_names_agree():
 
 @pytest.mark.parametrize("name", [name for name in FAMILIES if name != "relative_norm"])
 def test_cost_score_noise_and_draws_agree(name):
-    predicted, noise = np.full(POINTS, 20.0), np.full(POINTS, 0.7)
-    family = FAMILIES[name](predicted, np.ones(POINTS), np.zeros(POINTS, dtype=np.intp))
+    mean, weight = (0.3, 25.0) if FAMILIES[name].takes_trials else (20.0, 1.0)
+    predicted, noise = np.full(POINTS, mean), np.full(POINTS, 0.7)
+    family = FAMILIES[name](predicted, np.full(POINTS, weight), np.zeros(POINTS, dtype=np.intp))
     data = family.draw(np.random.default_rng(0), predicted, noise)
     assert family.accepts(data)
     slope, curvature = family.score(predicted, data, noise)

@@ -13,7 +13,7 @@ from compartments.specs.arrays import Array
 from compartments.specs.clock import times_of
 from compartments.specs.dates.headings import heading_of
 from compartments.specs.dates.periods import Period, as_moment
-from compartments.specs.errors import DataError, warn
+from compartments.specs.errors import DataError, suggest, warn
 from compartments.specs.spec import Spec, Time
 from compartments.specs.tables.columnar import grid_of
 from compartments.specs.tables.finding import find_table
@@ -80,6 +80,25 @@ def indexed_by_time(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
     )
     sheet = find_table(grid_of("The table", data), options.time)
     return frame_for(spec, read_sheet(sheet, options, axes_of(spec)))
+
+
+def as_replicates(spec: Spec, data: pd.DataFrame, label: bool | str) -> dict[str, pd.DataFrame]:
+    """By the column `label`, or else by which of its time's rows each row is."""
+    if isinstance(label, str):
+        data = data.reset_index(label) if label in data.index.names else data
+        if label not in data.columns or data[label].isna().any():
+            raise DataError(
+                f"'replicates' names '{label}', but the data do not have that in every row. "
+                f"{suggest(label, map(str, data.columns))}"
+            )
+        return {str(key): own.drop(columns=label) for key, own in data.groupby(label, sort=False)}
+    declared, axes = set(spec.observable), {*map(folded, spec.strata.axes if spec.strata else ())}
+    headers = [header for header in data.columns if header not in declared]
+    clocks = [header for header in headers if _names_time(str(header), spec, data.index)]
+    keys: list[Any] = [data[header].to_numpy() for header in clocks] or [data.index.to_flat_index()]
+    keys += [data[header].to_numpy() for header in headers if folded(str(header)) in axes]
+    turns = data.groupby(keys, dropna=False).cumcount().to_numpy()
+    return {str(turn + 1): data[turns == turn] for turn in range(turns.max(initial=0) + 1)}
 
 
 def data_times(spec: Spec, data: pd.DataFrame) -> DataTimes:

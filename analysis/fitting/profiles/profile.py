@@ -112,7 +112,7 @@ def profile(
     extend(problem, {curve: curve.starts(np.zeros_like(places), places)})
     smooth(problem, curve)
     notes = []
-    if loss.is_likelihood and (len(loss.data) > found.rank or not loss.noisy):
+    if loss.is_likelihood and (loss.count > found.rank or not loss.noisy):
         threshold = loss.threshold(found.rank, level)
         find_ends(problem, [curve], threshold)
         low, high = interval_of(curve, threshold)

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from compartments.analysis.fitting.problem import FitProblem
-from compartments.analysis.fitting.sampling.draws import Draws
+from compartments.analysis.fitting.sampling.draws import Draws, FitBehind
+from compartments.analysis.fitting.sampling.new_data import noise_of_fit
+from compartments.analysis.fitting.saving import FitRecord
 from compartments.analysis.fitting.search.descent import descend
 from compartments.analysis.results import counted
 from compartments.compile.threads import Progress
@@ -13,27 +14,35 @@ from compartments.specs.errors import ModelError
 
 
 def bootstrap(
-    problem: FitProblem,
+    record: FitRecord,
     optima: Array,
-    rank: int,
+    rank: float,
     count: int,
     level: float,
     seed: int,
     progress: Progress | None,
 ) -> Draws:
     """`optima` are the equally good fits, which the draws start from in turn."""
-    loss, rng = problem.loss, np.random.default_rng(seed)
-    predicted = problem.predict(optima[:1])[0]
-    if loss.noisy and len(loss.data) <= rank:
+    problem, rng = record.problem, np.random.default_rng(seed)
+    loss = problem.loss
+    if problem.is_penalised:
         raise ModelError(
-            f"With {counted(len(loss.data), 'data point')} and as many unknowns, nothing shows the "
+            "A bootstrap would take priors, pooling and smoothing to be certain, and give "
+            "intervals that are too narrow. Sample the posterior instead."
+        )
+    predicted = problem.predict(optima[:1])[0]
+    if not loss.count:
+        raise ModelError("Ranges alone give a bootstrap nothing to draw. Sample the posterior.")
+    if loss.noisy and loss.count <= rank:
+        raise ModelError(
+            f"With {counted(loss.count, 'data point')} and as many unknowns, nothing shows the "
             "size of the noise. Estimate fewer values, or give standard errors."
         )
     # The noise is itself uncertain. Drawing it too gives Student's t in the linear case.
     sizes = np.array([len(part.points) for part in loss.parts])
-    spare = np.maximum(sizes * (1 - rank / len(loss.data)), 1)
+    spare = np.maximum(sizes * (1 - rank / max(loss.count, 1)), 1)
     factors = sizes / rng.chisquare(spare, (count, len(sizes)))
-    powers = [part.kind.noise_power for part in loss.parts]
+    powers = [part.noise_power for part in loss.parts]
     levels = loss.noise(predicted, loss.data) * factors**powers
     data = loss.draw(rng, predicted, levels)
     found = descend(problem, optima[np.arange(count) % len(optima)], data, progress=progress)
@@ -42,4 +51,5 @@ def bootstrap(
     names = problem.space.names
     values = pd.Series(problem.space.values(optima[:1])[0], names)
     samples = pd.DataFrame(problem.space.values(found.points[kept]), columns=names)
-    return Draws(problem, "bootstrap", values, samples, levels[kept], level, tuple(notes))
+    behind, noise = FitBehind(record, levels[kept]), noise_of_fit(problem, levels[kept])
+    return Draws(problem.spec, behind, "bootstrap", values, samples, noise, level, tuple(notes))

@@ -1,95 +1,61 @@
-"""Sets of plausible values, from a bootstrap or a posterior, and the predictions that follow."""
+"""Sets of plausible values, and the predictions that follow from them."""
 
-from collections.abc import Sequence
+import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from compartments.analysis import arguments
 from compartments.analysis.arguments import Names, Times, reported_outputs
 from compartments.analysis.caveats import warned_caveats
 from compartments.analysis.fitting.problem import FitProblem
+from compartments.analysis.fitting.sampling.new_data import (
+    NoiseByOutput,
+    noise_as_columns,
+    saved_noise,
+    with_noise,
+)
+from compartments.analysis.fitting.sampling.prediction import Prediction
+from compartments.analysis.fitting.saving import FitRecord, save_draws
 from compartments.analysis.results import Result, counted, percent
 from compartments.analysis.running.runner import Runner
 from compartments.analysis.times import reported_times
+from compartments.analysis.uncertain import DrawnInputs, drawn_inputs
 from compartments.compile.tolerances import PREDICTION
-from compartments.specs.arrays import Array, Indices
+from compartments.specs.arrays import Array
 from compartments.specs.changes import with_scenario
-from compartments.specs.errors import ModelError, SolverError, short_listing, warn
+from compartments.specs.errors import ModelError, SolverError, warn
+from compartments.specs.files import as_path
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_RUNS = 2000  # of a fit's draws, in a prediction
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Prediction(Result):
-    """Outputs with their uncertainty, from `Fit.predict` or `Draws.predict`.
 
-    Attributes
-    ----------
-    values, low, high : DataFrame
-        The estimate and the ends of its band, by time and output. The estimate is the best fit's
-        run or, from a posterior, the median of the drawn runs.
-    level : float
-        The share of the draws that the band holds.
+class FitBehind(NamedTuple):
+    """`levels` is the noise, as (draw, part of the loss)."""
 
-    Examples
-    --------
-    >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
-    >>> list(fit.predict([2030], n=50).table.columns[-3:])
-    ['value', 'low', 'high']
-    """
-
-    _spec: Spec
-    _data: pd.DataFrame
-    values: pd.DataFrame
-    low: pd.DataFrame
-    high: pd.DataFrame
-    level: float
-    notes: tuple[str, ...] = ()
+    record: FitRecord
+    levels: Array
 
     @property
-    def table(self) -> pd.DataFrame:
-        """A row for each output and time: `value`, `low` and `high`."""
-        parts = {"value": self.values, "low": self.low, "high": self.high}
-        joined = pd.concat({key: part.unstack() for key, part in parts.items()}, axis=1)
-        return joined.rename_axis(["output", "time"]).reset_index()
-
-    @property
-    def headline(self) -> str:
-        return f"Predictions of {self._spec.name}, with {percent(self.level)} bands"
-
-    def plot(self) -> "Figure":
-        """Draw each output with its band, and any data.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A notebook shows it, and its ``savefig`` writes it to a file.
-
-        Examples
-        --------
-        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
-        >>> figure = fit.predict(n=50).plot()
-        """
-        from compartments.analysis.plots.fits import plot_prediction
-
-        return plot_prediction(
-            self._spec, self._data, self.values, (self.low, self.high), self.level
-        )
+    def problem(self) -> FitProblem:
+        return self.record.problem
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Draws(Result):
-    """Sets of plausible values, from `Fit.bootstrap`.
+    """Sets of plausible values, from `Fit.bootstrap` or `Model.draws`.
 
     Attributes
     ----------
     values : Series
-        The best fit. For a `Posterior`, the median.
+        For a bootstrap, the best fit. Otherwise the median.
     samples : DataFrame
         A row for each draw.
     level : float
@@ -102,11 +68,12 @@ class Draws(Result):
     ['value', 'sd', 'low', 'high']
     """
 
-    _problem: FitProblem
-    _method: str
+    _spec: Spec
+    _fit: FitBehind | None
+    _method: str  # posterior or bootstrap, or empty if they are not a fit's
     values: "pd.Series[float]"
     samples: pd.DataFrame
-    _noise: Array
+    _noise: NoiseByOutput
     level: float
     notes: tuple[str, ...] = ()
 
@@ -121,7 +88,7 @@ class Draws(Result):
     def headline(self) -> str:
         return (
             f"{percent(self.level)} intervals from "
-            f"{counted(len(self.samples), f'{self._method} draw')}"
+            f"{counted(len(self.samples), f'{self._method} draw'.strip())}"
         )
 
     def plot(self) -> "Figure":
@@ -139,7 +106,7 @@ class Draws(Result):
         """
         from compartments.analysis.plots.fits import plot_draws
 
-        return plot_draws(self._problem.spec, self.samples, self.table)
+        return plot_draws(self._spec, self.samples, self.table)
 
     def predict(
         self,
@@ -173,77 +140,99 @@ class Draws(Result):
         >>> fit.bootstrap(50).predict([2030], outputs="deaths").level
         0.95
         """
-        problem = self._problem
-        spec = problem.spec if scenario is None else with_scenario(problem.spec, scenario)
-        moments = reported_times(spec, times)
-        columns = (
-            problem.observed.series
-            if noise and outputs is None
-            else reported_outputs(spec, outputs)
-        )
-        varied = [key for key in problem.space.names if key not in spec.overridden]
-        rows = np.unique(np.linspace(0, len(self.samples) - 1, 2000).astype(int))
-        samples = np.r_[[self.values[varied]], self.samples[varied].to_numpy()[rows]]
-        unfitted = self._unfitted(spec, len(rows))
-        runner = Runner(spec, columns, moments, PREDICTION, [*varied, *unfitted])
-        batch = runner.run(np.vstack([samples.T, *unfitted.values()]), problem.settings.threads)
-        if batch.failed[0] or batch.failed.mean() > 0.5:
+        spec = self._spec if scenario is None else with_scenario(self._spec, scenario)
+        moments, problem = reported_times(spec, times), self._fit.problem if self._fit else None
+        columns = reported_outputs(spec, outputs)
+        if noise and outputs is None and self._noise:
+            columns = list(self._noise)
+        most = _MOST_RUNS if self._method else len(self.samples)
+        rows = np.unique(np.linspace(0, len(self.samples) - 1, most).round().astype(int))
+        others = self._unfitted(len(rows))
+        samples = self.samples.iloc[rows].reset_index(drop=True).join(others.samples[others.names])
+        varied = [key for key in (*self._drawn, *others.names) if key not in spec.overridden]
+        first = [self.values.get(key, system_of(spec).declared_value(key)) for key in varied]
+        threads = problem.settings.threads if problem else arguments.thread_count(None)
+        runner = Runner(spec, columns, moments, PREDICTION, varied)
+        batch = runner.run(np.r_[[first], samples[varied].to_numpy()].T, threads)
+        failed, runs = batch.failed[1:], batch.values[1:]
+        is_about_the_best = self._method == "bootstrap"
+        if failed.mean() > 0.5 or (is_about_the_best and batch.failed[0]):
             raise SolverError(f"The model cannot be run that far. {batch.first_failure}")
-        runs = self._with_noise(batch.values[1:], columns, rows) if noise else batch.values[1:]
-        notes = [*warned_caveats(spec, moments.max()), *self.notes, *batch.notes]
-        if unfitted:
+        notes = [*warned_caveats(spec, moments.max()), *self.notes, *others.notes, *batch.notes]
+        if others.names:
             notes.append(
-                f"The bands also draw {short_listing(unfitted)} from the priors. The fit held "
-                "them at their values: to let the data inform them, estimate them too."
+                f"The bands also draw {others.account}. The fit held them at their values: to let "
+                "the data inform them, estimate them too."
             )
-        if batch.failed.any():
+        if failed.any():
             notes.append(
-                f"{counted(int(batch.failed.sum()), 'draw')} failed and were left out. "
+                f"{counted(int(failed.sum()), 'draw')} failed and were left out. "
                 f"{batch.first_failure}"
             )
             warn(notes[-1])
-        low, high = np.quantile(runs[~batch.failed[1:]], _tails(self.level), axis=0)
+        # On a ridge, the medians of the values are no likely set of values.
+        centre = batch.values[0] if is_about_the_best else np.median(runs[~failed], axis=0)
+        if noise:
+            runs = with_noise(self._rng().spawn(1)[0], runs, columns, self._noise, rows)
+        low, high = np.quantile(runs[~failed], _tails(self.level), axis=0)
         index = pd.Index(moments, name="time")
-        centre = self._centre(batch.values[0], batch.values[1:][~batch.failed[1:]])
-        tables = [pd.DataFrame(part, index, columns) for part in (centre, low, high)]
-        return Prediction(
-            spec, problem.observed.table, tables[0], tables[1], tables[2], self.level, tuple(notes)
+        values, low, high = (pd.DataFrame(part, index, columns) for part in (centre, low, high))
+        data = problem.observed.table_under((scenario,) if scenario else ()) if problem else None
+        return Prediction(spec, data, values, low, high, self.level, tuple(dict.fromkeys(notes)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, and the draws in a CSV file beside it. `Model.draws` gives them back.
+
+        A fit's draws are saved with that fit, as `Fit.save` would write it.
+
+        Parameters
+        ----------
+        path : path
+            A ``.yaml`` file. For ``fitted.yaml``, the draws go in ``fitted.draws.csv``.
+
+        Examples
+        --------
+        >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
+        >>> fit.bootstrap(50).save("fitted.yaml")
+        >>> cm.load("fitted.yaml").draws().samples.shape
+        (50, 1)
+        """
+        others = self._unfitted(len(self.samples))
+        table = self.samples[self._drawn].join(others.samples[others.names])
+        table = table.assign(**noise_as_columns(self._noise))
+        origin = self._fit.record if self._fit else self._spec
+        save_draws(as_path(path), origin, table, self._method, self.notes)
+
+    @property
+    def _drawn(self) -> list[str]:
+        """The model's own values among the samples, which may hold noise levels too."""
+        return self._fit.problem.space.names if self._fit else list(self.samples.columns)
+
+    def _unfitted(self, count: int) -> DrawnInputs:
+        """What a fit held fixed, though the spec gives it a prior or draws."""
+        if not self._fit:
+            return DrawnInputs(pd.DataFrame(index=range(count)), {}, [])
+        return drawn_inputs(self._spec, count, self._rng(), self._fit.problem.space.names)
+
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng([1, self._fit.problem.settings.seed if self._fit else 0])
+
+
+def draws_of_model(spec: Spec, count: int | None, level: float, seed: int) -> Draws:
+    drawn = drawn_inputs(spec, count, np.random.default_rng(seed))
+    if not drawn.names:
+        raise ModelError(
+            "There is nothing uncertain to draw. Give parameters a 'prior' or a 'range', or the "
+            "spec a table of 'draws'."
         )
-
-    def _centre(self, at_values: Array, runs: Array) -> Array:
-        return at_values
-
-    def _unfitted(self, spec: Spec, count: int) -> dict[str, Array]:
-        """For each other value that has a prior: its own value, and then draws."""
-        problem, system = self._problem, system_of(spec)
-        rng = np.random.default_rng(problem.settings.seed)
-        return {
-            key: np.r_[system.declared_value(key), entry.prior.quantiles(rng.random(count))]
-            for key, entry in spec.inputs.items()
-            if entry.prior and key not in problem.space.names and key not in spec.overridden
-        }
-
-    def _with_noise(self, runs: Array, columns: Sequence[str], rows: Indices) -> Array:
-        loss, observed = self._problem.loss, self._problem.observed
-        noisy, rng = runs.copy(), np.random.default_rng(self._problem.settings.seed)
-        for column, key in enumerate(columns):
-            if key not in observed.series:
-                raise ModelError(
-                    f"'{key}' was not fitted, so its noise is unknown. Leave out 'noise'."
-                )
-            index = observed.series.index(key)
-            weights = observed.weights[observed.present[:, index], index]
-            if np.ptp(weights):
-                raise ModelError(
-                    f"The noise of '{key}' differs by point, so it is unknown at new times."
-                )
-            # Least squares has one part for all the series.
-            part = min(index, len(loss.parts) - 1)
-            family = loss.parts[part].kind(np.ones(1), weights[:1], np.zeros(1, dtype=np.intp))
-            noisy[:, :, column] = family.draw(
-                rng, runs[:, :, column], self._noise[rows, part, None]
-            )
-        return np.where(np.isnan(runs), np.nan, noisy)
+    samples, method = drawn.samples[drawn.names], spec.draws.method if spec.draws else ""
+    values = samples.median()
+    if method == "bootstrap":
+        values[:] = [system_of(spec).declared_value(key) for key in drawn.names]
+    notes = (f"The draws are of {drawn.account}.", *drawn.notes, *spec.inherited_notes)
+    return Draws(
+        spec, None, method, values, samples, saved_noise(spec, drawn.samples), level, notes
+    )
 
 
 def _tails(level: float) -> list[float]:

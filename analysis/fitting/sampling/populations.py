@@ -93,26 +93,41 @@ class Populations:
                 noise = own.noise + self._differences(
                     others.noise, np.full(POPULATIONS, count**-0.5)
                 )
-                self._accept(
-                    own, self._density.with_noise(own.positions, own.predicted, own.prior, noise)
-                )
+                fixed = own.positions, own.predicted, own.prior_of_positions
+                self._accept(own, self._density.with_noise(*fixed, noise))
+            if self._density.loose_ties:
+                self._stretch_a_tie(own)
         self._history.append(self.particles.positions.copy())
+
+    def _stretch_a_tie(self, own: Particles) -> None:
+        """A small spread pins its values together, unless they all move with it."""
+        density, rng, shape = self._density, self._rng, own.prior.shape
+        tie = density.loose_ties[rng.integers(len(density.loose_ties))]
+        factors = np.exp(rng.normal(size=shape) * np.exp(rng.uniform(-2.5, 0.5, shape)))
+        with np.errstate(over="ignore"):
+            values, odds = tie.stretched(density.values(own.positions), factors)
+        positions, volume = self._moved_to(own.positions, values)
+        self._accept(own, density.at(positions, like=own), odds + volume)
+
+    def _moved_to(self, positions: Array, values: Array) -> tuple[Array, Array]:
+        """The positions of new values, and what a move among values adds to the odds."""
+        density, space = self._density, self._density.problem.space
+        moved, is_inside = density.positions(values), (space.low < values) & (values < space.high)
+        odds = density.stretch(positions) - density.stretch(moved)
+        return moved, np.where(is_inside.all(axis=-1), odds, -np.inf)
 
     def _proposals(
         self, positions: Array, guides: Array, kinds: Indices, side: int
     ) -> tuple[Array, Array]:
         """New positions, and the logarithm of the odds of proposing the way back."""
-        density, space = self._density, self._density.problem.space
+        density = self._density
         moved, odds = positions + self._differences(guides, self._scales), np.zeros(kinds.shape)
         # Where the data see only a sum of values, the ridge is straight in the values themselves.
         values = density.values(positions) + self._differences(
             density.values(guides), np.full(POPULATIONS, (2 * density.size) ** -0.5)
         )
-        is_inside = ((space.low < values) & (values < space.high)).all(axis=-1)
         straight = kinds == _STRAIGHT
-        moved[straight] = density.positions(values[straight])
-        odds[straight] = density.stretch(positions[straight]) - density.stretch(moved[straight])
-        odds[straight & ~is_inside] = -np.inf
+        moved[straight], odds[straight] = self._moved_to(positions[straight], values[straight])
         for population, mixture in enumerate(self._mixtures[side]):
             own = np.isin(kinds[population], (_AFRESH, _NEARBY))
             nearby = self._reaches[population] * np.exp(-self._rng.exponential(0.5, own.sum()))

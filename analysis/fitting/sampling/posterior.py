@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, ndtri
 
-from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.fitting.sampling.convergence import bulk_size, r_hat, tail_size
 from compartments.analysis.fitting.sampling.density import Density
-from compartments.analysis.fitting.sampling.draws import Draws
+from compartments.analysis.fitting.sampling.draws import Draws, FitBehind
+from compartments.analysis.fitting.sampling.new_data import noise_of_fit
 from compartments.analysis.fitting.sampling.populations import POPULATIONS, Populations
+from compartments.analysis.fitting.saving import FitRecord
 from compartments.compile.threads import Progress
 from compartments.specs.arrays import Array
 from compartments.specs.errors import ModelError, short_listing, warn
@@ -39,7 +40,8 @@ class Posterior(Draws):
         Whether every value has an R-hat below 1.01 and 1,000 effective draws, 400 in the tails.
     log_evidence, log_evidence_error : float
         The logarithm of the data's probability under the priors, and its standard error. For two
-        models of the same data, the difference is the logarithm of the Bayes factor.
+        models of the same data, the difference is the logarithm of the Bayes factor. It is NaN
+        if values are pooled or smoothed.
 
     Examples
     --------
@@ -85,13 +87,9 @@ class Posterior(Draws):
             return arviz.from_dict(posterior=chains)
         return arviz.from_dict({"posterior": chains})
 
-    def _centre(self, at_values: Array, runs: Array) -> Array:
-        """On a ridge, the medians of the values are no likely set of values."""
-        return np.asarray(np.median(runs, axis=0))
-
 
 def sample(
-    problem: FitProblem,
+    record: FitRecord,
     best: Array,
     steps: int,
     walkers: int | None,
@@ -99,6 +97,7 @@ def sample(
     seed: int,
     progress: Progress | None,
 ) -> Posterior:
+    problem = record.problem
     if not problem.loss.is_likelihood:
         raise ModelError(
             "relative_norm is not a likelihood, so there is no posterior. Fit with the loss normal."
@@ -108,8 +107,7 @@ def sample(
     populations = Populations(density, size + size % 2, np.random.default_rng(seed))
     for power in populations.temper():
         tell(int(_TICKS / 2 * power**0.25), _TICKS)
-    noisy = [f"{part.kind.noise_name} ({part.series})" for part in problem.loss.noisy]
-    names = [*problem.space.names, *noisy]
+    names = density.names
     for spacing, chains in _ever_longer(populations, density, steps, tell):
         diagnostics, doubtful = _diagnosed(chains, names, spacing)
         if not doubtful:
@@ -120,13 +118,16 @@ def sample(
     for doubt in doubts:
         warn(doubt)
     samples = pd.DataFrame(chains.reshape(-1, len(names)), columns=names)
-    evidence = populations.log_evidence
+    # The ranges cut off the ties' density by an unknown share, which the evidence would hold.
+    evidence = populations.log_evidence + (np.nan if problem.ties else 0)
+    levels = density.levels(np.log(samples.to_numpy()[:, density.size :]))
     return Posterior(
-        problem,
+        problem.spec,
+        FitBehind(record, levels),
         "posterior",
         samples.median(),
         samples,
-        density.levels(np.log(samples.to_numpy()[:, density.size :])),
+        noise_of_fit(problem, levels),
         level,
         (*doubts, *density.notes),
         diagnostics,
@@ -184,7 +185,9 @@ def _doubts(
             f"steps: that takes an R-hat below {_MOST_R_HAT} and {_LEAST_BULK:,} effective draws. "
             "Allow more steps, or use more walkers."
         )
-    peak, found = density.at(ndtri(np.clip(best, 1e-3, 1 - 1e-3))[None]), populations.particles
+    if density.loose_ties:  # as a spread nears zero, its peak rises without end
+        return
+    peak, found = density.peak(ndtri(np.clip(best, 1e-3, 1 - 1e-3))[None]), populations.particles
     # In d dimensions, typical draws lie about d / 2 below the peak.
     allowance = 10 + density.size + found.noise.shape[-1]
     if (peak.prior + peak.likelihood)[0] > (found.prior + found.likelihood).max() + allowance:

@@ -16,7 +16,6 @@ from compartments.compile.threads import Progress, run_tasks
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.quiet import quietly
 
-_MOST_ROUNDS = 300
 _STARTS_AT_ONCE = 256
 # A start has converged once it gains less log-likelihood than this, so many rounds running.
 _SETTLED, _QUIET_ROUNDS = 1e-8, 3
@@ -107,7 +106,7 @@ class _LevenbergMarquardt:
     @np.errstate(all="ignore")
     def run(self, report: Callable[[int], None]) -> Descents:
         active = np.flatnonzero(np.isfinite(self.costs))
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(self.problem.settings.rounds):
             if not len(active):
                 break
             self._improve(active)
@@ -152,7 +151,8 @@ class _LevenbergMarquardt:
         values = problem.space.values(points.reshape(-1, points.shape[-1]))
         broken = ~problem.space.allows(values).reshape(shape)
         predicted = problem.predict_values(values).reshape(*shape, -1)
-        return predicted, np.where(broken, np.inf, problem.loss.cost(predicted, data)), broken
+        costs = problem.cost_of(values.reshape(points.shape), predicted, data)
+        return predicted, np.where(broken, np.inf, costs), broken
 
     def _along_constraints(self, row: int) -> bool:
         problem, data = self.problem, self.data[row]
@@ -172,7 +172,7 @@ class _LevenbergMarquardt:
                 constraints=NonlinearConstraint(
                     lambda p: problem.space.margins(p[None])[0], 1e-10, np.inf
                 ),
-                options={"maxiter": _MOST_ROUNDS, "ftol": _SETTLED / scale / 10},
+                options={"maxiter": problem.settings.rounds, "ftol": _SETTLED / scale / 10},
             )
         point = np.clip(found.x, self.box.low[row], self.box.high[row])
         predicted, (cost,), _ = self._tried(point[None], data)

@@ -4,13 +4,30 @@ import numpy as np
 
 from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.fitting.search.descent import Descents, descend
+from compartments.analysis.fitting.search.spreads import with_best_spreads
+from compartments.analysis.running.remote import Executor
 from compartments.compile.threads import Progress
 from compartments.specs.arrays import Array
 from compartments.specs.errors import DataError, ModelError, SolverError
+from compartments.specs.priors import Prior
 
 
-def search(problem: FitProblem, progress: Progress | None) -> Descents:
-    """Each start's end, best first."""
+def search(
+    problem: FitProblem, progress: Progress | None, executor: Executor | None
+) -> tuple[FitProblem, Descents]:
+    """The problem with its spreads estimated, and each start's end, best first."""
+    with problem.using(executor):
+        found = _from_every_start(problem, progress)
+    if any(isinstance(tie.spread, Prior) for tie in problem.ties):
+        problem, best = with_best_spreads(problem, found.points[found.costs.argmin()])
+        found.points[found.costs.argmin()] = best
+        with problem.using(executor):
+            found = descend(problem, found.points)
+    order = np.argsort(found.costs, kind="stable")
+    return problem, Descents._make(part[order] for part in found)
+
+
+def _from_every_start(problem: FitProblem, progress: Progress | None) -> Descents:
     own = problem.space.declared[None]
     found = None
     if problem.settings.starts == 1 and problem.space.allows(problem.space.values(own))[0]:
@@ -20,8 +37,7 @@ def search(problem: FitProblem, progress: Progress | None) -> Descents:
         found = descend(problem, starts, progress=progress)
         if not np.isfinite(found.costs).any():
             raise _no_start_ran(problem, starts[:1])
-    order = np.argsort(found.costs, kind="stable")
-    return Descents._make(part[order] for part in found)
+    return found
 
 
 def _starting_points(problem: FitProblem) -> Array:
@@ -54,18 +70,24 @@ def _starting_points(problem: FitProblem) -> Array:
 
 
 def _no_start_ran(problem: FitProblem, first: Array) -> ModelError:
-    observed, batch = problem.observed, problem.runner.run(problem.space.values(first).T)
-    if batch.first_failure:
-        return SolverError(f"The model failed at every start. At the first: {batch.first_failure}")
-    undefined = np.argwhere(observed.present & ~np.isfinite(batch.values[0]))
+    observed = problem.observed
+    predicted, batches = problem.predictor.run(problem.space.values(first))
+    if failure := next((batch.first_failure for batch in batches if batch.first_failure), None):
+        return SolverError(f"The model failed at every start. At the first: {failure}")
+    undefined = np.flatnonzero(~np.isfinite(predicted[0]))
+    if not len(undefined) and "binomial" in problem.loss.names.values():
+        return DataError(
+            "The loss is infinite at every start. Under binomial the output must be a chance, "
+            "between 0 and 1, such as I / N. Observe that, or choose another loss."
+        )
     if not len(undefined):
         return DataError(
             f"The loss {problem.loss.name} is infinite at every start: the model gives zero or "
             "less where that loss needs more. Drop those points, or choose another loss."
         )
-    moment, series = undefined[0]
+    moment, column = (own[undefined[0]] for own in observed.places)
     return DataError(
-        f"The model has no value of '{observed.series[series]}' at {observed.times[moment]:g} to "
+        f"The model has no value of '{observed.labels[column]}' at {observed.times[moment]:g} to "
         "compare with the data: its window begins before the run, or its formula is undefined "
         "there. Drop that point, or start the model earlier."
     )

@@ -1,0 +1,1 @@
+"""Structural identifiability: what perfect data could determine."""
