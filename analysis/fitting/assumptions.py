@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from compartments.analysis.fitting.data.targets import table_of_targets
+from compartments.analysis.fitting.loss import Loss
 from compartments.analysis.fitting.problem import FitProblem
-from compartments.specs.arrays import Array
+from compartments.specs.arrays import Array, Flags
 from compartments.specs.errors import short_listing
 from compartments.specs.spec import Spec
 
@@ -95,18 +96,19 @@ def _overdispersion(problem: FitProblem, residuals: Array, rank: float) -> Itera
         )
 
 
+def collapsed(loss: Loss, predicted: Array, unknowns: float) -> Flags:
+    """By part: whether it has few points, and the model passes through them or nearly."""
+    has_few = np.array([part.has_scale and len(part.points) <= unknowns for part in loss.parts])
+    return has_few & (loss.noise(predicted, loss.data) < _COLLAPSED * loss.sizes)
+
+
 def _collapse(problem: FitProblem, predicted: Array, rank: float) -> Iterator[str]:
     loss = problem.loss
-    shares = loss.noise(predicted, loss.data) / loss.sizes
-    collapsed = [
-        part.series
-        for part, share in zip(loss.parts, shares, strict=True)
-        if part.has_scale and len(part.points) <= rank < len(loss.data)
-        if _EXACT < share < _COLLAPSED
-    ]
-    if collapsed:
+    is_inexact = loss.noise(predicted, loss.data) > _EXACT * loss.sizes
+    flags = collapsed(loss, predicted, rank) & is_inexact & (rank < loss.count)
+    if series := [part.series for part, flag in zip(loss.parts, flags, strict=True) if flag]:
         yield (
-            f"The noise of {short_listing(collapsed)} has collapsed: the model passes almost "
+            f"The noise of {short_listing(series)} has collapsed: the model passes almost "
             "through its few points, which then outweigh the other data. Give standard errors, "
             "or let it share a noise level with other series."
         )

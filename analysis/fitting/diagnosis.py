@@ -15,9 +15,9 @@ from compartments.analysis.fitting.identifiability import (
     practical_identifiability,
 )
 from compartments.analysis.fitting.noise import OF_ALL_SERIES
-from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.fitting.profiles.intervals import Intervals, intervals
-from compartments.analysis.fitting.search.descent import Descents
+from compartments.analysis.fitting.search.descent import SAME_COST
+from compartments.analysis.fitting.search.multistart import Search
 from compartments.analysis.fitting.search.spreads import LEAST_SPREAD
 from compartments.analysis.results import counted, figure
 from compartments.compile.tolerances import FIT
@@ -27,18 +27,19 @@ from compartments.specs.dating import dated_parameters
 from compartments.specs.errors import listing, short_listing
 from compartments.specs.priors import Prior
 
-_SAME_COST = 1e-3
 _EXACT_FIT = 1e-6  # relative
+_ADMITTED = 1.92  # in log-likelihood, by a 95% interval
 _RIVAL = 0.02  # of a range: equally good fits this far apart are different answers
 
 
 class FitDiagnosis:
-    """Of the starts in `found`, whose best has the estimates `values`."""
+    """Of a search whose best start has the estimates `values`."""
 
-    def __init__(self, problem: FitProblem, found: Descents, values: "pd.Series[float]") -> None:
+    def __init__(self, search: Search, values: "pd.Series[float]") -> None:
+        problem, found, self._visited = search
         self._problem, self._found, self._values = problem, found, values
         self._best = found.points[0]
-        self.optima = found.points[found.costs <= found.costs[0] + _SAME_COST]
+        self.optima = found.points[found.costs <= found.costs[0] + SAME_COST]
         # Those of the search alone: profiles and bootstraps add to the problem's counts.
         self._runs, self._over_budget = problem.runs, problem.over_budget
 
@@ -180,6 +181,22 @@ class FitDiagnosis:
             self._values.index[apart & ~(self.identifiability.flat | self.identifiability.vague)]
         ):
             yield f"Other starts fit equally well with quite different values of {listing(rivals)}."
+        elif self._problem.loss.is_likelihood:
+            yield from self._nearly_as_good()
+
+    def _nearly_as_good(self) -> Iterator[str]:
+        """An optimum that a profile would admit, but that the table's intervals do not reach."""
+        visited, reach = self._visited, self.identifiability.reach
+        rises = visited.costs - self._found.costs[0]
+        is_close = visited.converged & (rises > SAME_COST) & (rises < _ADMITTED)
+        is_apart = np.abs(visited.points - self._best) > np.maximum(2 * reach, _RIVAL)
+        if (chosen := is_close & is_apart.any(axis=1)).any():
+            names = self._values.index[is_apart[chosen].any(axis=0)]
+            yield (
+                f"Another optimum is only {rises[chosen].min():.2g} lower in log-likelihood, with "
+                f"other values of {short_listing(names)}. Intervals about the best fit may "
+                "leave it out: profile those values, or sample."
+            )
 
     def _exact_fits(self) -> Iterator[str]:
         loss = self._problem.loss

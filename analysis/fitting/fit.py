@@ -26,8 +26,7 @@ from compartments.analysis.fitting.sampling.draws import Draws
 from compartments.analysis.fitting.sampling.posterior import Posterior, sample
 from compartments.analysis.fitting.sampling.prediction import Prediction
 from compartments.analysis.fitting.saving import FitRecord, save_fit, without_draws_of
-from compartments.analysis.fitting.search.descent import Descents
-from compartments.analysis.fitting.search.multistart import search
+from compartments.analysis.fitting.search.multistart import Search, search
 from compartments.analysis.fitting.settings import FitOptions
 from compartments.analysis.results import Result, counted, figure
 from compartments.analysis.running.remote import Executor
@@ -66,17 +65,16 @@ class Fit(Result, Generic[M]):
 
     def __init__(
         self,
-        problem: FitProblem,
-        found: Descents,
+        result: Search,
         as_model: Callable[[Spec], M],
         source: Mapping[str, Any],
     ) -> None:
         """`as_model` is the model class, from the layer above. `source` locates the data."""
-        self._problem, self._found, self._source = problem, found, source
-        self._best = found.points[0]
-        self._as_model, self._diagnosis = as_model, FitDiagnosis(problem, found, self.values)
-        self.loss = float(problem.loss.reported(self._found.predicted[0]))
-        self.loss_name = problem.loss.name
+        self._problem, self._found, self._source = result.problem, result.found, source
+        self._best = self._found.points[0]
+        self._as_model, self._diagnosis = as_model, FitDiagnosis(result, self.values)
+        self.loss = float(self._problem.loss.reported(self._found.predicted[0]))
+        self.loss_name = self._problem.loss.name
 
     @cached_property
     def values(self) -> "pd.Series[float]":
@@ -434,7 +432,7 @@ class Fit(Result, Generic[M]):
 
         def refit(past: Observed) -> Draws:
             problem = FitProblem(whole.spec, past, whole.settings)
-            earlier = Fit(*search(problem, None, executor), self._as_model, {})
+            earlier = Fit(search(problem, None, executor), self._as_model, {})
             if posterior:
                 return earlier.sample(seed=seed, executor=executor)
             return earlier._draws(n, 0.95, seed, executor)
@@ -534,7 +532,7 @@ def fit(
     written = {key: own for key, own in given.items() if _fits_in_a_spec(own)}
     # The data file alone, without a table of weights, would give another fit.
     source = data.source if len(written) == len(given) else {}
-    return Fit(*search(problem, progress, executor), as_model, {**source, **written})
+    return Fit(search(problem, progress, executor), as_model, {**source, **written})
 
 
 def _fits_in_a_spec(factors: object) -> bool:

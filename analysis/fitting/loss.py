@@ -1,6 +1,7 @@
 """The loss over all the series, and what it allows to be said about uncertainty."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,12 @@ class Loss:
             for index, part in enumerate(self.parts)
             if priors and part.prior
         }
+        self._emphasis: Array | float = 1.0
+
+    def emphasising(self, part: int, factor: float) -> "Loss":
+        other = copy(self)
+        other._emphasis = np.where(self.owners == part, factor, 1.0)
+        return other
 
     @property
     def uses_priors(self) -> bool:
@@ -107,7 +114,7 @@ class Loss:
         for family, _, points in self._blocks:
             own = predicted[..., points], data[..., points], levels[..., points]
             costs[..., points] = family.cost(*own)
-        return costs
+        return costs * self._emphasis
 
     @np.errstate(all="ignore")
     def _under_priors(self, levels: Array, predicted: Array, data: Array) -> Array:
@@ -134,7 +141,7 @@ class Loss:
         for family, _, points in self._blocks:
             own = predicted[..., points], data[..., points], levels[..., points]
             slopes[..., points], curvatures[..., points] = family.score(*own)
-        return slopes, curvatures
+        return slopes * self._emphasis, curvatures * self._emphasis
 
     def draw(
         self, rng: np.random.Generator, predicted: Array, noise: Array, censor: bool = True

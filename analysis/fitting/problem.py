@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -68,8 +69,16 @@ class FitProblem:
         return bool(self.penalty) or self.loss.uses_priors
 
     def with_spreads(self, spreads: Sequence[float]) -> "FitProblem":
+        return self._changed(spreads=spreads, penalty=self.penalty.with_spreads(spreads))
+
+    def emphasising(self, part: int, factor: float, rounds: int) -> "FitProblem":
+        """For a short search, in which one part of the loss counts so many times."""
+        settings = replace(self.settings, rounds=rounds)
+        return self._changed(loss=self.loss.emphasising(part, factor), settings=settings)
+
+    def _changed(self, **changes: object) -> "FitProblem":
         other = object.__new__(FitProblem)  # copy() would build it afresh, through __reduce__
-        vars(other).update(vars(self), spreads=spreads, penalty=self.penalty.with_spreads(spreads))
+        vars(other).update(vars(self), **changes)
         return other
 
     @contextmanager

@@ -14,10 +14,10 @@ from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
 
 _TIMES = 400
-_STEP = 3e-5  # relative
+_STEP = 3e-6  # relative
 _NEARBY = 0.2  # how far the points lie from the model's own values, relatively
-# The sensitivities are good to about 1e-9 of the outputs' sizes.
-_FLAT, _DOUBTFUL = 1e-7, (0.03, 3.0)
+# The sensitivities are good to about 1e-10 of the outputs' sizes.
+_FLAT, _DOUBTFUL = 1e-8, (0.1, 3.0)
 
 
 class Sensitivities(NamedTuple):

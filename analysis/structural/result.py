@@ -152,7 +152,7 @@ def _numerically(
     first = min(every, key=lambda each: each.is_doubtful)
     notes = [
         f"The model has {reason}, so the exact test does not apply. This is a numerical rank, over "
-        "the model's own span and near its own values. It takes an effect under 1e-7 to be none."
+        "the model's own span and near its own values. It takes an effect under 1e-8 to be none."
     ]
     if first.is_doubtful:
         notes.append("Some effect is close to that limit, so the verdicts are in doubt.")

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import decay, filling
+from helpers import decay, filling, frame, level
 
 import compartments as cm
 
@@ -134,3 +134,12 @@ def test_a_fits_caveats_go_with_what_is_made_from_it():
     assert all(caveat in result.notes for result in made)
     refit = fit.model.variant({"parameters": {"k": {"range": [0.1, 2]}}})
     assert caveat not in refit.fit(data, estimate="k", starts=3).model.simulate().notes
+
+
+def test_starts_leave_the_optimum_where_the_other_series_is_fitted_closely():
+    """Each series alone gives an optimum. The closer one is better, by 10 log(0.105 / 0.1)."""
+    wobble = np.resize([1.0, -1.0], 10)
+    data = frame(y=10 + 0.1 * wobble, z=12 + 0.105 * wobble)
+    fit = level(5, 40).fit(data, loss="normal")
+    np.testing.assert_allclose(fit.starts["m"], 10, atol=0.01)
+    assert "Another optimum is only 0.49 lower" in " ".join(fit.model.simulate([1]).notes)

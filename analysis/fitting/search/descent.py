@@ -4,7 +4,7 @@ SciPy's optimisers take one start at a time, which leaves the lanes empty and th
 waiting on Python. SLSQP still finishes any start that a constraint held up.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from compartments.compile.threads import Progress, run_tasks
 from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.quiet import quietly
 
+SAME_COST = 1e-3  # starts that end this close are at one optimum
 _STARTS_AT_ONCE = 256
 # A start has converged once it gains less log-likelihood than this, so many rounds running.
 _SETTLED, _QUIET_ROUNDS = 1e-8, 3
@@ -90,7 +91,11 @@ def descend(
         if len(starts) < 8 or problem.settings.threads == 1
         else list(map(work, chunks))
     )
-    return Descents._make(map(np.concatenate, zip(*found, strict=True)))
+    return joined(found)
+
+
+def joined(parts: Sequence[Descents]) -> Descents:
+    return Descents._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 class _LevenbergMarquardt:

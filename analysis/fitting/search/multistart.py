@@ -1,9 +1,12 @@
 """Chooses a fit's starts, and searches from them all."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.fitting.search.descent import Descents, descend
+from compartments.analysis.fitting.search.hopping import hopped
 from compartments.analysis.fitting.search.spreads import with_best_spreads
 from compartments.analysis.running.remote import Executor
 from compartments.compile.threads import Progress
@@ -12,19 +15,22 @@ from compartments.specs.errors import DataError, ModelError, SolverError
 from compartments.specs.priors import Prior
 
 
-def search(
-    problem: FitProblem, progress: Progress | None, executor: Executor | None
-) -> tuple[FitProblem, Descents]:
-    """The problem with its spreads estimated, and each start's end, best first."""
+class Search(NamedTuple):
+    problem: FitProblem  # with its spreads estimated
+    found: Descents  # each start's end, best first
+    visited: Descents  # every optimum that any reached on its way
+
+
+def search(problem: FitProblem, progress: Progress | None, executor: Executor | None) -> Search:
     with problem.using(executor):
-        found = _from_every_start(problem, progress)
+        found, visited = hopped(problem, _from_every_start(problem, progress))
     if any(isinstance(tie.spread, Prior) for tie in problem.ties):
         problem, best = with_best_spreads(problem, found.points[found.costs.argmin()])
         found.points[found.costs.argmin()] = best
         with problem.using(executor):
-            found = descend(problem, found.points)
+            found = visited = descend(problem, found.points)
     order = np.argsort(found.costs, kind="stable")
-    return problem, Descents._make(part[order] for part in found)
+    return Search(problem, Descents._make(part[order] for part in found), visited)
 
 
 def _from_every_start(problem: FitProblem, progress: Progress | None) -> Descents:
