@@ -40,6 +40,7 @@ nav:
       - how-to/calibrate.md
       - how-to/uncertainty.md
       - how-to/policies.md
+      - how-to/deaths-averted.md
       - how-to/sensitivity.md
       - how-to/seasonal-r0.md
   - Reference:
@@ -49,6 +50,7 @@ nav:
       - time.md
       - data.md
       - fitting.md
+      - policy.md
       - sbml.md
       - commands.md
       - api.md

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from compartments.compile.derivatives import differentiate
 from compartments.specs.clock import shown_time
 from compartments.specs.errors import Aside, warn
 from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.functions import shape_of
 from compartments.specs.formulas.printer import TEXT
 from compartments.specs.formulas.timing import instant_tests
-from compartments.specs.formulas.tree import Expr, postorder, substitute
+from compartments.specs.formulas.tree import TIME, Expr, name, names_in, postorder, substitute
 from compartments.specs.spec import NEVER, Range, Spec
 from compartments.specs.system import system_of
 from compartments.specs.units.clashes import time_clashes
@@ -27,6 +29,7 @@ def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...
     return (
         *time_clashes(spec),
         *idle_scenarios(spec, spec.applied, end),
+        *jumping_trends(spec),
         *idle_series(spec, end),
         *idle_events(spec, end),
         *idle_tests(spec.template),
@@ -46,7 +49,9 @@ def idle_scenarios(spec: Spec, names: Iterable[str], end: float | None = None) -
     end = time.end if end is None else end
     for key in names:
         begins, ends = scenario_span(spec, key)
-        if ends <= time.start:
+        if begun(key) in spec.resumed:
+            continue
+        if ends <= time.start and not spec.scenarios[key].trend:
             yield (
                 f"The scenario {key} has no effect: it is over at t = {shown_time(ends, time)}, "
                 f"and the run starts at {shown_time(time.start, time)}. Check its 'until', and the "
@@ -64,6 +69,38 @@ def idle_scenarios(spec: Spec, names: Iterable[str], end: float | None = None) -
                 f"{shown_time(begins, time)}, and the run ends at {shown_time(end, time)}. "
                 "Check its 'at' against the model's clock, or end the run later."
             )
+
+
+def begun(scenario: str) -> str:
+    """In `resumed`, it says that the run before a restart had this scenario in force."""
+    return f"{scenario} begun"
+
+
+def jumping_trends(spec: Spec) -> Iterator[str]:
+    """Of a dated change to a parameter, such as d in `e + d * t`, that only sets a slope."""
+    for scenario in (spec.scenarios[key] for key in spec.applied):
+        system, start = system_of(spec), spec.time.start
+        if not (scenario.at and start < (at := scenario_span(spec, scenario.name)[0]) < NEVER):
+            continue
+        slopes = [
+            node for node in map(name, (*scenario.set, *scenario.scale)) if node in system.values
+        ]
+        for key, entry in spec.definitions.items():
+            meaning = system.unchanged[name(key)]
+            nodes = postorder([meaning])
+            is_timed = TIME in nodes and system.state_set.isdisjoint(nodes)
+            if not is_timed or any(shape_of(node) in ("wave", "test", "stairs") for node in nodes):
+                continue
+            for slope in (node for node in slopes if node.value in names_in(entry.formula)):
+                (effect,) = differentiate([meaning], slope)
+                first, then = (evaluate(effect, {**system.values, TIME: t}) for t in (start, at))
+                if first == 0 and then != 0 and not scenario.phase_in:
+                    yield Aside(
+                        f"The scenario {scenario.name} changes {slope.value} as if it had always "
+                        f"been so, and {key} jumps at t = {shown_time(at, spec.time)}. To go on "
+                        f"from the level reached, give {key} a 'trend' instead."
+                    )
+                    return
 
 
 def idle_series(spec: Spec, end: float | None) -> Iterator[str]:

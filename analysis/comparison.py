@@ -1,6 +1,6 @@
 """Scenarios or variants side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,16 +11,24 @@ from compartments.analysis.arguments import Moment, Names, reported_outputs
 from compartments.analysis.caveats import caveats
 from compartments.analysis.curves import drawable
 from compartments.analysis.results import Result
-from compartments.analysis.simulate import plain_run
+from compartments.analysis.running.cases import Cases
+from compartments.analysis.running.periods import (
+    has_window_function,
+    in_words,
+    named_outputs,
+    observing,
+)
+from compartments.analysis.running.runner import Runner
 from compartments.analysis.times import round_times
 from compartments.compile.tolerances import PRECISE
 from compartments.specs.clock import shown_time, time_of
 from compartments.specs.dates.periods import as_moment, written
 from compartments.specs.dates.units import unit_named
-from compartments.specs.errors import ModelError, SolverError, listing, warn
+from compartments.specs.errors import ModelError, SolverError, listing, short_listing, warn
+from compartments.specs.formulas.evaluate import evaluate
 from compartments.specs.formulas.printer import TEXT
-from compartments.specs.reader import read_variant
-from compartments.specs.spec import Spec
+from compartments.specs.spec import Range, Spec
+from compartments.specs.system import system_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,11 +57,21 @@ class Comparison(Result):
     runs: dict[str, pd.DataFrame]
     _cases: Mapping[str, Spec]
     notes: tuple[str, ...] = ()
+    _asked: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each case and quantity: `baseline`, `value`, `difference` and `percent`."""
+        """A row for each case and quantity: `baseline`, `value`, `difference` and `percent`.
+
+        It has the total of each flow too. Where outputs were named, only they are printed.
+        """
         return self._table
+
+    @property
+    def _printed_table(self) -> pd.DataFrame:
+        """Where outputs were named, the totals of every flow would bury them."""
+        is_asked = self._table.index.get_level_values("quantity").isin(self._asked)
+        return self._table[is_asked] if self._asked else self._table
 
     @property
     def headline(self) -> str:
@@ -95,26 +113,28 @@ def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: Moment | 
     runs, finals = {}, {}
     for case, spec in cases.items():
         try:
-            columns = reported_outputs(spec, outputs)
-            run = plain_run(spec, round_times(start, end), columns, PRECISE)
-            runs[case] = run.table
-            doubts += [f"In {case}: {remark}" for remark in run.notes]
-            finals[case] = pd.concat([runs[case].iloc[-1], _totals(spec, start, end)])
+            runs[case], remarks = _curves(spec, reported_outputs(spec, outputs), start, end)
+            doubts += [f"In {case}: {remark}" for remark in remarks]
+            totals = _totals(spec, start, end, by_group=outputs is None)
+            finals[case] = pd.concat([runs[case].iloc[-1], totals])
         except SolverError as error:
             raise SolverError(f"In {case}: {error}") from None
     base = finals.pop(baseline_name)
     table = pd.concat({case: _differences(base, final) for case, final in finals.items()})
     first, last = (shown_time(time, baseline.time) for time in (start, end))
+    asked = () if outputs is None else tuple(reported_outputs(baseline, outputs))
     note = (
         f"Outputs are at t = {last}. A total counts the people who passed through a flow from "
         f"t = {first} to {last}; a negative difference is that many averted."
     )
+    if asked:
+        note = " ".join(_when(baseline, asked, (start, end)))
     if len({spec.time.start for spec in cases.values()}) > 1:
         note += (
             " The models start at different times, so a since_start output covers different spans."
         )
     return Comparison(
-        baseline, table.rename_axis(["case", "quantity"]), runs, cases, (note, *doubts)
+        baseline, table.rename_axis(["case", "quantity"]), runs, cases, (note, *doubts), asked
     )
 
 
@@ -133,31 +153,64 @@ def case_names(specs: Sequence[Spec]) -> list[str]:
     """Names that tell the cases apart: a scenario's own, else the model's, else a number."""
     cases: list[str] = []
     for index, spec in enumerate(specs):
-        added = [key for key in spec.applied if index == 0 or key not in specs[0].applied]
+        added = [key for key in spec.applied_by_name if index == 0 or key not in specs[0].applied]
         is_baseline_model = index > 0 and spec.name == specs[0].name
         case = " + ".join(added if added and is_baseline_model else [spec.name, *added])
         cases.append(f"{case} ({index + 1})" if case in cases else case)
     return cases
 
 
-def _totals(spec: Spec, start: float, end: float) -> "pd.Series[float]":
+def _curves(
+    spec: Spec, outputs: list[str], start: float, end: float
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A formula's own window functions cover the run so far."""
+    observed, names = observing(spec, named_outputs(spec, outputs).formulas, False)
+    times = round_times(start, end)
+    batch = Runner(observed, names, times, PRECISE).run(np.empty((0, 1)))
+    if batch.first_failure:
+        raise SolverError(batch.first_failure)
+    for note in batch.warnings:
+        warn(note)
+    return pd.DataFrame(batch.values[0], pd.Index(times, name="time"), outputs), batch.notes
+
+
+def _when(spec: Spec, outputs: Sequence[str], span: Range) -> Iterator[str]:
+    """What time or period each output is for."""
+    system, end = system_of(spec), span[1]
+    periods: dict[str, list[str]] = {}
+    for key, formula in zip(*named_outputs(spec, outputs), strict=True):
+        window = spec.observations[key].window if key in spec.observations else None
+        when = f"At t = {shown_time(end, spec.time)}"
+        if has_window_function(formula) or (window and window.anchor == "since_start"):
+            when = f"Over {in_words((spec.time.start, end), spec)}"
+        elif window:
+            width = evaluate(system.resolve(window.width), system.values)
+            ends = (end, end + width) if window.anchor == "starting" else (end - width, end)
+            when = f"Over its own window, {in_words(ends, spec)}"
+        periods.setdefault(when, []).append(key)
+    yield from (f"{when}: {short_listing(keys)}." for when, keys in periods.items())
+    yield "For another period, or for intervals, use impact."
+
+
+def _totals(spec: Spec, start: float, end: float, by_group: bool) -> "pd.Series[float]":
     """The count over the whole span of each flow, each event, and each observation that is one."""
-    declared = spec.unstaged or spec
-    routes = [route.name for route in declared.flows] + [move.name for move in declared.moves]
+    declared, strata = spec.unstaged or spec, None if by_group else spec.strata
+    routes = [route.name for route in declared.routes]
+    if strata:
+        owners = {each.name: str(key) for key, own in strata.branches.items() for each in own}
+        routes = [owners.get(route, route) for route in routes]
     counts = {f"total of {route}": f"count({route})" for route in routes}
+    members = strata.stems() if strata else {}
     for key, entry in spec.observations.items():
-        if entry.formula.op == "count":
+        if entry.formula.op == "count" and key not in members:
             counts.setdefault(f"total of {key}", TEXT.show(entry.formula))
     if not counts:
         return pd.Series(dtype=float)
-    taken = (*spec.compartments, *spec.named_formulas, *spec.observations)
-    prefix = "_" * (1 + max(map(len, taken)))  # longer than any name, and so unlike them all
-    observe = {
-        f"{prefix}{index}": {"formula": formula, "window": end - start}
-        for index, formula in enumerate(counts.values())
-    }
-    run = plain_run(read_variant(spec, {"observe": observe}), [start], list(observe), PRECISE)
-    return pd.Series(run.table.iloc[0].to_numpy(), list(counts))
+    formulas = named_outputs(spec, list(counts.values())).formulas
+    batch = Cases(spec, [()], formulas, np.array([end]), start, PRECISE, []).run(np.empty((0, 1)))
+    if batch.first_failure:
+        raise SolverError(batch.first_failure)
+    return pd.Series(batch.values.ravel(), list(counts))
 
 
 def _differences(base: "pd.Series[float]", other: "pd.Series[float]") -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from compartments.analysis.running.periods import named_outputs, observing
 from compartments.analysis.running.runner import Runner
 from compartments.compile.tolerances import Tolerances
 from compartments.specs.spec import Spec
@@ -16,12 +17,13 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 def drawable(spec: Spec, table: pd.DataFrame, tolerances: Tolerances) -> pd.DataFrame:
     """`table` itself, if lines between its rows look like the run. Otherwise a longer one."""
     start, end = table.index[0], table.index[-1]
+    spec, outputs = observing(spec, named_outputs(spec, list(table.columns)).formulas, False)
     for count in _COUNTS:
         if count * table.shape[1] > _MOST_NUMBERS:
             break
         uneven = np.arange(count) + np.arange(count) * _GOLDEN % 1
         times = np.append(start + (end - start) * uneven / count, end)
-        batch = Runner(spec, list(table.columns), times, tolerances).run(np.empty((0, 1)))
+        batch = Runner(spec, outputs, times, tolerances).run(np.empty((0, 1)))
         if batch.first_failure:
             break
         finer = pd.DataFrame(batch.values[0], pd.Index(times, name="time"), table.columns)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from compartments.analysis.arguments import Moment
-from compartments.analysis.caveats import scenario_span, warned_caveats
+from compartments.analysis.caveats import begun, scenario_span, warned_caveats
 from compartments.analysis.running.failures import explain_unsettled
 from compartments.analysis.running.runner import Runner
 from compartments.compile.engine import engine_of
@@ -28,6 +28,7 @@ from compartments.specs.running import fired, running_system_of
 from compartments.specs.spec import NEVER, Spec, initial_name
 
 Reached = Mapping[Expr, float]
+REACHED = "reached by t ="  # begins the source of a restarted model's starts
 _SOLVER_ERROR = 1e-10  # of the largest compartment
 
 
@@ -39,16 +40,24 @@ def restarted(spec: Spec, at: Moment) -> Spec:
     if end is not None and end <= start:
         end += start - spec.time.start
     state = np.array([reached[name(key)] for key in spec.compartments])
-    changes = _starting_from(spec, state, f"reached by t = {start:g}")
+    changes = _starting_from(spec, state, f"{REACHED} {start:g}")
     changes["time"] |= {"start": start, "end": end}
     changes["resumed"] |= _memory(spec, reached) | ({"t": start} if spec.events else {})
     # All that a scenario in force has done by now is in the state.
     spans = {key: scenario_span(spec, key) for key in spec.applied}
     for key, (begins, ends) in spans.items():
-        if -math.inf < begins < start < ends:
+        scenario = spec.scenarios[key]
+        if begins < start and (scenario.trend or (scenario.phase_in and start < ends)):
+            changes["resumed"][begun(key)] = 1  # what it does now depends on its own date
+        elif -math.inf < begins < start < ends:
             changes["scenarios"][key]["at"] = start
-    if over := [key for key, (_, ends) in spans.items() if ends <= start]:
+    if over := [
+        k for k, (_, ends) in spans.items() if ends <= start and not spec.scenarios[k].trend
+    ]:
         changes["apply"] = [key for key in spec.applied if key not in over] or None
+        for key in spec.applied:
+            parts = [part for part in spec.scenarios[key].include if part not in over]
+            changes["scenarios"][key]["include"] = parts or None
     spec = _with_settings(spec, reached, start)
     is_dated = not isinstance(at, numbers.Real)
     if has_calendar(spec.time) and not spec.time.origin and (spec.time.first_day or is_dated):
@@ -100,9 +109,7 @@ def _reached(spec: Spec, time: float, tolerances: Tolerances) -> Reached:
 def _written_lags(spec: Spec) -> list[Expr]:
     """Those that nothing uses yet may matter under a scenario that is put in force later."""
     formulas = [entry.formula for entry in spec.definitions.values()]
-    formulas += [
-        f for each in spec.scenarios.values() for f in (*each.set.values(), *each.scale.values())
-    ]
+    formulas += [formula for each in spec.scenarios.values() for formula in each.formulas]
     return [node for node in postorder(formulas) if node.op == "smooth"]
 
 

@@ -50,6 +50,11 @@ class Result(ABC):
         return with_date_column(self.table, self._clock)
 
     @property
+    def _printed_table(self) -> pd.DataFrame:
+        """Files get the whole of `_shown_table`."""
+        return self._shown_table
+
+    @property
     @abstractmethod
     def headline(self) -> str:
         """The result in one line."""
@@ -92,7 +97,7 @@ class Result(ABC):
         return self._as_text(most_rows=40)
 
     def _as_text(self, most_rows: int | None) -> str:
-        table = self._shown_table
+        table = self._printed_table
         labelled = any(table.index.names)
         shown = table.to_string(max_rows=most_rows, float_format=figure, index=labelled)
         body = [shown] if len(table) else []
@@ -100,7 +105,7 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        shown = self._shown_table.to_html(max_rows=40, float_format=figure, border=0)
+        shown = self._printed_table.to_html(max_rows=40, float_format=figure, border=0)
         return f"<p><b>{escape(self.headline)}</b></p>{shown}{notes}"
 
 

@@ -1,7 +1,8 @@
 """Stochastic simulation: the same flows, one person at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from compartments.analysis.caveats import caveats
 from compartments.analysis.restart import from_settled_start
 from compartments.analysis.results import Result, counted, figure
 from compartments.analysis.running.event_failures import failed_event
-from compartments.analysis.running.runner import Runner
+from compartments.analysis.running.runner import Batch, Runner
 from compartments.analysis.times import reported_times
 from compartments.compile.chain.events import StuckError
 from compartments.compile.chain.program import (
@@ -26,7 +27,7 @@ from compartments.compile.tolerances import ROUGH, STOCHASTIC
 from compartments.specs.arrays import Array
 from compartments.specs.errors import ModelError, SolverError, listing, suggest, warn
 from compartments.specs.formulas.evaluate import Evaluator
-from compartments.specs.formulas.tree import TIME, apply, name, total
+from compartments.specs.formulas.tree import TIME, Expr, apply, name, total
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
 
@@ -107,6 +108,25 @@ class Ensemble(Result):
         return plot_bands(self._spec, self.times, self.outputs, self.values)
 
 
+class WholePeople(NamedTuple):
+    people: Array  # in each compartment, at the start
+    person: float  # one of them, in the model's units
+    notes: list[str]
+
+
+class ChainRequest(NamedTuple):
+    """`lengths` is as for a `Runner`."""
+
+    runs: int
+    times: Array
+    lengths: Array | None
+    start: WholePeople
+    method: str
+    seed: int
+    threads: int
+    progress: Progress | None
+
+
 def stochastic(
     spec: Spec,
     runs: object,
@@ -123,34 +143,14 @@ def stochastic(
         raise ModelError(f"Unknown method '{method}'. {suggest(str(method), _METHODS)}")
     columns, stream = reported_outputs(spec, outputs), arguments.whole_number(seed, "seed", 0)
     spec = from_settled_start(spec)
-    people, person, notes = _people(spec, population)
-    notes += [*caveats(spec, moments.max())]
+    start = whole_people(spec, population)
     if method == "auto":
-        method = (
-            "leap" if _expected_flow(spec, moments.max()) / person > _MOST_EXACT_EVENTS else "exact"
-        )
-    spec.refuse_if_vast("A stochastic run")
+        method = quickest_method(spec, moments.max(), start.person)
     cases = total(map(name, spec.infected or spec.compartments))
-    for pieces in _PIECES:
-        chain = MarkovChain(spec, ChainSettings(people, person, method == "leap", stream, pieces))
-        runner = Runner(spec, [*columns, cases], moments, STOCHASTIC, [RUN_NUMBER.value], chain)
-        try:
-            batch = runner.stream(
-                count,
-                lambda part: np.arange(part.start, part.stop)[None],
-                arguments.thread_count(threads),
-                progress,
-            )
-            break
-        except UnresolvedError:
-            if pieces == _PIECES[-1]:
-                raise
-        except StuckError as stuck:
-            when = f"at t = {stuck.here[TIME]:.9g}"
-            raise SolverError(
-                failed_event(chain.firing, chain.events.expected, stuck.here, when)
-            ) from None
-    for note in (notes := [*notes, *chain.reactions.doubts, *batch.warnings]):
+    cores = arguments.thread_count(threads)
+    request = ChainRequest(count, moments, None, start, method, stream, cores, progress)
+    batch, doubts = chain_runs(spec, [*columns, cases], request)
+    for note in (notes := [*start.notes, *caveats(spec, moments.max()), *doubts]):
         warn(note)
     died_out = pd.Series(
         (batch.values[..., -1] == 0).mean(axis=0), pd.Index(moments, name="time"), name="died_out"
@@ -171,8 +171,40 @@ def stochastic(
     )
 
 
-def _people(spec: Spec, population: object) -> tuple[Array, float, list[str]]:
-    """The starts in whole people, one person in the model's units, and any note on rounding."""
+def chain_runs(
+    spec: Spec, outputs: Sequence[str | Expr], request: ChainRequest
+) -> tuple[Batch, list[str]]:
+    """And the doubts about them."""
+    spec.refuse_if_vast("A stochastic run")
+    (people, person, _), varied = request.start, [RUN_NUMBER.value]
+    for pieces in _PIECES:
+        settings = ChainSettings(people, person, request.method == "leap", request.seed, pieces)
+        chain = MarkovChain(spec, settings)
+        runner = Runner(spec, outputs, request.times, STOCHASTIC, varied, chain, request.lengths)
+        try:
+            batch = runner.stream(
+                request.runs,
+                lambda part: np.arange(part.start, part.stop)[None],
+                request.threads,
+                request.progress,
+            )
+            break
+        except UnresolvedError:
+            if pieces == _PIECES[-1]:
+                raise
+        except StuckError as stuck:
+            when = f"at t = {stuck.here[TIME]:.9g}"
+            raise SolverError(
+                failed_event(chain.firing, chain.events.expected, stuck.here, when)
+            ) from None
+    return batch, [*chain.reactions.doubts, *batch.warnings]
+
+
+def quickest_method(spec: Spec, end: float, person: float) -> str:
+    return "leap" if _expected_flow(spec, end) / person > _MOST_EXACT_EVENTS else "exact"
+
+
+def whole_people(spec: Spec, population: object) -> WholePeople:
     system, names = system_of(spec), np.array(list(spec.compartments))
     starts = np.maximum(Evaluator(system.initial).stacked(system.values, ()), 0)
     person = 1.0
@@ -203,7 +235,7 @@ def _people(spec: Spec, population: object) -> tuple[Array, float, list[str]]:
     notes = [f"Starts were rounded to whole people: {listing(changes)}."] if changes else []
     if population is None and len(names) > 1 and starts.sum() == 1:
         notes.append("The model starts with one person. If it is in fractions, give 'population'.")
-    return people, person, notes
+    return WholePeople(people, person, notes)
 
 
 def _expected_flow(spec: Spec, end: float) -> float:

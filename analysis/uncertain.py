@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from compartments.analysis.restart import REACHED
 from compartments.specs.errors import short_listing, warn
 from compartments.specs.priors import Prior
 from compartments.specs.spec import Spec
@@ -13,6 +14,10 @@ from compartments.specs.strata.totals import members_of
 from compartments.specs.tables.draws import read_draws
 
 FITTED = "fitted"  # the `source` of a value that a fit gave
+NOTHING_TO_DRAW = (
+    "There is nothing uncertain to draw. Give parameters a 'prior' or a 'range', or the spec a "
+    "table of 'draws'."
+)
 _DEFAULT_COUNT = 1000
 
 
@@ -22,6 +27,7 @@ class DrawnInputs(NamedTuple):
     samples: pd.DataFrame
     origins: dict[str, list[str]]  # the names that came from each place, in words
     notes: list[str]
+    from_table: list[str]
 
     @property
     def names(self) -> list[str]:
@@ -44,12 +50,11 @@ def drawn_inputs(
 
     Without a `count`, each row of a table of draws is taken once.
     """
-    skipped = {*(fitted or ()), *spec.overridden}
+    skipped = {*(fitted or ()), *spec.overridden, *spec.held}
     table, notes = _rows_of_table(spec, count, rng, skipped)
     count = count or len(table) or _DEFAULT_COUNT
-    origins = {}
-    if spec.draws:
-        origins[f"the rows of {spec.draws.path.name}"] = [k for k in table if k in spec.inputs]
+    from_table = [key for key in table.columns if key in spec.inputs]
+    origins = {f"the rows of {spec.draws.path.name}": from_table} if spec.draws else {}
     is_beside_a_fit = fitted is not None or bool(spec.draws and spec.draws.method)
     skipped |= {*table, *_changed_since_fitted(spec)}
     columns = {}
@@ -66,8 +71,18 @@ def drawn_inputs(
             "of that fit. For its uncertainty, save its posterior or its bootstrap."
         )
         warn(notes[-1])
+    if fitted is None and any(
+        own.source.startswith(REACHED) for own in spec.declared_compartments.values()
+    ):
+        notes.append(
+            "The model was restarted, so every draw begins from the state of one run, and the "
+            "intervals leave out how uncertain that is. For them, use the model that it came from."
+        )
+        warn(notes[-1])
     samples = pd.concat([table, pd.DataFrame(columns, range(count))], axis=1)
-    return DrawnInputs(samples, {key: names for key, names in origins.items() if names}, notes)
+    return DrawnInputs(
+        samples, {key: names for key, names in origins.items() if names}, notes, from_table
+    )
 
 
 def _rows_of_table(

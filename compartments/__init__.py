@@ -43,6 +43,11 @@ _LAZY = {
     "Posterior": "analysis.fitting.sampling.posterior",
     "Ranking": "analysis.fitting.selection",
     "PeriodicReproduction": "analysis.periodic.r0",
+    "Allocation": "analysis.policy.allocation",
+    "PolicyMap": "analysis.policy.best_policy",
+    "CostEffectiveness": "analysis.policy.cost_effectiveness",
+    "Impact": "analysis.policy.impact",
+    "Solution": "analysis.policy.solving",
     "Formulas": "analysis.reproduction.formulas",
     "Reproduction": "analysis.reproduction.r0",
     "Result": "analysis.results",
@@ -76,6 +81,11 @@ if _TYPE_CHECKING:
     from compartments.analysis.fitting.sampling.prediction import Prediction
     from compartments.analysis.fitting.selection import Ranking
     from compartments.analysis.periodic.r0 import PeriodicReproduction
+    from compartments.analysis.policy.allocation import Allocation
+    from compartments.analysis.policy.best_policy import PolicyMap
+    from compartments.analysis.policy.cost_effectiveness import CostEffectiveness
+    from compartments.analysis.policy.impact import Impact
+    from compartments.analysis.policy.solving import Solution
     from compartments.analysis.reproduction.formulas import Formulas
     from compartments.analysis.reproduction.r0 import Reproduction
     from compartments.analysis.results import Result
@@ -102,10 +112,12 @@ else:
 
 
 __all__ = [
+    "Allocation",
     "Backtest",
     "Bifurcation",
     "Check",
     "Comparison",
+    "CostEffectiveness",
     "DataError",
     "Diagram",
     "Draws",
@@ -118,6 +130,7 @@ __all__ = [
     "FlowKind",
     "Formulas",
     "Identifiability",
+    "Impact",
     "Model",
     "ModelError",
     "ModelWarning",
@@ -126,6 +139,7 @@ __all__ = [
     "OneAtATime",
     "OptimalControl",
     "PeriodicReproduction",
+    "PolicyMap",
     "Posterior",
     "Prcc",
     "Prediction",
@@ -138,6 +152,7 @@ __all__ = [
     "Sensitivity",
     "Simulation",
     "Sobol",
+    "Solution",
     "SolverError",
     "SpecError",
     "Sweep",

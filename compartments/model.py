@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from compartments.methods.optimisation import OptimisationMethods
+from compartments.methods.policy import PolicyMethods
 from compartments.methods.sensitivity import SensitivityMethods
 from compartments.methods.simulation import SimulationMethods
 from compartments.methods.thresholds import ThresholdMethods
@@ -32,7 +33,9 @@ if TYPE_CHECKING:
     from compartments.diagram.diagram import Diagram
 
 
-class Model(SimulationMethods, ThresholdMethods, OptimisationMethods, SensitivityMethods):
+class Model(
+    SimulationMethods, ThresholdMethods, OptimisationMethods, PolicyMethods, SensitivityMethods
+):
     """A compartment model. It is immutable: each change gives a new one.
 
     Make one with `load`, `loads` or `from_dict`. Models can be compared and pickled.

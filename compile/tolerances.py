@@ -30,6 +30,8 @@ class Tolerances:
 ROUGH = Tolerances(1e-4)
 PREDICTION = Tolerances(1e-8)
 PRECISE = Tolerances(1e-10)
+# Between two scenarios. Draws take the first of the looser ones that a check finds good enough.
+DIFFERENCES, OF_DIFFERENCES_CHECKED = Tolerances(1e-10), (1e-6, 1e-8)
 # Its result is another run's start, where the size of a trough decides all that follows.
 RESTART = Tolerances(1e-11, resolve_small=True)
 # A search meets many poor points, and must give up on them sooner than a single run would.

@@ -39,7 +39,7 @@ def with_scenario(spec: Spec, scenario: object) -> Spec:
     if not isinstance(scenario, str) or scenario not in spec.scenarios:
         remedy = suggest(str(scenario), spec.scenarios)
         raise ModelError(f"{spec.name} has no scenario '{scenario}'. {remedy}")
-    return read_variant(spec, {"apply": list(dict.fromkeys([*spec.applied, scenario]))})
+    return read_variant(spec, {"apply": list(dict.fromkeys([*spec.applied_by_name, scenario]))})
 
 
 @lru_cache(maxsize=32)

@@ -14,6 +14,10 @@ def with_knots(document: Document, problems: Problems) -> Document:
     series, parameters = dict(document.get("series", {})), dict(document.get("parameters", {}))
     ranged = {key: entry for key, entry in series.items() if entry.keys() & {"range", "prior"}}
     for key, entry in ranged.items():
+        if entry.get("growth"):
+            cause = f"series '{key}' has 'growth', so it takes no range or prior"
+            problems.add(key.place, cause, "Make its level and its rates parameters of their own.")
+            continue
         times, values = listed(entry, "times"), listed(entry, "values")
         values = values * len(times) if len(values) == 1 else values
         if len(times) != len(values):

@@ -33,7 +33,8 @@ from compartments.specs.formulas.tree import (
 )
 from compartments.specs.schema import NAMED_SECTIONS
 from compartments.specs.scope import Scope
-from compartments.specs.spec import Window
+from compartments.specs.spec import Spec, Window
+from compartments.specs.strata.axes import Groups
 from compartments.specs.strata.formulas import Expander
 from compartments.specs.system import System, dependency_graph
 
@@ -41,6 +42,7 @@ FOLLOWED_NODES = ("integral", "variance", "peak", "time_of_peak")
 WINDOW_NODES = (*FOLLOWED_NODES, "opening", "length", "moved", "moved later")
 # What no formula of the present state can give.
 OF_THE_RUN = (*WINDOW_NODES, *OBSERVING_FUNCTIONS, "lagged")
+OUTPUTS = Place("outputs")
 
 
 class Tally(NamedTuple):
@@ -74,21 +76,29 @@ def observations_of(system: System) -> Mapping[str, Expr]:
 def resolve_outputs(system: System, outputs: Sequence[str | Expr]) -> list[Expr]:
     """The expressions for names or formulas given at the time of a call."""
     problems = Problems()
-    observations = observations_of(system)
-    document = system.spec.expanded
-    sections = {key: section for section in NAMED_SECTIONS for key in document.get(section, {})}
-    sections |= {stage: "compartments" for each in system.spec.stages.values() for stage in each}
-    scope, place = Scope(sections, problems), Place("outputs")
-    binder = _Binder(system, observations, None, place, problems)
-    if strata := system.spec.strata:
-        scope.expand = lambda tree: Expander(strata, totals=True).expand(tree, {})
-
-    def read(text: str) -> Expr:
-        return scope.formula(Text(without_dates(text, system.spec.time), place), observing=True)
-
-    resolved = [binder.bind(read(each) if isinstance(each, str) else each) for each in outputs]
+    binder = _Binder(system, observations_of(system), None, OUTPUTS, problems)
+    resolved = list(map(binder.bind, read_outputs(system.spec, outputs)))
     problems.raise_if_any()
     return resolved
+
+
+def read_outputs(
+    spec: Spec, outputs: Sequence[str | Expr], groups: Groups | None = None
+) -> list[Expr]:
+    """As written, for these `groups` and summed over any others."""
+    problems, document = Problems(), spec.expanded
+    sections = {key: section for section in NAMED_SECTIONS for key in document.get(section, {})}
+    sections |= {stage: "compartments" for each in spec.stages.values() for stage in each}
+    scope = Scope(sections, problems)
+    if strata := spec.strata:
+        scope.expand = lambda tree: Expander(strata, totals=True).expand(tree, groups or {})
+
+    def read(text: str) -> Expr:
+        return scope.formula(Text(without_dates(text, spec.time), OUTPUTS), observing=True)
+
+    formulas = [read(each) if isinstance(each, str) else each for each in outputs]
+    problems.raise_if_any()
+    return formulas
 
 
 def resolve_formula(system: System, formula: Expr, place: Place, problems: Problems) -> Expr:

@@ -9,6 +9,7 @@ from compartments.specs import sections, validation
 from compartments.specs.control import read_control
 from compartments.specs.dating import calendar_of, without_dates
 from compartments.specs.document import Document, Text, from_python
+from compartments.specs.economics import read_economics
 from compartments.specs.errors import ModelError, Place, Problems, printable, warn
 from compartments.specs.events import read_event
 from compartments.specs.fit_section import read_draws_file, read_fit
@@ -18,6 +19,7 @@ from compartments.specs.knots import with_knots
 from compartments.specs.observations import resolve_observations
 from compartments.specs.ranges import with_ranges
 from compartments.specs.running import RunningSystem
+from compartments.specs.scenarios import read_applied, read_scenarios
 from compartments.specs.scope import Scope
 from compartments.specs.sources import (
     document_of_file,
@@ -61,11 +63,16 @@ def read_variant(base: Spec, changes: Mapping[str, Any]) -> Spec:
     own = _from_python(changes, problems)
     if "extends" in own:
         raise ModelError("A variant extends the model that it is made from. Remove 'extends'.")
-    # The base has had its warnings; only a change of formulas can earn a new one.
-    quiet = not {"flows", "define", "events"} & own.keys()
+    # The base has had its warnings; only a change of formulas or priors can earn a new one.
+    entries = [e for key in ("parameters", "compartments") for e in (own.get(key) or {}).values()]
+    has_priors = any(entry and entry.get("prior") for entry in entries)
+    quiet = not (has_priors or {"flows", "define", "events"} & own.keys())
     spec = build(merged_with_files(base.document, own, Path(), problems), problems, quiet)
     return replace(
-        spec, files=base.files, inherited_notes=spec.inherited_notes or base.inherited_notes
+        spec,
+        files=base.files,
+        held=base.held,
+        inherited_notes=spec.inherited_notes or base.inherited_notes,
     )
 
 
@@ -87,7 +94,11 @@ def build(document: Document, problems: Problems, quiet: bool = False) -> Spec:
     validation.check_rates(system, scope)
     if validation.check_constants(system, problems):
         validation.check_values(system, problems)
-        spec = replace(with_ranges(system, scope), control=read_control(system, scope))
+        spec = replace(
+            with_ranges(system, scope),
+            control=read_control(system, scope),
+            economics=read_economics(system, scope),
+        )
         if spec.events or spec.time.from_equilibrium:
             validation.check_run(RunningSystem(system), problems)
     problems.raise_if_any()
@@ -129,8 +140,8 @@ def _read_sections(document: Document, calendar: Time, scope: Scope) -> Spec:
         series=each("series", sections.read_series),
         flows=tuple(branch for branches in flows.values() for branch in branches),
         observations=each("observe", sections.read_observation),
-        scenarios=each("scenarios", sections.read_scenario),
-        applied=sections.read_applied(document, scope.problems),
+        scenarios=(scenarios := read_scenarios(document, scope)),
+        applied=read_applied(document, scenarios, scope.problems),
         fit=read_fit(document, scope),
         draws=read_draws_file(document, scope.problems),
         diagram=sections.read_diagram(document, scope),

@@ -172,6 +172,7 @@ _SERIES = Record(
         "file": _text("A data file, in place of times and values."),
         **{key: shape for key, shape in _READING.items() if key not in ("columns", "values")},
         "columns": Table("The column to read.", _text("Its header, or its label."), or_one=True),
+        "growth": ListOf(_formula("From each time on, in a unit of time: 0.05 is a rise of 5%.")),
         "between": _text("Between the times. Default: hold.", "hold", "linear"),
         "range": ListOf(_formula("The bounds of each value, which becomes a parameter."), 2),
         "prior": _PRIOR,
@@ -197,8 +198,14 @@ _SCENARIO = Record(
     {
         "at": _formula("When the change begins. Default: before the run."),
         "until": _formula("When it ends. Default: never."),
+        "phase_in": _formula("How long after 'at' the change takes to be reached, linearly."),
+        "include": ListOf(_text("Other scenarios, of which this is a package.")),
         "set": Table("New values.", _by_group("The new value.")),
         "scale": Table("Factors.", _by_group("What to multiply by.")),
+        "trend": Table(
+            "New trends, from the level reached at 'at'.",
+            _by_group("The growth in each unit of time: -0.05 is a fall of 5%."),
+        ),
         "label": _LABEL,
     },
 )
@@ -315,6 +322,16 @@ _CONTROL = Record(
         "budget": Record("A limit on spending.", {**_COSTS, "at_most": _formula("The limit.")}),
     },
 )
+_ECONOMICS = Record(
+    "Costs and effects, for cost-effectiveness.",
+    {
+        "cost": _formula("For each unit of time."),
+        "effect": _formula("For each unit of time. More is better."),
+        "discount": _formula("For each year, such as 0.03. Default: none."),
+        "discount_effect": _formula("If that of effects differs."),
+        "willingness": _formula("The most that would be paid for a unit of effect."),
+    },
+)
 _DIAGRAM = Record(
     "How to draw the model.",
     {
@@ -379,6 +396,7 @@ def spec_shape() -> Record:
             "draws": _DRAWS,
             "resumed": Table("What a restarted run had reached.", _formula("A number.")),
             "control": _CONTROL,
+            "economics": _ECONOMICS,
             "diagram": _DIAGRAM,
         },
     )

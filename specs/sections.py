@@ -5,17 +5,16 @@ from typing import Any
 
 from compartments.specs.document import Document, Text, key_of
 from compartments.specs.errors import Problems, listing, suggest
-from compartments.specs.formulas.tree import ONE, ZERO, Expr
+from compartments.specs.formulas.tree import ONE, ZERO
 from compartments.specs.schema import READING_KEYS, SECTIONS, Record, Table, spec_shape
-from compartments.specs.scope import Scope, check_name
-from compartments.specs.series import series_formula
+from compartments.specs.scope import Scope
+from compartments.specs.series import growth_formula, series_formula
 from compartments.specs.shapes import Invalid
 from compartments.specs.spec import (
     Compartment,
     DiagramSettings,
     Observation,
     Quantity,
-    Scenario,
     Series,
     Time,
     Window,
@@ -65,14 +64,30 @@ def read_definition(key: Text, entry: Document, scope: Scope) -> Quantity:
 
 def read_series(key: Text, entry: Document, scope: Scope) -> Series:
     times, values = (tuple(map(scope.formula, listed(entry, k))) for k in ("times", "values"))
-    usable = len(times) == len(values) > 0
+    between, growth = (
+        text(entry, "between") or "hold",
+        tuple(map(scope.formula, listed(entry, "growth"))),
+    )
+    if growth and len(values) != 1:
+        cause = f"series '{key}' has 'growth', and {len(values)} values"
+        scope.problems.add(key.place, cause, "Give one value: its level at the first time.")
+    by_time, noun = (growth, "rates of growth") if growth else (values, "values")
+    usable = len(times) == len(by_time) > 0 and len(values) > 0
     if not usable and all(isinstance(entry.get(k), list) for k in ("times", "values")):
-        cause = f"series '{key}' has {len(times)} times and {len(values)} values"
+        cause = f"series '{key}' has {len(times)} times and {len(by_time)} {noun}"
         scope.problems.add(key.place, cause, "Give one value for each time, and at least one.")
-    between = text(entry, "between") or "hold"
-    formula = series_formula(times, values, between) if usable else ONE
+    formula = ONE
+    if usable and growth:
+        formula = values[0] * growth_formula(times, growth, between)
+    elif usable:
+        formula = series_formula(times, values, between)
     return Series(
-        formula=formula, times=times, values=values, between=between, **_described(key, entry)
+        formula=formula,
+        times=times,
+        values=values,
+        growth=growth,
+        between=between,
+        **_described(key, entry),
     )
 
 
@@ -89,18 +104,6 @@ def read_observation(key: Text, entry: Document, scope: Scope) -> Observation:
     formula = scope.formula(entry.get("formula"), observing=True)
     lag = scope.formula(entry["lag"]) if "lag" in entry else None
     return Observation(formula=formula, window=window, lag=lag, **_described(key, entry))
-
-
-def read_scenario(key: Text, entry: Document, scope: Scope) -> Scenario:
-    check_name(key, scope.problems)
-    at, until = (scope.formula(entry[k]) if k in entry else None for k in ("at", "until"))
-    changes = [_changes(entry.get(k, {}), at is not None, scope) for k in ("set", "scale")]
-    return Scenario(str(key), text(entry, "label"), key.place, at, until, *changes)
-
-
-def read_applied(document: Document, problems: Problems) -> tuple[str, ...]:
-    scenarios = document.get("scenarios", {})
-    return known_words(listed(document, "apply"), scenarios, "scenario", problems)
 
 
 def reading_options(entry: Document) -> dict[str, Any]:
@@ -138,16 +141,6 @@ def settable_names(scope: Scope, sections: tuple[str, ...]) -> list[str]:
         for word, section in scope.sections.items()
         if section in (*sections, "compartments")
     ]
-
-
-def _changes(entries: Document, starts_later: bool, scope: Scope) -> dict[str, Expr]:
-    settable = settable_names(scope, ("parameters", "define", "series"))
-    known = known_words(list(entries), settable, "parameter", scope.problems)
-    for key in entries:
-        if starts_later and key.endswith("(0)"):
-            cause = f"'{key}' is an initial value, so it cannot change later"
-            scope.problems.add(key.place, cause, "Set it in a scenario without 'at'.")
-    return {key: scope.formula(entries[key]) for key in known}
 
 
 def known_words(words: list[Text], known: Any, kind: str, problems: Problems) -> tuple[str, ...]:

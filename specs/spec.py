@@ -63,7 +63,8 @@ class Compartment(Quantity):
 @dataclass(frozen=True, kw_only=True)
 class Series(Quantity):
     times: tuple[Expr, ...]
-    values: tuple[Expr, ...]
+    values: tuple[Expr, ...]  # with `growth`, just the first
+    growth: tuple[Expr, ...]
     between: str
 
 
@@ -179,6 +180,37 @@ class Scenario:
     until: Expr | None
     set: Mapping[str, Expr]
     scale: Mapping[str, Expr]
+    phase_in: Expr | None
+    trend: Mapping[str, Expr]
+    include: tuple[str, ...]
+
+    @property
+    def changed(self) -> list[str]:
+        return list({**self.set, **self.scale, **self.trend})
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """Those of its changes."""
+        return [*self.set.values(), *self.scale.values(), *self.trend.values()]
+
+    @property
+    def timing(self) -> list[Expr]:
+        return list(filter(None, (self.at, self.until, self.phase_in)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Economics:
+    """`cost` and `effect` are for each unit of time, and the discounts for each year."""
+
+    cost: Expr
+    effect: Expr
+    discount: Expr
+    discount_effect: Expr
+    willingness: Expr | None
+
+    @property
+    def formulas(self) -> list[Expr]:
+        return list(filter(None, vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -219,13 +251,14 @@ class Spec:
     flows: tuple[Flow, ...]
     observations: Mapping[str, Observation]
     scenarios: Mapping[str, Scenario]
-    applied: tuple[str, ...]
+    applied: tuple[str, ...]  # with the parts of each package
     fit: FitSettings
     diagram: DiagramSettings
     document: Document
     expanded: Document  # the same, with any groups written out
     strata: "Strata | None" = None
     control: ControlSettings | None = None
+    economics: Economics | None = None
     draws: DrawsFile | None = None
     # What it, or the model that it varies, was read from: its own file, then any others.
     files: tuple[Path, ...] = ()
@@ -237,6 +270,8 @@ class Spec:
     unstaged: "Spec | None" = None
     # The caveats of the fit that its values came from.
     inherited_notes: tuple[str, ...] = ()
+    # The inputs that are not to be drawn, whatever their priors.
+    held: tuple[str, ...] = ()
     # No argument, so that `replace` does not carry it over to other equations.
     revaluation: Revaluation | None = field(default=None, init=False)
 
@@ -253,6 +288,12 @@ class Spec:
     def refuse_if_vast(self, subject: str, remedy: str = "Use fewer groups.") -> None:
         if self.is_vast:
             raise ModelError(f"{subject} takes up to {MOST_IN_FULL:,} compartments. {remedy}")
+
+    @property
+    def applied_by_name(self) -> list[str]:
+        """The scenarios in force, less those that are parts of another."""
+        parts = {part for key in self.applied for part in self.scenarios[key].include}
+        return [key for key in self.applied if key not in parts]
 
     @property
     def is_resumed(self) -> bool:
@@ -308,12 +349,12 @@ class Spec:
         used: set[str] = set()
         for scenario in (self.scenarios[key] for key in self.applied):
             # A scenario's formulas see the values as they were before it.
-            used |= self._behind(*scenario.set.values(), *scenario.scale.values())
+            used |= self.behind(*scenario.formulas)
             if scenario.at is None and scenario.until is None:
                 found |= {key: scenario.name for key in scenario.set if key not in used}
         return found
 
-    def _behind(self, *formulas: Expr) -> set[str]:
+    def behind(self, *formulas: Expr) -> set[str]:
         """The names that these use, directly or not."""
         entries, found, waiting = self.named_formulas, set(), names_in(*formulas)
         while waiting:

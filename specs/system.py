@@ -185,15 +185,35 @@ def system_of(spec: Spec) -> System:
 
 
 def changed(key: str, meaning: Expr, scenario: Scenario, before: Mapping[Expr, Expr]) -> Expr:
-    if key not in scenario.set and key not in scenario.scale:
+    if key not in scenario.set and key not in scenario.scale and key not in scenario.trend:
         return meaning
     resolve = partial(substitute, replacements=before)
+    at, until = (time and resolve(time) for time in (scenario.at, scenario.until))
     new = resolve(scenario.set[key]) if key in scenario.set else meaning
-    new *= resolve(scenario.scale.get(key, ONE))
+    afterwards = meaning
+    if at and key in scenario.trend:
+        new = _at(at, meaning) * apply(
+            "exp", apply("log", ONE + resolve(scenario.trend[key])) * (TIME - at)
+        )
+    trended, new = new, new * resolve(scenario.scale.get(key, ONE))
     # Tying the new value to the old keeps it apart from equal numbers elsewhere,
     # so that the compiled code stays the same.
     new = apply("if", ONE, new, meaning) if not names_in(new) else new
-    for comparison, time in ((">=", scenario.at), ("<", scenario.until)):
-        if time is not None:
-            new = apply("if", apply(comparison, TIME, resolve(time)), new, meaning)
-    return new
+    if at and scenario.phase_in:
+        new, trended = (
+            _phased(meaning, own, at, resolve(scenario.phase_in)) for own in (new, trended)
+        )
+    if until and key in scenario.trend:
+        # The old trend goes on from the level that the new one reached.
+        afterwards = meaning * _at(until, apply("share", trended, meaning))
+    new = apply("if", apply(">=", TIME, at), new, meaning) if at else new
+    return apply("if", apply("<", TIME, until), new, afterwards) if until else new
+
+
+def _at(time: Expr, formula: Expr) -> Expr:
+    return substitute(formula, {TIME: time})
+
+
+def _phased(old: Expr, new: Expr, at: Expr, length: Expr) -> Expr:
+    on_the_way = old + (new - old) * apply("share", TIME - at, length)
+    return apply("if", apply(">=", TIME, at + length), new, on_the_way)

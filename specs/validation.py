@@ -24,7 +24,7 @@ from compartments.specs.formulas.tree import (
 from compartments.specs.running import RunningSystem
 from compartments.specs.scope import FAULTY, Scope
 from compartments.specs.sections import listed
-from compartments.specs.spec import Entry, Event, Spec, initial_name
+from compartments.specs.spec import Entry, Event, Scenario, Spec, initial_name
 from compartments.specs.system import System, dependency_graph
 
 # Where, the values at fault, the cause and the remedy.
@@ -33,6 +33,7 @@ Fault = tuple[Place, list[float], str, str]
 _EVALUABLE = ("number", *FUNCTIONS)
 # Rounding can leave `1 - 0.9 - 0.1` just below zero.
 NEGLIGIBLE_START = 1e-14
+_GROWTH = "Growth is a share for each unit of time: a fall of 5% is -0.05."
 
 
 def without_cycles(spec: Spec, problems: Problems) -> Spec:
@@ -117,6 +118,9 @@ def _faulty_times(system: System) -> Iterator[Fault]:
         if not all(map(math.isfinite, levels)):
             cause = f"series '{key}' holds a value that is not finite"
             yield series.place, levels, cause, "Give finite values."
+        rates = [_declared(rate, system) for rate in series.growth]
+        if not all(-1 < rate < math.inf for rate in rates):
+            yield series.place, rates, f"series '{key}' falls by 100% or more", _GROWTH
         if not _increasing(times):
             cause = f"the times of series '{key}' do not increase"
             yield series.place, times, cause, "List each time once, earliest first."
@@ -135,6 +139,23 @@ def _faulty_times(system: System) -> Iterator[Fault]:
         if not _increasing(span):
             cause = f"scenario '{key}' never takes effect"
             yield scenario.place, span, cause, "Give finite times, with 'until' later than 'at'."
+        yield from _faulty_changes(scenario, system)
+
+
+def _faulty_changes(scenario: Scenario, system: System) -> Iterator[Fault]:
+    place, spec = scenario.place, system.spec
+    if scenario.phase_in and not 0 <= (length := _declared(scenario.phase_in, system)) < math.inf:
+        cause = f"scenario '{scenario.name}' phases in over {length:g}"
+        yield place, [length], cause, "Give a length of time, zero or more."
+    set_by_events = {key for event in spec.events.values() for key in event.set}
+    for key, growth in scenario.trend.items():
+        if not -1 < (rate := _declared(growth, system)) < math.inf:
+            yield place, [rate], f"the trend of '{key}' is {rate:g}", _GROWTH
+        moving = spec.behind(name(key)) & set_by_events
+        moving |= spec.compartments.keys() & names_in(system.meanings[name(key)])
+        if moving or has_smooth(system.meanings[name(key)]):
+            cause = f"'{key}' follows {min(moving, default='a lag')}, so it cannot be given a trend"
+            yield place, [], cause, "Give the trend to a parameter in its formula."
 
 
 def _faulty_event(event: Event, system: System) -> Iterator[Fault]:
@@ -202,7 +223,7 @@ def _constants(system: System) -> Iterator[tuple[str, Expr, Place, str]]:
         remedy = "Use numbers and parameters. The start of a compartment is written I(0)."
         yield f"the initial value of '{entry.name}'", start, entry.place, remedy
     for series in spec.series.values():
-        for part in (*series.times, *series.values):
+        for part in (*series.times, *series.values, *series.growth):
             yield f"series '{series.name}'", part, series.place, only_parameters
     for observed in spec.observations.values():
         if observed.window:
@@ -215,5 +236,6 @@ def _constants(system: System) -> Iterator[tuple[str, Expr, Place, str]]:
             remedy = f"{only_parameters} For a test, write 'when'."
             yield f"the timing of event '{event.name}'", time, event.place, remedy
     for key, scenario in spec.scenarios.items():
-        for time in filter(None, (scenario.at, scenario.until)):
-            yield f"the timing of scenario '{key}'", time, scenario.place, only_parameters
+        for part in (*scenario.timing, *scenario.trend.values()):
+            role = "timing" if part in scenario.timing else "trend"
+            yield f"the {role} of scenario '{key}'", part, scenario.place, only_parameters

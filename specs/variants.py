@@ -23,6 +23,7 @@ def merge(base: Document, variant: Document, problems: Problems) -> Document:
     _remove(merged, variant, problems)
     _move_redeclared(merged, variant)
     _drop_outdated_fields(merged, variant)
+    _drop_outdated_knots(merged, variant)
     _drop_stale_settings(merged)
     if (variant.get("fit") or {}).get("data"):
         # How to read one file says nothing about another.
@@ -155,6 +156,22 @@ def _drop_outdated_fields(document: Document, variant: Document) -> None:
                 _drop_outdated_event_keys(entry, changes)
             elif any(changes.get(key, entry.get(key)) != entry.get(key) for key in _VALUE_KEYS):
                 entry.pop("source", None)
+
+
+def _drop_outdated_knots(document: Document, variant: Document) -> None:
+    """New times or values for a series outdate what was fitted at its knots."""
+    parameters = document.get("parameters", {})
+    for key, changes in (variant.get("series") or {}).items():
+        if (changes or {}).keys() & {"times", "values"} and "range" in document.get(
+            "series", {}
+        ).get(key, {}):
+            for word in [word for word in parameters if word.startswith(f"{key}_")]:
+                if parameters[word].keys() == {"value", "source"} and word[-1].isdigit():
+                    del parameters[word]
+                    estimated = _listed(document.get("fit", {}).get("estimate"))
+                    if word in estimated:
+                        others = [each for each in estimated if each not in (word, key)]
+                        document["fit"]["estimate"] = [*others, key]
 
 
 def _outdated_flow_keys(flow: Document, changes: Document) -> list[str]:

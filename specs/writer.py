@@ -24,7 +24,7 @@ from compartments.specs.schema import (
 )
 from compartments.specs.spec import Spec
 
-_OPEN_RECORDS = ("fit", "fitted", "control", "diagram")
+_OPEN_RECORDS = ("fit", "fitted", "control", "economics", "diagram")
 
 
 class _Representer(RoundTripRepresenter):

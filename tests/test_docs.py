@@ -20,7 +20,7 @@ from compartments.specs.kinds import KINDS
 
 IS_UPDATING = bool(os.environ.get("COMPARTMENTS_UPDATE_DOCS"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-WITH_EXAMPLES = {"README", "tutorial", "api", "strata", "sbml", "time", "events"}
+WITH_EXAMPLES = {"README", "tutorial", "api", "strata", "sbml", "time", "events", "policy"}
 NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
 
 

@@ -141,3 +141,22 @@ def test_every_value_has_a_label_and_a_source(name):
         entry["label"] and (isinstance(entry["initial"], str) or entry["source"])
         for entry in starts
     )
+
+
+def test_tennessee_policy_has_no_negative_rate_within_its_ranges():
+    model, rng = cm.load("tennessee_policy"), np.random.default_rng(0)
+    corners = pd.DataFrame({key: rng.choice(ends, 500) for key, ends in model.ranges.items()})
+    flows = [f"flow({flow.name})" for flow in model._spec.flows]
+    for case in (model, model.with_scenario("package")):
+        runs = case.simulate_many(corners, outputs=[*dict.fromkeys(flows), *model.compartments])
+        assert not runs.failed.any()
+        assert runs.values.min() > -1e-6
+
+
+def test_tennessee_policys_values_and_draws_are_those_of_its_data():
+    model = cm.load("tennessee_policy")
+    fit, draws = model.fit(starts=1), model.draws()
+    np.testing.assert_allclose(fit.values, pd.Series(model.values)[fit.values.index], rtol=1e-3)
+    band = draws.predict(fit.data.index, noise=True)
+    held = ((band.low <= fit.data) & (fit.data <= band.high)).sum().sum()
+    assert held >= 0.9 * 48

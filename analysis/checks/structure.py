@@ -120,8 +120,8 @@ def unused(spec: Spec) -> Iterator[Finding]:
     formulas += [formula for event in spec.events.values() for formula in event.formulas]
     formulas += [flow.formula for flow in spec.flows] + list(map(parse, spec.fit.constraints))
     for scenario in spec.scenarios.values():
-        formulas += [*scenario.set.values(), *scenario.scale.values()]
-        formulas += filter(None, (scenario.at, scenario.until))
+        formulas += [*scenario.formulas, *scenario.timing]
+    formulas += spec.economics.formulas if spec.economics else []
     if spec.control:
         formulas += filter(None, (spec.control.cost, spec.control.spending))
     graph = dependency_graph({key: entry.formula for key, entry in spec.named_formulas.items()})

@@ -10,6 +10,7 @@ import pandas as pd
 from compartments.analysis.caveats import caveats
 from compartments.analysis.fitting.assumptions import broken_assumptions
 from compartments.analysis.fitting.identifiability import (
+    UNRELIABLE_ERRORS,
     PracticalIdentifiability,
     on_bound,
     practical_identifiability,
@@ -71,7 +72,7 @@ class FitDiagnosis:
         notes = [
             *self._problem.observed.doubts,
             *self._search_doubts(),
-            *self.identifiability.notes,
+            *(note for note in self.identifiability.notes if note != UNRELIABLE_ERRORS),
         ]
         if len(self.optima) == 1 < len(self._found.costs):
             notes.append(self._starts_note())
@@ -134,6 +135,9 @@ class FitDiagnosis:
                 f"The best fit does not use the priors of {short_listing(priors)}. Sampling does, "
                 "and so does the option 'priors'."
             )
+        for key, (low, high) in problem.settings.ranges.items():
+            if key not in problem.spec.ranges:
+                yield f"{key} has no range, so its prior gave it one: {low:.3g} to {high:.3g}."
         if problem.spec.draws:
             yield "The table of draws is no prior for what is estimated: the fit does not use it."
         for tie, spread in zip(problem.ties, problem.spreads, strict=True):

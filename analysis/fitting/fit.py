@@ -28,6 +28,8 @@ from compartments.analysis.fitting.sampling.prediction import Prediction
 from compartments.analysis.fitting.saving import FitRecord, save_fit, without_draws_of
 from compartments.analysis.fitting.search.multistart import Search, search
 from compartments.analysis.fitting.settings import FitOptions
+from compartments.analysis.policy.paired import Uncertainty, certain
+from compartments.analysis.policy.questions import PolicyQuestions
 from compartments.analysis.results import Result, counted, figure
 from compartments.analysis.running.remote import Executor
 from compartments.analysis.times import on_the_clock
@@ -47,7 +49,7 @@ Derived = TypeVar("Derived", Draws, Posterior, Profile)
 _PLOTS = ("fit", "residuals", "starts", "profiles")
 
 
-class Fit(Result, Generic[M]):
+class Fit(Result, PolicyQuestions, Generic[M]):
     """A calibration, from `Model.fit`.
 
     Attributes
@@ -320,11 +322,24 @@ class Fit(Result, Generic[M]):
         draws = self._draws(n, level, seed)
         return draws.predict(times, outputs=outputs, scenario=scenario, noise=noise)
 
-    def _draws(self, n: int, level: float, seed: int, executor: Executor | None = None) -> Draws:
+    def _draws(
+        self,
+        n: int,
+        level: float,
+        seed: int,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Draws:
         """By the quickest method that is sound for this fit."""
         if self._suits_a_bootstrap:
-            return self.bootstrap(n, level=level, seed=seed, executor=executor)
-        return self.sample(level=level, seed=seed, executor=executor)
+            return self.bootstrap(n, level=level, seed=seed, progress=progress, executor=executor)
+        return self.sample(level=level, seed=seed, progress=progress, executor=executor)
+
+    def _uncertainty(self, n: int | None, seed: int, progress: Progress | None) -> Uncertainty:
+        if n == 0:
+            return certain(self._spec_with_caveats)
+        draws = self._draws(n or 400, 0.95, seed, progress=progress)
+        return draws._uncertainty(None if self._suits_a_bootstrap else n, seed, progress)
 
     @property
     def _suits_a_bootstrap(self) -> bool:

@@ -18,6 +18,11 @@ _INVOLVED = 1e-6  # the square of an unknown's part in a flat direction
 _ON_BOUND = 1e-7  # of a range
 _ON_CONSTRAINT = 1e-6  # of a constraint's margin
 
+UNRELIABLE_ERRORS = (
+    "Standard errors are unreliable when another value is on a bound or hardly determined. "
+    "Prefer profile intervals."
+)
+
 
 @dataclass(frozen=True)
 class PracticalIdentifiability:
@@ -66,10 +71,7 @@ def practical_identifiability(problem: FitProblem, point: Array) -> PracticalIde
     reach, doubtful = np.where(idle | tied | bool(reason), np.nan, spread), vague | on_bound(point)
     spread = np.where(doubtful, np.nan, reach)
     if doubtful.any() and np.isfinite(spread).any():
-        notes.append(
-            "Standard errors are unreliable when another value is on a bound or hardly "
-            "determined. Prefer profile intervals."
-        )
+        notes.append(UNRELIABLE_ERRORS)
     return PracticalIdentifiability(rank, spread, reach, idle | tied, vague, tuple(notes))
 
 

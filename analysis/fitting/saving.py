@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from compartments.analysis.fitting.problem import FitProblem
+from compartments.specs.document import places_of_paths
 from compartments.specs.errors import ModelError
 from compartments.specs.files import check_suffix, check_writable, write_whole
 from compartments.specs.reader import read_variant
@@ -44,7 +45,9 @@ def save_draws(
     beside, content = path.with_suffix(".draws.csv"), table.to_csv(index=False).encode()
     spec = origin.fitted if isinstance(origin, FitRecord) else origin
     own = spec.draws and not spec.draws.sha256 and spec.draws.path
-    if beside.resolve() in [file.resolve() for file in (*spec.fit.files, own) if file]:
+    given = places_of_paths({"fit": origin.source}) if isinstance(origin, FitRecord) else []
+    files = [*spec.fit.files, own, *(Path(entry[key]) for entry, key in given)]
+    if beside.resolve() in [file.resolve() for file in files if file]:
         raise ModelError(f"{beside} is read by this model, and would be lost. Save elsewhere.")
     draws = {
         "file": str(beside.absolute()),

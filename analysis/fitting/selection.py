@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from compartments.analysis.fitting.fit import Fit
+from compartments.analysis.fitting.problem import FitProblem
 from compartments.analysis.results import Result
 from compartments.specs.errors import DataError, ModelError, listing
 
@@ -38,6 +39,10 @@ class Ranking(Result):
         return f"By {by}, the best of {len(self._table)} fits is {self._table.index[0]}"
 
 
+def _with_trials(problem: FitProblem) -> set[str]:
+    return {column.label for column in problem.observed.columns if column.has_trials}
+
+
 def _parameters(fit: Fit[Any]) -> float:
     """Priors, pooling and smoothing leave fewer in effect."""
     problem = fit._problem
@@ -55,6 +60,11 @@ def rank_fits(fits: Mapping[str, Fit[Any]]) -> Ranking:
         raise ModelError("There is nothing to compare. Give two fits or more.")
     (first_name, first), *others = ((name, fit._problem) for name, fit in fits.items())
     for name, problem in others:
+        if _with_trials(problem) != _with_trials(first):
+            raise ModelError(
+                f"One of {first_name} and {name} is binomial where the other is not. The chance of "
+                "a count and the density of a share cannot be compared. Use one loss for both."
+            )
         if problem.observed.digest != first.observed.digest:
             raise DataError(
                 f"{first_name} and {name} were fitted to different data, so their likelihoods "

@@ -9,9 +9,10 @@ from compartments.analysis import arguments
 from compartments.analysis.arguments import Names
 from compartments.specs.changes import check_variable, unknowns_meant
 from compartments.specs.errors import ModelError
+from compartments.specs.priors import Prior
 from compartments.specs.spec import Range, Spec
 
-_TAIL = 1e-7  # of a prior, that is left off each end where it stands in for a range
+_TAIL = 1e-6  # of a prior that stands in for a range: its ends are sought well beyond this
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,11 @@ def _estimated_ranges(spec: Spec, estimate: Names | None, uses_priors: bool) -> 
         check_variable(spec, key)
         prior = spec.inputs[key].prior if key in spec.inputs else None
         if prior and key not in ranged:
-            ranges[key] = tuple(prior.quantiles(np.array([_TAIL, 1 - _TAIL])))
+            ranges[key] = _far_ends(prior)
         elif prior and uses_priors:
             ranges[key] = max(ranged[key][0], prior.low), min(ranged[key][1], prior.high)
+            if prior.low >= ranged[key][1] or prior.high <= ranged[key][0]:
+                raise ModelError(f"The prior of '{key}' lies outside its range. Check both.")
         elif key in ranged:
             ranges[key] = ranged[key]
         else:
@@ -87,3 +90,11 @@ def _estimated_ranges(spec: Spec, estimate: Names | None, uses_priors: bool) -> 
                 "Give it bounds in the spec, as in '{value: 0.3, range: [0.1, 1]}'."
             )
     return {key: arguments.bounds(ends, key) for key, ends in ranges.items()}
+
+
+def _far_ends(prior: Prior) -> Range:
+    """Data may be at odds with a prior, and must be able to pull a value well out of it."""
+    low, high = prior.quantiles(np.array([_TAIL, 1 - _TAIL]))
+    if prior.low == 0:
+        return low / 30, min(30 * high, prior.high)
+    return max(low - 3 * (high - low), prior.low), min(high + 3 * (high - low), prior.high)

@@ -109,7 +109,7 @@ def _smoothed(spec: Spec, key: str) -> Iterator[tuple[str, list[Expr], Array]]:
             raise ModelError(
                 f"'smooth' lists '{key}', which is no series. {suggest(key, spec.series)}"
             )
-        if len(series.times) < 3:
+        if len(series.values) < 3:
             raise ModelError(f"'{key}' has too few knots to be smoothed. Give it three or more.")
         gaps = np.diff([evaluate(system.resolve(time), system.values) for time in series.times])
         slopes = np.diff(np.eye(len(series.times)), axis=0) / gaps[:, None]

@@ -135,7 +135,7 @@ class Notation:
                 self.system.meanings[name(key)],
                 map(self.spec.scenarios.get, self.spec.applied),
             )
-            is_changed = any(s and key in (*s.set, *s.scale) for s in scenarios)
+            is_changed = any(s and key in s.changed for s in scenarios)
             used = set(names_in(meaning))
             if (
                 meaning.args

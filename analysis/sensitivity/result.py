@@ -43,6 +43,7 @@ class Sensitivity(Result):
     ranges: dict[str, Range]
     runs: int
     notes: tuple[str, ...] = field()  # with no default, so that subclasses can add fields
+    _subject: str = field(default="", kw_only=True)  # if it is the effect of a scenario
 
     @property
     def table(self) -> pd.DataFrame:
@@ -51,7 +52,9 @@ class Sensitivity(Result):
 
     @property
     def headline(self) -> str:
-        return f"{self.title} of {self._spec.name}, from {counted(self.runs, 'run')}"
+        return (
+            f"{self.title} of {self._subject or self._spec.name}, from {counted(self.runs, 'run')}"
+        )
 
     def plot(
         self, kind: Literal["bars", "stacked", "second_order", "over_time", "tornado"] | None = None
@@ -74,6 +77,7 @@ class Sensitivity(Result):
         >>> figure = cm.load("sir").sobol(outputs="R").plot("stacked")
         """
         from compartments.analysis.plots.sensitivity import plot_study
+        from compartments.analysis.plots.style import with_subject
 
         has_many_times = self._table["time"].nunique() > 3 and "over_time" in self.plots
         usual = "over_time" if has_many_times else self.plots[0]
@@ -81,7 +85,7 @@ class Sensitivity(Result):
             raise ModelError(
                 f"There is no plot '{kind}' for this method. {suggest(str(kind), self.plots)}"
             )
-        return plot_study(self, self._spec, chosen)
+        return with_subject(plot_study(self, self._spec, chosen), self._subject)
 
 
 def long_table(

@@ -3,13 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from compartments.analysis import arguments
 from compartments.analysis.arguments import Names, Times
 from compartments.analysis.caveats import caveats
+from compartments.analysis.policy.choices import why_idle
 from compartments.analysis.results import counted
+from compartments.analysis.running.cases import Cases, Effect
+from compartments.analysis.running.periods import named_outputs, period_note, period_of
 from compartments.analysis.running.remote import Executor
 from compartments.analysis.running.runner import Batch, Runner, budget_note
 from compartments.analysis.sensitivity.inputs import cut_loose
@@ -17,10 +22,13 @@ from compartments.analysis.times import asked_times
 from compartments.compile.threads import Progress
 from compartments.compile.tolerances import Tolerances, of_study, stricter
 from compartments.specs.arrays import Array, Flags
-from compartments.specs.errors import SolverError, listing, warn
+from compartments.specs.changes import with_scenarios
+from compartments.specs.errors import ModelError, SolverError, listing, warn
 from compartments.specs.quiet import quietly
 from compartments.specs.spec import Spec
-from compartments.specs.strata.totals import members_of
+from compartments.specs.strata.totals import by_member, members_of
+
+Studied = TypeVar("Studied")
 
 _CHECKED_RUNS = 32
 _TOLERABLE_ERROR = 1e-3  # the solver's, as a share of an output's spread
@@ -34,6 +42,8 @@ class Study:
         spec: Spec,
         outputs: Names | None = None,
         at: Times | None = None,
+        over: object = None,
+        effect_of: str | None = None,
         rtol: float = 1e-7,
         threads: int | None = None,
         executor: Executor | None = None,
@@ -45,11 +55,25 @@ class Study:
             if outputs is None
             else arguments.name_list(outputs, "outputs")
         )
+        self._since = None
+        if over is not None:
+            if at is not None:
+                raise ModelError("Give 'at' or 'over', not both.")
+            self._since, at = period_of(spec, over)
         self.times = asked_times(spec, spec.time.end_or_ask("give 'at'") if at is None else at)
+        if not isinstance(effect_of, str | None):
+            raise ModelError(f"'effect_of' is the name of one scenario, not {effect_of!r}.")
+        self._scenario = effect_of
+        changed = with_scenarios(spec, (effect_of,) if effect_of else ())
         self.tolerances = of_study(arguments.relative_tolerance(rtol))
         self.threads = arguments.thread_count(threads)
-        self.notes = list(caveats(spec, self.times.max()))
+        self.notes = list(caveats(changed, self.times.max()))
         self.asides: list[str] = []
+        if effect_of:
+            self.asides.append(f"Each output is the effect of {effect_of}: with it, less without.")
+        if self._since is not None:
+            period = self._since, self.times[0]
+            self.asides.append(period_note(spec, named_outputs(spec, self.outputs), period))
         self.runs = 0
         self._error: Callable[[], Array]
         self._unusable: dict[str, dict[str, None]] = {}
@@ -95,7 +119,7 @@ class Study:
         samples_of: Callable[[slice], Array],
         tolerances: Tolerances,
     ) -> Batch:
-        runner = Runner(self.spec, self.outputs, self.times, tolerances, names)
+        runner = self._runner(names, tolerances, samples_of(slice(0, min(count, 8))))
         batch = runner.stream(count, samples_of, self.threads, self.progress, self.executor)
         rows = np.unique(np.linspace(0, count - 1, _CHECKED_RUNS).astype(int))
         checked = batch.values[rows]
@@ -110,6 +134,23 @@ class Study:
 
         self._error = error
         return batch
+
+    def _runner(self, names: Sequence[str], tolerances: Tolerances, some: Array) -> Runner | Effect:
+        spec, key = self.spec, self._scenario
+        if key is None and self._since is None:
+            return Runner(spec, self.outputs, self.times, tolerances, names)
+        if key and not self.runs:
+            samples = pd.DataFrame(by_member(spec, dict(zip(names, some, strict=True))))
+            if why := why_idle(spec, key, self.times.max(), samples):
+                raise ModelError(f"The scenario {key} changes nothing: {why}")
+        formulas, cases = named_outputs(spec, self.outputs).formulas, [(), (key,)] if key else [()]
+        return Effect(
+            Cases(spec, cases, formulas, self.times, self._since, tolerances, names), tolerances
+        )
+
+    def titled(self, result: Studied) -> Studied:
+        subject = f"the effect of {self._scenario} on {self.spec.name}" if self._scenario else ""
+        return replace(result, _subject=subject)  # type: ignore[type-var]
 
     def _noted(self, names: Sequence[str], batch: Batch) -> Batch:
         self.runs += len(batch.failed)

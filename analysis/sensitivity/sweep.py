@@ -47,6 +47,7 @@ class Sweep(Result):
     outputs: tuple[str, ...]
     values: Array
     notes: tuple[str, ...] = ()
+    _subject: str = ""  # if it is the effect of a scenario
 
     @property
     def table(self) -> pd.DataFrame:
@@ -58,7 +59,7 @@ class Sweep(Result):
 
     @property
     def headline(self) -> str:
-        return f"A sweep of {self._spec.name} over {' and '.join(self.grid)}"
+        return f"A sweep of {self._subject or self._spec.name} over {' and '.join(self.grid)}"
 
     def plot(self) -> "Figure":
         """Draw lines for one parameter. For two, draw a heat map at the last time.
@@ -72,21 +73,32 @@ class Sweep(Result):
         --------
         >>> figure = cm.load("sir").sweep({"beta": None}, outputs="R").plot()
         """
+        from compartments.analysis.plots.style import with_subject
         from compartments.analysis.plots.sweeps import plot_sweep
 
-        return plot_sweep(self._spec, self.grid, self.times, self.outputs, self.values)
+        figure = plot_sweep(self._spec, self.grid, self.times, self.outputs, self.values)
+        return with_subject(figure, self._subject)
 
 
 def sweep(study: Study, grid: Mapping[str, ArrayLike | None], n: int) -> Sweep:
+    axes = axes_of(study.spec, grid, n)
+    batch = study.run(list(axes), points_of(axes))
+    study.note_failures(batch)
+    values = batch.values.reshape(*map(len, axes.values()), *batch.values.shape[1:])
+    outputs = tuple(study.outputs)
+    return Sweep(study.spec, axes, study.times, outputs, values, study.finish())
+
+
+def axes_of(spec: Spec, grid: Mapping[str, ArrayLike | None], n: int) -> dict[str, Array]:
     if not isinstance(grid, Mapping) or len(grid) not in (1, 2):
         raise ModelError("Give one parameter or two, as in {'beta': (0.1, 0.5)}.")
     n = arguments.whole_number(n, "n", 2)
-    axes = {key: _axis(study.spec, key, given, n) for key, given in grid.items()}
-    mesh = np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1)
-    batch = study.run(list(axes), mesh.reshape(-1, len(axes)))
-    study.note_failures(batch)
-    values = batch.values.reshape(*mesh.shape[:-1], *batch.values.shape[1:])
-    return Sweep(study.spec, axes, study.times, tuple(study.outputs), values, study.finish())
+    return {key: _axis(spec, key, given, n) for key, given in grid.items()}
+
+
+def points_of(axes: Mapping[str, Array]) -> Array:
+    """(point, parameter), with the last changing fastest."""
+    return np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
 def _axis(spec: Spec, key: str, given: ArrayLike | None, n: int) -> Array:

@@ -1,6 +1,7 @@
 """The rank of a model's sensitivities, from runs: for formulas that are not rational."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,18 +15,25 @@ from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
 
 _TIMES = 400
-_STEP = 3e-6  # relative
 _NEARBY = 0.2  # how far the points lie from the model's own values, relatively
-# The sensitivities are good to about 1e-10 of the outputs' sizes.
-_FLAT, _DOUBTFUL = 1e-8, (0.1, 3.0)
+# Relative. The longer is for runs that are noisy, as one from equilibrium is.
+_STEPS, _LONG_STEP = (3e-6, 3e-4), 0.05
+_LEAST_EFFECT, _ABOVE_NOISE = 1e-8, 30  # of the outputs' sizes, and times the noise
+_DOUBTFUL = (0.1, 3.0)  # times that limit
 
 
 class Sensitivities(NamedTuple):
-    """`null` holds the changes of the logarithms of the values at `point` that have no effect."""
+    """`null` holds the changes of the logarithms of the values at `point` that have no effect,
+    which is to say one below `limit`."""
 
     point: Array
     null: Array
+    limit: float
     is_doubtful: bool
+
+
+class _FailedError(Exception):
+    """A run did, with this cause."""
 
 
 def at_several_points(
@@ -36,16 +44,14 @@ def at_several_points(
     shares = np.r_[np.linspace(0, 1, _TIMES), np.geomspace(1e-5, 1, _TIMES // 4)]
     tolerances = replace(FIT, paired=True, rtol=1e-11)
     runner = Runner(spec, outputs, np.unique(start + shares * (end - start)), tolerances, unknowns)
-    found, failure = [], None
-    for point, steps in _points(spec, unknowns, rng):
-        changes = np.stack([np.diag(steps), -np.diag(steps)], axis=1).reshape(-1, len(point))
-        batch = runner.run((point + changes).T)
-        failure = failure or batch.first_failure
-        if not batch.first_failure and np.isfinite(batch.values).all(axis=0).any(axis=0).all():
-            found.append(_ranked(batch.values, point, steps))
+    found, failure = [], ""
+    for point, sizes in _points(spec, unknowns, rng):
+        try:
+            found.append(_ranked(runner, point, sizes))
+        except _FailedError as error:
+            failure = str(error)
     if not found:
-        cause = failure or "An output is undefined throughout the run."
-        raise SolverError(f"The model cannot be run near its own values. {cause}")
+        raise SolverError(f"The model cannot be run near its own values. {failure}")
     least = min(len(each.null) for each in found)
     return [each for each in found if len(each.null) == least]
 
@@ -53,7 +59,7 @@ def at_several_points(
 def _points(
     spec: Spec, unknowns: Sequence[str], rng: np.random.Generator
 ) -> list[tuple[Array, Array]]:
-    """Near the model's own values and within their ranges, each with its steps."""
+    """Near the model's own values and within their ranges, each with a size for every value."""
     own = np.array([system_of(spec).declared_value(key) for key in unknowns])
     ends = np.array([spec.ranges.get(key, (-np.inf, np.inf)) for key in unknowns]).T
     ends = np.where(ends[0] < ends[1], ends, [[-np.inf], [np.inf]])
@@ -68,18 +74,45 @@ def _points(
         moves = _NEARBY * sizes * rng.uniform(0.1, 1, len(own))
         is_downward = (rng.random(len(own)) < 0.5) & (own - moves > ends[0]) & (own != 0)
         points.append(own + np.where(is_downward | (own + moves > ends[1]), -moves, moves))
-    return [(point, _STEP * sizes) for point in points]
+    return [(point, sizes) for point in points]
 
 
-def _ranked(runs: Array, point: Array, steps: Array) -> Sensitivities:
-    """`runs` is (unknown and side, time, output)."""
-    sizes = np.nanmax(np.abs(runs), axis=(0, 1))
-    changes = (runs[::2] - runs[1::2]) / np.where(sizes > 0, sizes, 1) / (2 * _STEP)
-    jacobian = changes.reshape(len(point), -1).T
-    jacobian = jacobian[np.isfinite(jacobian).all(axis=1)]
-    padded = np.r_[jacobian / np.sqrt(len(jacobian)), np.zeros((len(point), len(point)))]
+def _ranked(runner: Runner, point: Array, sizes: Array) -> Sensitivities:
+    """The noise shows in how two lengths of step disagree."""
+    estimates = []
+    for step in _STEPS:
+        near, far = (_jacobian(runner, point, sizes, each) for each in (step, 2 * step))
+        # Richardson's extrapolation removes the error that goes as the step's square.
+        jacobian = (4 * near - far) / 3
+        again = (4 * far - _jacobian(runner, point, sizes, 4 * step)) / 3
+        estimates.append((float(np.linalg.norm(np.nan_to_num(jacobian - again), 2)), jacobian))
+        if _ABOVE_NOISE * estimates[-1][0] < _LEAST_EFFECT:
+            break
+    noise, jacobian = min(estimates, key=lambda pair: pair[0])
+    jacobian = np.nan_to_num(jacobian)
+    limit = max(_LEAST_EFFECT * max(float(np.linalg.norm(jacobian, 2)), 0.1), _ABOVE_NOISE * noise)
+    if (is_idle := np.linalg.norm(jacobian, axis=0) < limit).any():
+        # The time of a jump shows only once the jump has passed one of the times.
+        with suppress(_FailedError):
+            jumps = _LONG_STEP * _jacobian(runner, point, sizes * is_idle, _LONG_STEP)
+            jacobian = np.r_[jacobian, np.nan_to_num(jumps)]
+    padded = np.r_[jacobian, np.zeros((len(point), len(point)))]
     _, singular, directions = np.linalg.svd(padded, full_matrices=False)
-    flat = _FLAT * max(singular[0], 0.1)
-    is_doubtful = ((flat * _DOUBTFUL[0] < singular) & (singular < flat * _DOUBTFUL[1])).any()
-    null = directions[singular < flat] * (steps / _STEP / point)
-    return Sensitivities(point, null / np.abs(null).max(axis=1, keepdims=True), bool(is_doubtful))
+    is_doubtful = ((limit * _DOUBTFUL[0] < singular) & (singular < limit * _DOUBTFUL[1])).any()
+    null = directions[singular < limit] * (sizes / point)
+    null /= np.abs(null).max(axis=1, keepdims=True)
+    return Sensitivities(point, null, float(limit), bool(is_doubtful))
+
+
+@np.errstate(all="ignore")
+def _jacobian(runner: Runner, point: Array, sizes: Array, step: float) -> Array:
+    """(time and output, unknown), as shares of the outputs' sizes. NaN where one is undefined."""
+    changes = step * np.stack([np.diag(sizes), -np.diag(sizes)], axis=1).reshape(-1, len(point))
+    batch = runner.run(np.r_[[point, point], point + changes].T)
+    runs = np.where(np.isfinite(batch.values).all(axis=0), batch.values, np.nan)
+    if batch.first_failure or np.isnan(runs[0]).all(axis=0).any():
+        raise _FailedError(batch.first_failure or "An output is undefined throughout the run.")
+    magnitudes, runs = np.abs(runs[0]), runs[2:]
+    scales = np.maximum(magnitudes, np.nanquantile(magnitudes, 0.9, axis=0))
+    slopes = (runs[::2] - runs[1::2]) / np.where(scales > 0, scales, 1) / (2 * step)
+    return np.asarray(slopes.reshape(len(point), -1).T / np.sqrt(scales.size))

@@ -19,17 +19,19 @@ def null_space_at(model: RationalModel, unknowns: Sequence[Expr], point: Matrix)
     """The changes of the unknowns that leave every term of every output as it is.
 
     From a generic start, as many terms as there are states and unknowns are enough. From a special
-    one, such as empty compartments, effects appear later. So terms double until nothing changes.
+    one, such as empty compartments, effects appear later. So the terms double until every part
+    of the formulas has appeared, and the rank has stopped rising.
     """
-    terms, before = len(model.rates) + len(unknowns) + 1, None
+    terms = enough = len(model.rates) + len(unknowns) + 1
+    before = None
     try:
         expansion = _Expansion(model, unknowns, point)
         while True:
             expansion.extend(terms)
             null = RESIDUES.null_space(expansion.jacobian)
-            if not len(null) or before == (now := (len(null), expansion.moving_states)):
+            if not len(null) or (before == len(null) and terms >= expansion.latest + enough):
                 return null
-            terms, before = 2 * terms, now
+            terms, before = 2 * terms, len(null)
     except ZeroDivisionError:
         raise NotRationalError("a division by zero at its start") from None
 
@@ -61,8 +63,16 @@ class _Expansion:
         return np.concatenate([self._series[output][:, 1:] for output in self._model.outputs])
 
     @property
-    def moving_states(self) -> int:
-        return sum(bool(self._series[state][1:].any()) for state in self._model.rates)
+    def latest(self) -> int:
+        """The last term at which a part of the formulas first moves, as far as can yet be seen."""
+        firsts = {
+            node: int(terms[0])
+            for node, own in self._series.items()
+            if len(terms := np.flatnonzero(own.any(axis=1)))
+        }
+        products = [node.args for node in self._moving if node.op == "*"]
+        coming = [firsts[a] + firsts[b] for a, b in products if a in firsts and b in firsts]
+        return max([0, *firsts.values(), *coming])
 
     def extend(self, terms: int) -> None:
         if terms**2 * self._width * len(self._moving) > _MOST_WORK:

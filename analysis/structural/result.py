@@ -23,6 +23,8 @@ from compartments.specs.observations import resolve_outputs
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
 
+_COARSE = 1e-4  # as a limit on the effects that count
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Identifiability(Result):
@@ -152,10 +154,13 @@ def _numerically(
     first = min(every, key=lambda each: each.is_doubtful)
     notes = [
         f"The model has {reason}, so the exact test does not apply. This is a numerical rank, over "
-        "the model's own span and near its own values. It takes an effect under 1e-8 to be none."
+        f"the model's own span and near its own values. An effect under {first.limit:.0e} of the "
+        "outputs counts as none."
     ]
-    if first.is_doubtful:
-        notes.append("Some effect is close to that limit, so the verdicts are in doubt.")
+    if first.is_doubtful or first.limit > _COARSE:
+        notes.append(
+            "That limit is coarse, or some effect is close to it: the verdicts are in doubt."
+        )
         warn(notes[-1])
     in_units = [each.null * each.point / first.point for each in every]
     found = products(FLOATS, [each.null for each in every], names)

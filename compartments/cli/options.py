@@ -1,6 +1,7 @@
 """The arguments that commands share, and how their text is read."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from compartments.specs.dates.formulas import DATE
 from compartments.specs.errors import ModelError
 from compartments.specs.formulas.evaluate import evaluate
 from compartments.specs.formulas.parser import FormulaError, parse
+from compartments.specs.strata.totals import members_of
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A bundled name, or the path of a spec.")]
 Settings = Annotated[
@@ -39,6 +41,9 @@ Outputs = Annotated[
         "--outputs", metavar="NAMES", help="Names or formulas, separated by commas. Repeatable."
     ),
 ]
+Over = Annotated[
+    str | None, Option("--over", metavar="FIRST:LAST", help="A period, of times or dates.")
+]
 Threads = Annotated[int | None, Option("--threads", help="Default: all cores.")]
 DataFile = Annotated[
     Path | None, Option("--data", metavar="FILE", help="The data. Default: the spec's.")
@@ -57,6 +62,14 @@ def prepared(
     for scenario in items(scenarios) or []:
         model = model.with_scenario(scenario)
     return model.with_values(pairs(settings, "--set")) if settings else model
+
+
+def held(
+    name: str, settings: list[str] | None, scenarios: list[str] | None, output: Path | None
+) -> Model:
+    """For a command that draws: a value that --set gives is no longer uncertain."""
+    spec = prepared(name, settings, scenarios, output)._spec
+    return Model(replace(spec, held=tuple(members_of(spec, list(pairs(settings or [], "--set"))))))
 
 
 def pairs(texts: list[str], flag: str) -> dict[str, str]:
@@ -111,6 +124,14 @@ def moment(text: str | None, flag: str, model: Model) -> float | None:
 def span(text: str, flag: str, model: Model, are_times: bool = False) -> list[float]:
     """Numbers between colons or commas, such as LOW:HIGH."""
     return numbers(_between_colons(text.replace(",", ":")), flag, model, are_times)
+
+
+def ends(text: str | None, flag: str, model: Model, are_times: bool = False) -> list[float] | None:
+    if text is None:
+        return None
+    if len(found := span(text, flag, model, are_times)) != 2:
+        raise ModelError(f"{flag} takes two ends, as in 2025:2030, not '{text}'.")
+    return found
 
 
 def _between_colons(text: str) -> list[str]:

@@ -11,10 +11,12 @@ from compartments.cli.options import (
     ModelName,
     Output,
     Outputs,
+    Over,
     Scenarios,
     Seed,
     Settings,
     Threads,
+    ends,
     items,
     pairs,
     prepared,
@@ -46,6 +48,10 @@ def sensitivity(
     n: Annotated[int | None, Option("-n", "--n", help="The size of the design.")] = None,
     outputs: Outputs = None,
     at: Annotated[list[str] | None, Option(metavar="TIMES", help="Default: the end.")] = None,
+    over: Over = None,
+    effect_of: Annotated[
+        str | None, Option(metavar="SCENARIO", help="Study its difference from the baseline.")
+    ] = None,
     second_order: Annotated[
         bool, Option("--second-order", help="Sobol indices for pairs too.")
     ] = False,
@@ -79,7 +85,8 @@ def sensitivity(
     check_destination(output, *TABLES, *PLOTS)
     subject, method = prepared(model, settings, scenarios, output), method.replace("-", "_")
     varied = {
-        key: _values(key, text, subject) for key, text in pairs(ranges or [], "--range").items()
+        key: values_of_range(key, text, subject)
+        for key, text in pairs(ranges or [], "--range").items()
     }
     given = {
         "n": n,
@@ -95,6 +102,8 @@ def sensitivity(
         study = getattr(subject, method)(
             outputs=items(outputs),
             at=time_list(at, "--at", subject),
+            over=ends(over, "--over", subject, are_times=True),
+            effect_of=effect_of,
             threads=threads,
             executor=executor,
             progress=progress,
@@ -109,7 +118,9 @@ def sensitivity(
     deliver(study, output, as_json, details, plot=draw)
 
 
-def _values(key: str, text: str, model: Model) -> str | tuple[float, ...] | list[float] | None:
+def values_of_range(
+    key: str, text: str, model: Model
+) -> str | tuple[float, ...] | list[float] | None:
     """A distribution, or two ends; for a sweep, also a list or FIRST:LAST:STEP."""
     if text[0].isalpha() and ":" not in text:
         return text

@@ -12,14 +12,12 @@ from compartments.cli.options import (
     Scenarios,
     Seed,
     Settings,
+    held,
     items,
-    pairs,
     prepared,
     time_list,
 )
 from compartments.cli.output import PLOTS, TABLES, check_destination, deliver
-from compartments.cli.terminal import say
-from compartments.specs.strata.totals import members_of
 
 
 def identifiability(
@@ -63,10 +61,7 @@ def predict(
 ) -> None:
     """Run the model with bands, from its saved draws or its priors. -o takes a table or a plot."""
     check_destination(output, *TABLES, *PLOTS)
-    subject = prepared(model, settings, scenarios, output)
-    held = members_of(subject._spec, list(pairs(settings or [], "--set")))
+    subject = held(model, settings, scenarios, output)
     draws = subject.draws(n, level=level, seed=seed)
-    if drawn := [key for key in held if key in draws.samples]:
-        say(f"Note: --set has no effect on what is drawn: {', '.join(drawn)}.")
     moments = time_list(times, "--times", subject)
     deliver(draws.predict(moments, outputs=items(outputs), noise=noise), output, as_json)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from compartments.analysis.fitting.data.assembly import Dataset, FitData
 from compartments.analysis.fitting.data.data_times import as_replicates
+from compartments.analysis.policy.choices import BASELINE
 from compartments.specs.calibration import DatasetSource
 from compartments.specs.errors import DataError, suggest
 from compartments.specs.library import FOLDER
@@ -21,7 +22,8 @@ from compartments.specs.tables.replicates import read_replicates
 _TableOrPath: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 Data: TypeAlias = _TableOrPath | Mapping[str, _TableOrPath] | FitData
 
-BASELINE = "baseline"
+# The name of some data, their table or path, and their setting.
+_Source: TypeAlias = tuple[str, Any, DatasetSource]
 
 
 def data_for(
@@ -36,38 +38,32 @@ def data_for(
     replicates = spec.fit.replicates if replicates is None else replicates
     if not isinstance(replicates, bool | str):
         raise DataError(f"'replicates' is True, or the name of a column, not {replicates!r}.")
-    datasets, files, sources = [], {}, list(_sources(spec, data))
+    datasets, sources = [], list(_sources(spec, data))
     for title, given, source in sources:
         if isinstance(given, pd.DataFrame):
             tables = as_replicates(spec, given, replicates) if replicates else {"": given}
         elif isinstance(given, str | os.PathLike):
-            path = Path(given).absolute()
-            options = {**_inherited(spec, path), **(reading or {}), **_own(spec, source)}
+            options = {**_inherited(spec, given), **(reading or {}), **_own(spec, source)}
             tables = _read(spec, Path(given), options, replicates)
-            files[title] = {
-                "data": str(path),
-                "scenario": list(source.scenarios) or None,
-                **options,
-            }
         else:
             raise DataError(
                 f"The data must be a DataFrame or the path of a file, not a {type(given).__name__}."
             )
         datasets += [
-            Dataset(table, title, source.scenarios, key if len(tables) > 1 else "")
+            Dataset(table, title, source.scenarios, key * (len(tables) > 1), replicates is True)
             for key, table in tables.items()
         ]
-    written = _as_in_a_spec(files) | {"replicates": replicates or None}
     notes: tuple[str, ...] = ()
-    if spec.fit.datasets and not any(
-        source in spec.fit.datasets.values() for *_, source in sources
-    ):
+    if any(title not in [own[0] for own in sources] for title in spec.fit.datasets):
         notes = ("The data that were given took the place of the spec's datasets.",)
-    return FitData(datasets, written if len(files) == len(sources) else {}, notes)
+    if any(isinstance(given, pd.DataFrame) for _, given, _ in sources):
+        return FitData(datasets, {}, notes)
+    return FitData(
+        datasets, _as_in_a_spec(spec, sources, reading) | {"replicates": replicates or None}, notes
+    )
 
 
-def _sources(spec: Spec, data: object) -> Iterator[tuple[str, object, DatasetSource]]:
-    """The name, the table or path, and the setting of each."""
+def _sources(spec: Spec, data: object) -> Iterator[_Source]:
     plain, declared = DatasetSource(None, (), {}), spec.fit.datasets
     if isinstance(data, Mapping) and data:
         yield from (_of_scenario(spec, key, given) for key, given in data.items())
@@ -80,16 +76,21 @@ def _sources(spec: Spec, data: object) -> Iterator[tuple[str, object, DatasetSou
             f"There are no data to fit {spec.name} to. Give a data file, "
             "or name one in the spec, as in 'fit: {data: cases.csv}'."
         )
-    is_divided = is_shared and isinstance(main, str | os.PathLike)
-    if main is not None and not is_divided:
+    if is_shared and isinstance(main, pd.DataFrame):
+        raise DataError(
+            "The spec's datasets take their rows from a file, and not from a table. Give a "
+            "file, or a dict with a table for each scenario."
+        )
+    if main is not None and not is_shared:
         yield "", main, plain
-    if data is None or is_divided:
+    if data is None or is_shared:
         yield from ((key, source.data or main, source) for key, source in declared.items())
 
 
-def _of_scenario(spec: Spec, key: object, given: object) -> tuple[str, object, DatasetSource]:
+def _of_scenario(spec: Spec, key: object, given: object) -> _Source:
     if isinstance(key, str) and key in spec.scenarios:
-        return key, given, DatasetSource(None, (key,), {})
+        path = Path(given) if isinstance(given, str | os.PathLike) else None
+        return key, given, DatasetSource(path, (key,), {})
     if key != BASELINE:
         raise DataError(
             f"A dict of data has a table or a file for each scenario, and there is no '{key}'. "
@@ -98,10 +99,10 @@ def _of_scenario(spec: Spec, key: object, given: object) -> tuple[str, object, D
     return "", given, DatasetSource(None, (), {})
 
 
-def _inherited(spec: Spec, path: Path) -> Mapping[str, Any]:
+def _inherited(spec: Spec, path: str | os.PathLike[str]) -> Mapping[str, Any]:
     """The options of a bundled model describe its own file, and so apply to no other."""
     own = spec.fit.data
-    inherits = own is None or own.parent != FOLDER or own.resolve() == path.resolve()
+    inherits = own is None or own.parent != FOLDER or own.resolve() == Path(path).resolve()
     return spec.fit.reading if inherits else {}
 
 
@@ -123,7 +124,19 @@ def _read(
     return {key: frame_for(spec, reading) for key, reading in readings.items()}
 
 
-def _as_in_a_spec(files: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    main = {key: value for key, value in files.get("", {}).items() if key != "scenario"}
-    named = {title: entry for title, entry in files.items() if title}
-    return main | {"datasets": named or None}
+def _as_in_a_spec(
+    spec: Spec, sources: list[_Source], reading: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Datasets that take their rows from the main file go on doing so."""
+    main = next((given for title, given, source in sources if not (title and source.data)), None)
+    datasets = {
+        title: {
+            "data": source.data and str(source.data.absolute()),
+            "scenario": list(source.scenarios) or None,
+            **source.reading,
+        }
+        for title, _, source in sources
+        if title
+    }
+    options = {**_inherited(spec, main or sources[0][1]), **(reading or {})} if sources else {}
+    return {"data": main and str(Path(main).absolute()), **options, "datasets": datasets or None}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
 from compartments.methods.base import HasSpec
@@ -11,7 +11,7 @@ from compartments.specs.errors import ModelError, suggest
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from compartments.analysis.arguments import Names, Times
+    from compartments.analysis.arguments import Moment, Names, Times
     from compartments.analysis.running.remote import Executor
     from compartments.analysis.sensitivity.inputs import Inputs
     from compartments.analysis.sensitivity.local import Elasticities, OneAtATime
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 class StudyOptions(TypedDict, total=False):
     outputs: Names | None  # names or formulas; by default, the compartments
     at: Times | None  # one time or several; by default, the end
+    over: Sequence[Moment] | None  # a period, in place of `at`
+    effect_of: str | None  # a scenario, whose difference from the baseline is studied
     rtol: float
     threads: int | None
     executor: Executor | None
@@ -63,8 +65,9 @@ class SensitivityMethods(HasSpec):
             Of the random numbers. The same seed gives the same result.
         **options
             ``outputs``: names or formulas; by default, the compartments. ``at``: one time or
-            several; by default, the end. ``rtol``, ``threads``, ``executor`` and ``progress`` are
-            as in `simulate_many`.
+            several; by default, the end. ``over``: a period in its place, as in `impact`.
+            ``effect_of``: a scenario; each output is then its difference from the baseline.
+            ``rtol``, ``threads``, ``executor`` and ``progress`` are as in `simulate_many`.
 
         Returns
         -------
@@ -79,7 +82,8 @@ class SensitivityMethods(HasSpec):
         """
         from compartments.analysis.sensitivity.sobol import sobol
 
-        return sobol(*self._global_study(options, ranges, spread), n, second_order, seed)
+        study, inputs = self._global_study(options, ranges, spread)
+        return study.titled(sobol(study, inputs, n, second_order, seed))
 
     def prcc(
         self,
@@ -105,8 +109,9 @@ class SensitivityMethods(HasSpec):
             Of the random numbers. The same seed gives the same result.
         **options
             ``outputs``: names or formulas; by default, the compartments. ``at``: one time or
-            several; by default, the end. ``rtol``, ``threads``, ``executor`` and ``progress`` are
-            as in `simulate_many`.
+            several; by default, the end. ``over``: a period in its place, as in `impact`.
+            ``effect_of``: a scenario; each output is then its difference from the baseline.
+            ``rtol``, ``threads``, ``executor`` and ``progress`` are as in `simulate_many`.
 
         Returns
         -------
@@ -121,7 +126,8 @@ class SensitivityMethods(HasSpec):
         """
         from compartments.analysis.sensitivity.prcc import prcc
 
-        return prcc(*self._global_study(options, ranges, spread), n, seed)
+        study, inputs = self._global_study(options, ranges, spread)
+        return study.titled(prcc(study, inputs, n, seed))
 
     def morris(
         self,
@@ -150,8 +156,9 @@ class SensitivityMethods(HasSpec):
             Of the random numbers. The same seed gives the same result.
         **options
             ``outputs``: names or formulas; by default, the compartments. ``at``: one time or
-            several; by default, the end. ``rtol``, ``threads``, ``executor`` and ``progress`` are
-            as in `simulate_many`.
+            several; by default, the end. ``over``: a period in its place, as in `impact`.
+            ``effect_of``: a scenario; each output is then its difference from the baseline.
+            ``rtol``, ``threads``, ``executor`` and ``progress`` are as in `simulate_many`.
 
         Returns
         -------
@@ -165,7 +172,8 @@ class SensitivityMethods(HasSpec):
         """
         from compartments.analysis.sensitivity.screening import morris
 
-        return morris(*self._global_study(options, ranges, spread), n, levels, seed)
+        study, inputs = self._global_study(options, ranges, spread)
+        return study.titled(morris(study, inputs, n, levels, seed))
 
     def efast(
         self,
@@ -191,8 +199,9 @@ class SensitivityMethods(HasSpec):
             Of the random numbers. The same seed gives the same result.
         **options
             ``outputs``: names or formulas; by default, the compartments. ``at``: one time or
-            several; by default, the end. ``rtol``, ``threads``, ``executor`` and ``progress`` are
-            as in `simulate_many`.
+            several; by default, the end. ``over``: a period in its place, as in `impact`.
+            ``effect_of``: a scenario; each output is then its difference from the baseline.
+            ``rtol``, ``threads``, ``executor`` and ``progress`` are as in `simulate_many`.
 
         Returns
         -------
@@ -206,7 +215,8 @@ class SensitivityMethods(HasSpec):
         """
         from compartments.analysis.sensitivity.screening import efast
 
-        return efast(*self._global_study(options, ranges, spread), n, seed)
+        study, inputs = self._global_study(options, ranges, spread)
+        return study.titled(efast(study, inputs, n, seed))
 
     def one_at_a_time(
         self, factor: float = 2, *, parameters: Names | None = None, **options: Unpack[StudyOptions]
@@ -221,8 +231,9 @@ class SensitivityMethods(HasSpec):
             What to change. Default: whatever has a range, or else each parameter that is a number.
         **options
             ``outputs``: names or formulas; by default, the compartments. ``at``: one time or
-            several; by default, the end. ``rtol``, ``threads``, ``executor`` and ``progress`` are
-            as in `simulate_many`.
+            several; by default, the end. ``over``: a period in its place, as in `impact`.
+            ``effect_of``: a scenario; each output is then its difference from the baseline.
+            ``rtol``, ``threads``, ``executor`` and ``progress`` are as in `simulate_many`.
 
         Returns
         -------
@@ -236,7 +247,8 @@ class SensitivityMethods(HasSpec):
         """
         from compartments.analysis.sensitivity.local import one_at_a_time
 
-        return one_at_a_time(self._study(options, 1e-9), parameters, factor)
+        study = self._study(options, 1e-9)
+        return study.titled(one_at_a_time(study, parameters, factor))
 
     def elasticities(
         self, *, parameters: Names | None = None, **options: Unpack[StudyOptions]
@@ -249,8 +261,9 @@ class SensitivityMethods(HasSpec):
             Parameters or initial values. Default: each parameter that is a number.
         **options
             ``outputs``: names or formulas; by default, the compartments. ``at``: one time or
-            several; by default, the end. ``rtol``, ``threads``, ``executor`` and ``progress`` are
-            as in `simulate_many`.
+            several; by default, the end. ``over``: a period in its place, as in `impact`.
+            ``effect_of``: a scenario; each output is then its difference from the baseline.
+            ``rtol``, ``threads``, ``executor`` and ``progress`` are as in `simulate_many`.
 
         Returns
         -------
@@ -264,7 +277,8 @@ class SensitivityMethods(HasSpec):
         """
         from compartments.analysis.sensitivity.local import elasticities
 
-        return elasticities(self._study(options, 1e-10), parameters)
+        study = self._study(options, 1e-10)
+        return study.titled(elasticities(study, parameters))
 
     def sweep(
         self, grid: Mapping[str, ArrayLike | None], *, n: int = 51, **options: Unpack[StudyOptions]
@@ -279,8 +293,9 @@ class SensitivityMethods(HasSpec):
             How many values lie from one end to the other.
         **options
             ``outputs``: names or formulas; by default, the compartments. ``at``: one time or
-            several; by default, the end. ``rtol``, ``threads``, ``executor`` and ``progress`` are
-            as in `simulate_many`.
+            several; by default, the end. ``over``: a period in its place, as in `impact`.
+            ``effect_of``: a scenario; each output is then its difference from the baseline.
+            ``rtol``, ``threads``, ``executor`` and ``progress`` are as in `simulate_many`.
 
         Returns
         -------
@@ -295,7 +310,8 @@ class SensitivityMethods(HasSpec):
         """
         from compartments.analysis.sensitivity.sweep import sweep
 
-        return sweep(self._study(options), grid, n)
+        study = self._study(options)
+        return study.titled(sweep(study, grid, n))
 
     def _global_study(
         self, options: StudyOptions, ranges: Inputs | None, spread: float | None
@@ -319,5 +335,6 @@ class SensitivityMethods(HasSpec):
                 raise ModelError(
                     f"There is no option '{key}'. {suggest(key, StudyOptions.__annotations__)}"
                 )
-        options.setdefault("rtol", rtol)
+        # A difference between two runs keeps fewer digits than either.
+        options.setdefault("rtol", min(rtol, 1e-9) if options.get("effect_of") else rtol)
         return Study(self._spec, **options)

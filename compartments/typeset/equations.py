@@ -68,7 +68,8 @@ def value_rows(spec: Spec) -> list[ValueRow]:
 def remarks(spec: Spec) -> list[str]:
     """What the equations leave to words: series, events, and the scenarios in force."""
     sentences = [
-        f"{key} is {'held between' if series.between == 'hold' else 'linear between'} "
+        f"{f'The growth of {key}' if series.growth else key} is "
+        f"{'held' if series.between == 'hold' else 'linear'} between "
         f"{len(series.times)} given values, from t = {TEXT.show(series.times[0])} "
         f"to t = {TEXT.show(series.times[-1])}."
         for key, series in spec.series.items()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from compartments.specs.errors import listing
 from compartments.specs.formulas.printer import Binding, Printed, Printer
 from compartments.specs.formulas.tree import ZERO, Expr, fold, name, total
 from compartments.specs.spec import Event, Flow, Scenario, Spec
@@ -55,9 +56,17 @@ def printed_terms(terms: Sequence[Term], printer: Printer) -> list[str]:
 def scenario_in_words(scenario: Scenario, printer: Printer) -> str:
     changes = [f"{key} is {printer.show(value)}" for key, value in scenario.set.items()]
     changes += [f"{key} is multiplied by {printer.show(by)}" for key, by in scenario.scale.items()]
+    changes += [
+        f"{key} grows by a share of {printer.show(by)} in each unit of time"
+        for key, by in scenario.trend.items()
+    ]
+    if scenario.include:
+        changes.insert(0, f"all of {listing(scenario.include)}")
     ends = (("from", scenario.at), ("until", scenario.until))
     when = " ".join(f"{word} t = {printer.show(time)}" for word, time in ends if time)
-    return f"Scenario {scenario.name}, {when or 'throughout'}: {'; '.join(changes) or 'no change'}."
+    when += f", phased in over {printer.show(scenario.phase_in)}" if scenario.phase_in else ""
+    when = when or ("a package" if scenario.include else "throughout")
+    return f"Scenario {scenario.name}, {when}: {'; '.join(changes) or 'no change'}."
 
 
 def timing_in_words(event: Event, printer: Printer) -> str:

@@ -154,9 +154,9 @@ class _GroupWriter(GroupLayout):
             key: self._written(entry, self.shapes["scenarios"].entry, {})
             for key, entry in document.get("scenarios", {}).items()
         }
-        if "control" in document:
-            self.expander.totals = True
-            plain["control"] = self._written(document["control"], self.shapes["control"], {})
+        self.expander.totals = True
+        for section in document.keys() & {"control", "economics"}:
+            plain[section] = self._written(document[section], self.shapes[section], {})
         if estimate := document.get("fit", {}).get("estimate"):
             listed = [member for key in estimate for member, _ in self._meant(key)]
             plain["fit"] = document["fit"] | {"estimate": listed}

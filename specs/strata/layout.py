@@ -33,7 +33,9 @@ _TERMS_A_MEMBER = 4  # it takes as long to read as so many
 def is_stratified(document: Document) -> bool:
     named = [entry for section in NAMED_SECTIONS for entry in document.get(section, {}).values()]
     events, scenarios = (list(document.get(key, {}).values()) for key in ("events", "scenarios"))
-    changes = [entry.get(key, {}) for entry in events + scenarios for key in ("set", "scale")]
+    changes = [
+        entry.get(key, {}) for entry in events + scenarios for key in ("set", "scale", "trend")
+    ]
     return (
         bool(document.get("axes") or document.get("matrices"))
         or any("by" in e or any(isinstance(e.get(k), dict) for k in VALUE_KEYS) for e in named)
@@ -192,7 +194,10 @@ def _words(trees: list[Expr]) -> set[str]:
 
 
 def _trees(entry: Document) -> list[Expr]:
-    texts, trees = [entry.get(k) for k in ("range", "times", "values", "lag", *VALUE_KEYS)], []
+    texts, trees = (
+        [entry.get(k) for k in ("range", "times", "values", "growth", "lag", *VALUE_KEYS)],
+        [],
+    )
     while texts:
         if isinstance(text := texts.pop(), dict | list):
             texts += text.values() if isinstance(text, dict) else text

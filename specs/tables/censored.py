@@ -10,7 +10,7 @@ from compartments.specs.arrays import Array
 from compartments.specs.tables.labels import folded
 from compartments.specs.tables.sheet import Sheet
 
-_LIMIT = re.compile(r"([<≤]) ?(=?) ?(\d+)")
+_LIMIT = re.compile(r"([<≤]) ?(=?) ?(\d+(?:\.\d+)?)")
 # WONDER withholds counts up to 9. Its rates are withheld with them, and have no such limit.
 _WONDERS_COUNTS, _WONDERS_MOST = ("deaths", "births"), 9
 
@@ -35,8 +35,15 @@ def read_limits(
     codes, ignored = sheet.cells[:, columns], {sign.casefold() for sign in missing}
     is_wonder = "Show Suppressed" in sheet.footer or "wonder.cdc.gov" in sheet.footer
     are_counts = (is_absent | (numbers == np.round(numbers))).all(axis=0)
+    absent = np.unique(codes[is_absent]).tolist()
+    decimals = [
+        code
+        for code in absent
+        if "." in sheet.words.texts[code] and _LIMIT.fullmatch(sheet.words.texts[code])
+    ]
+    are_counts &= ~np.isin(codes, decimals).any(axis=0)
     lows, highs = numbers.copy(), numbers.copy()
-    for code in np.unique(codes[is_absent]).tolist():
+    for code in absent:
         text = sheet.words.texts[code].casefold()
         if text in ignored:
             continue

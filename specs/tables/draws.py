@@ -17,7 +17,7 @@ from compartments.specs.tables.opening import read_grid
 from compartments.specs.tables.sheet import Account, Sheet
 from compartments.specs.tables.values import decimal_mark
 
-NOISE_OF = "noise of "  # begins the header of a series' noise level, in saved draws
+NOISE_OF = "noise of "  # in saved draws, it goes before a series and its loss
 
 
 def read_draws(spec: Spec, source: DrawsFile) -> tuple[pd.DataFrame, list[str]]:
@@ -69,20 +69,20 @@ def _sheet(source: DrawsFile, is_header: IsHeader, spec: Spec) -> Sheet:
     grid = read_grid(source.path, None, is_header)
     kept = [not grid.words.texts[code].startswith("#") for code in grid.cells[:, 0]]
     grid = grid.only(np.array(kept, dtype=bool))
+    if 0 < len(grid.lines) < 3:
+        raise DataError(f"{source.path} has fewer than two draws. Give a row for each.")
     if not len(grid.lines) or not is_header(header := grid.row(0)):
         raise DataError(
             f"The first row of {source.path} names no parameter or initial value. Head each column "
             f"with one, such as {next(iter(spec.inputs))}."
         )
-    if len(grid.lines) < 3:
-        raise DataError(f"{source.path} has fewer than two draws. Give a row for each.")
     # R writes no header over its row names.
-    if grid.separator and (grid.lengths[1:] == grid.lengths[0] + 1).all() and grid.cells[1, -1]:
+    if grid.quotes_rows and (grid.lengths[1:] == grid.lengths[0] + 1).all() and grid.cells[1, -1]:
         header = ["", *header[:-1]]
     elif grid.separator and len(uneven := np.flatnonzero(grid.extents > grid.lengths[0])):
         raise DataError(
             f"{source.path}, line {grid.lines[uneven[0]]} has more cells than the header. "
-            "Check it for a stray separator."
+            "Check it for a stray separator, or a decimal comma."
         )
     account = Account(str(source.path), [])
     return Sheet(header, grid.cells[1:], grid.lines[1:], grid.words, account, grid.separator)

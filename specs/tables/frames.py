@@ -29,6 +29,8 @@ def frame_of(reading: Reading, names: Sequence[str] | None = None) -> pd.DataFra
         table.attrs["warnings"] = list(reading.warnings)
     if reading.long_headers:
         table.attrs["long"] = list(reading.long_headers)
+    if reading.combine:
+        table.attrs["combine"] = reading.combine
     if reading.are_instants:
         table.attrs["period"] = "instant"
     if reading.unit:

@@ -34,7 +34,9 @@ _MISSING = {
 }
 _FLAG = r" ?[*†‡§^]+| ?\[[a-z]{1,2}\]| ?\[(?:note )?\d\d?\]| ?\([a-z]{1,12}\)| [bcdefnprsuz]{1,3}"
 # A count such as <5 has been suppressed. Agencies also put a flag where a number would be.
-_WITHHELD = re.compile(rf"[<≤] ?=? ?\d+|[*†‡§^]+|\[[a-z]{{1,2}}\]|:(?:{_FLAG})", re.IGNORECASE)
+# <1.000 is left to be refused: its point may mark thousands.
+_LIMIT = r"[<≤] ?=? ?(?:0\.\d+|\d+(?:\.\d\d?)?)"
+_WITHHELD = re.compile(rf"{_LIMIT}|[*†‡§^]+|\[[a-z]{{1,2}}\]|:(?:{_FLAG})", re.IGNORECASE)
 _FLAGGED = re.compile(rf"(.*?[\d%])((?:{_FLAG})+)", re.IGNORECASE)
 
 

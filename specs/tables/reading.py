@@ -44,6 +44,7 @@ class Reading:
     warnings: list[str]
     long_headers: tuple[str, str] | None
     are_instants: bool = False  # because the user said so
+    combine: str | None = None
 
 
 def read_table(path: Path, options: ReadingOptions, axes: GroupAxes | None = None) -> Reading:
@@ -80,7 +81,7 @@ def read_sheet(sheet: Sheet, options: ReadingOptions, axes: GroupAxes | None = N
     used = {*choice.columns, *clock.columns, *pinned, *gatherer.labels_used}
     note_unused_columns(sheet, used)
     reading = _reading(sheet, gatherer.times, timeline.unit, series, values, choice)
-    return replace(reading, are_instants=options.period == INSTANT)
+    return replace(reading, are_instants=options.period == INSTANT, combine=options.combine)
 
 
 def _with_rows(sheet: Sheet) -> Sheet:

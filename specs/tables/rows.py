@@ -15,7 +15,7 @@ from compartments.specs.tables.sheet import Sheet, combinations
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
 _SUBTOTAL = re.compile(r"(?i)(.+?),? (?:sub-?)?total")
-_SUMMARY = re.compile(r"(?i)(total|sum|average|mean|all|annual|overall)\b.*")
+SUMMARY = re.compile(r"(?i)(total|sum|average|mean|all|annual|overall)\b.*")
 
 
 def filtered(sheet: Sheet, options: ReadingOptions) -> tuple[Sheet, Sheet]:
@@ -79,7 +79,7 @@ def warn_of_lone_totals(sheet: Sheet, is_total: Flags) -> None:
         return
     says = [
         (sheet.kinds[is_total, column] > CellKind.MISSING)
-        & ~sheet.rows_where(column, lambda text: _SUMMARY.match(text) or "otal" in text)[is_total]
+        & ~sheet.rows_where(column, lambda text: SUMMARY.match(text) or "otal" in text)[is_total]
         for column in labels
     ]
     kinds, kind_of_total = np.unique(np.transpose(says), axis=0, return_inverse=True)
@@ -103,9 +103,7 @@ def _totals_in(sheet: Sheet, column: int, was_asked_for: bool) -> set[str]:
     if was_asked_for:
         return set()
     totals = (
-        {text for text in texts if _SUMMARY.match(text)}
-        if _is_time(sheet.header[column])
-        else set()
+        {text for text in texts if SUMMARY.match(text)} if _is_time(sheet.header[column]) else set()
     )
     present = set(texts)
     for text in (text for text in texts if "otal" in text.lower()):

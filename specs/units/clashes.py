@@ -92,7 +92,7 @@ class _UnitTracer:
         on_the_clock = [flow.formula for flow in spec.flows]
         on_the_clock += [e.window.width for e in spec.observations.values() if e.window]
         for scenario in spec.scenarios.values():
-            on_the_clock += filter(None, (scenario.at, scenario.until))
+            on_the_clock += scenario.timing
         on_the_clock += [e.lag for e in spec.observations.values() if e.lag]
         for event in spec.events.values():
             on_the_clock += filter(None, (event.at, event.every, event.until, event.when))

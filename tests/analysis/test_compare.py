@@ -33,3 +33,21 @@ def test_cases_with_one_name_are_told_apart():
 def test_different_clocks_are_refused():
     with pytest.raises(cm.ModelError, match="day, year"):
         cm.compare([cm.load("sir"), cm.load("heroin_treatment")])
+
+
+def test_only_the_outputs_that_were_named_are_printed_each_with_its_period():
+    model = decay(
+        0.2,
+        axes={"place": 30},
+        compartments={"X": {"by": "place"}, "Y": {"by": "place"}},
+        observe={"ahead": {"formula": "sum(place, count(drain))", "window": 3}},
+        scenarios={"none": {"set": {"k": 0}}},
+    )
+    comparison = model.compare(outputs=["ahead", "count(drain)"], at=4)
+    assert "total of" not in repr(comparison)
+    assert "Over its own window, 4 to 7: ahead. Over 0 to 4: count(drain)." in repr(comparison)
+    table = comparison.table.loc["none", "baseline"]
+    assert len(table) == 3
+    exact = [3000 * (1 - math.exp(-0.8))] * 2
+    assert table[["count(drain)", "total of drain"]].tolist() == pytest.approx(exact)
+    assert len(comparison.plot().axes) == 2

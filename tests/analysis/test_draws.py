@@ -57,6 +57,7 @@ def test_a_column_that_the_model_lacks(tmp_path):
         ("a,b\n1,2\n", "fewer than two"),
         ("a,a\n1,2\n3,4\n", "Keep one"),
         ("a,b\n1,2\n3,4,5\n", "more cells"),
+        ("a\n0,31\n0,28\n", "decimal comma"),
     ],
 )
 def test_unusable_tables(tmp_path, text, said):
@@ -101,3 +102,16 @@ def test_saved_draws_are_outdated_by_new_values_or_a_new_fit(tmp_path):
         file.write("1,1,1,1\n")
     with pytest.raises(cm.DataError, match="not the file that was saved"):
         saved.draws()
+
+
+def test_saved_draws_keep_their_own_loss_and_follow_a_new_prior():
+    model = level(parameters={"rho": {"value": 1, "prior": "lognormal(1, 0.2)"}})
+    model.fit(frame(y=[100, 120, 90]), loss="poisson").bootstrap(200).save("fitted.yaml")
+    saved = cm.load("fitted.yaml")
+    changes = {"fit": {"loss": "lognormal"}, "parameters": {"rho": {"prior": "uniform(5, 6)"}}}
+    draws = saved.variant(changes).draws()
+    assert draws.samples["rho"].min() > 5
+    bands = (own.predict([1], noise=True).table for own in (draws, saved.draws()))
+    pd.testing.assert_frame_equal(*bands)
+    with pytest.warns(cm.ModelWarning, match="state of one run"):
+        saved.restarted(5).draws()

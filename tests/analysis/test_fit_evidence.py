@@ -211,3 +211,64 @@ def test_an_executor_changes_nothing_and_is_not_kept():
     assert submitted
     pd.testing.assert_frame_equal(fit.table, plain.table, check_exact=True)
     pd.testing.assert_frame_equal(draws.samples, plain.bootstrap(100).samples, check_exact=True)
+
+
+def test_shares_are_shares_in_every_replicate():
+    data = pd.DataFrame({"cage": list("abab"), "y": [0.8, 1, 0.6, 1]}, [1.0, 1, 2, 2])
+    options = {"loss": "binomial", "trials": {"y": 10}, "replicates": "cage"}
+    fit = level(high=0.999).fit(data, **options)
+    assert fit.values["m"] == pytest.approx(0.85, rel=1e-5)
+    with pytest.raises(cm.ModelError, match="cannot be compared"):
+        cm.compare([fit, fit.model.fit(data, loss="normal", replicates="cage")])
+    with pytest.warns(cm.ModelWarning, match="all 0 or 1"):
+        fit.model.fit(data[data["cage"] == "b"], **options)
+
+
+def test_combining_rows_adds_up_neither_shares_nor_errors_in_silence(tmp_path):
+    (path := tmp_path / "d.csv").write_text("time,site,y,n\n1,a,0.7,100\n1,b,0.2,10\n")
+    model = level(fit={"combine": "sum", "columns": {"y": "y", "n": "n"}})
+    with pytest.raises(cm.DataError, match="cannot be added up"):
+        model.fit(path, loss="binomial", trials={"y": "n"})
+    with pytest.warns(cm.ModelWarning, match="adding the squares"):
+        model.fit(path, standard_errors={"y": "n"})
+
+
+def test_a_summary_is_no_replicate(tmp_path):
+    (path := tmp_path / "d.csv").write_text("time,plate,y\n1,a,4\n1,b,6\n1,Total,10\n")
+    assert level().fit(path, replicates="plate").values["m"] == pytest.approx(5)
+    path.write_text(path.read_text().replace("Total", "Mean"))
+    with pytest.raises(cm.DataError, match="looks like a summary"):
+        level().fit(path, replicates="plate")
+
+
+def test_a_saved_fit_divides_new_data_as_its_model_did(tmp_path):
+    model, (_, treated) = two_arms()
+    for name in ("old.csv", "new.csv"):
+        treated.rename_axis("time").to_csv(name)
+    settings = {"data": "old.csv", "estimate": "boost", "datasets": {"arm": {"scenario": "drug"}}}
+    model.with_values({"k": 0.2}).variant({"fit": settings}).fit().save("fitted.yaml")
+    saved = cm.load("fitted.yaml")
+    for fit in (saved.fit("new.csv"), saved.variant({"fit": {"data": "new.csv"}}).fit()):
+        assert (fit.values["boost"], fit.data.size) == (pytest.approx(3, rel=1e-6), 8)
+
+
+def test_draws_are_never_saved_over_the_data(tmp_path):
+    (path := tmp_path / "f.draws.csv").write_text("time,y\n1,4\n2,6\n")
+    with pytest.raises(cm.ModelError, match="would be lost"):
+        level().fit(path, loss="poisson").bootstrap(20).save(tmp_path / "f.yaml")
+
+
+def test_data_can_pull_a_value_far_out_of_a_prior_that_has_no_range():
+    model = level(parameters={"m": {"prior": "lognormal(10, 0.1)", "range": None}})
+    fit = model.fit(frame(y=[40, 41, 39]), loss="poisson", estimate="m")
+    assert fit.values["m"] == pytest.approx(40, rel=1e-5)
+
+
+def test_a_limit_with_decimals(tmp_path):
+    (path := tmp_path / "d.csv").write_text("time,y\n1,<0.5\n2,1\n")
+    fit = level().fit(path, loss="normal", standard_errors={"y": 1})
+
+    def cost(m):
+        return -stats.norm.logcdf(0.5 - m) - stats.norm.logpdf(1 - m)
+
+    assert fit.values["m"] == pytest.approx(optimize.minimize_scalar(cost, (0, 1)).x, rel=1e-3)

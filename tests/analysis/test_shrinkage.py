@@ -150,6 +150,8 @@ def test_smoothing_is_ridge_regression_and_is_saved(tmp_path):
     fit.save(tmp_path / "fitted.yaml")
     again = cm.load(tmp_path / "fitted.yaml").simulate(KNOTS, outputs="y").table["y"]
     np.testing.assert_allclose(again, exact, atol=1e-4)
+    flat = cm.load(tmp_path / "fitted.yaml").variant({"series": {"rate": {"values": 2}}})
+    assert set(flat.simulate(KNOTS, outputs="y").table["y"]) == {2}
 
 
 def test_smoothness_and_noise_are_estimated_as_by_reml():

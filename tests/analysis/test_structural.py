@@ -117,3 +117,33 @@ def test_the_time_of_an_event():
 def test_bad_names(options, said):
     with pytest.raises(cm.ModelError, match=said):
         decay().identifiability(**options)
+
+
+@pytest.mark.parametrize("formula", ["b0 / (1 + (R / K)^4)", "b0 * (1 - t^12 / (K^12 + t^12) / 2)"])
+def test_a_high_power_of_what_starts_at_zero(formula):
+    changes = {"parameters": {"K": 20, "b0": 0.3}, "define": {"beta": formula}}
+    model = cm.load("sir").variant(changes | {"flows": {"recovery": {"stages": 4}}})
+    found = model.identifiability("I", "K")
+    assert (found.method, verdicts(found)) == ("exact", {"K"})
+
+
+def test_a_run_that_stays_at_equilibrium_shows_one_number():
+    waning = {"waning": {"from": "R", "to": "S", "rate": "w"}}
+    changes = {"time": {"from_equilibrium": True}, "parameters": {"w": 0.02}, "flows": waning}
+    found = cm.load("sir").variant(changes).identifiability("I", ["beta", "gamma", "w"])
+    assert (found.rank, verdicts(found)) == (1, set())
+
+
+@pytest.mark.parametrize("output", ["log(R)", "I / R"])
+def test_an_output_that_is_infinite_at_the_start(output):
+    assert cm.load("sir").identifiability(output, ["beta", "gamma"]).rank == 2
+
+
+def test_rounding_error_is_no_signal():
+    with pytest.warns(cm.ModelWarning, match="in doubt"):
+        assert cm.load("sir").identifiability("log(N / 1000)", ["beta", "gamma"]).rank == 0
+
+
+def test_the_time_of_a_jump_in_reporting():
+    model = decay(parameters={"when": 4.3, "idle": 1})
+    assert verdicts(model.identifiability("X * if(t < when, 1, 0.5)", ["when", "idle"])) == {"when"}

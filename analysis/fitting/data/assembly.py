@@ -10,6 +10,7 @@ import pandas as pd
 from compartments.analysis.fitting.data.lining_up import Factors, line_up
 from compartments.analysis.fitting.data.observed import DataColumn, Observed, side_by_side
 from compartments.analysis.fitting.data.targets import observed_target
+from compartments.analysis.fitting.data.trials import as_shares
 from compartments.specs.changes import with_scenarios
 from compartments.specs.errors import DataError, listing, short_listing, suggest
 from compartments.specs.spec import Spec
@@ -22,6 +23,7 @@ class Dataset(NamedTuple):
     name: str = ""
     scenarios: tuple[str, ...] = ()
     replicate: str = ""
+    is_by_order: bool = False  # whether only the order of the rows says which replicate they are
 
 
 class FitData(NamedTuple):
@@ -41,6 +43,11 @@ def assembled(
 ) -> Observed:
     if factors.weights is not None and factors.standard_errors is not None:
         raise DataError("Give 'weights' or 'standard_errors', not both.")
+    if len(data.datasets) > 1 and any(isinstance(own, pd.DataFrame) for own in factors):
+        raise DataError(
+            "One table of weights, errors or trials cannot serve several replicates or datasets. "
+            "Put them in a column of the data, and give its name."
+        )
     parts = [_lined_up(spec, dataset, factors, may_censor) for dataset in data.datasets]
     parts += [observed_target(spec, key, target) for key, target in spec.fit.targets.items()]
     observed = side_by_side(parts)
@@ -58,6 +65,12 @@ def assembled(
                     f"'{option}' names '{key}', which the data lack. "
                     f"{suggest(str(key), sorted(named))}"
                 )
+    observed = as_shares(observed, any(own.table.attrs.get("combine") for own in data.datasets))
+    if difference and any(own.replicate and own.is_by_order for own in data.datasets):
+        raise DataError(
+            "To difference replicates, each row must say which it is of. Give 'replicates' the "
+            "name of that column."
+        )
     return _differenced(observed, difference) if difference else observed
 
 

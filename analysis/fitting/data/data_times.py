@@ -22,6 +22,7 @@ from compartments.specs.tables.frames import recorded_periods
 from compartments.specs.tables.labels import folded
 from compartments.specs.tables.options import options_of
 from compartments.specs.tables.reading import read_sheet
+from compartments.specs.tables.replicates import check_labels
 from compartments.specs.timing import clock_for_years, counted_times
 
 _OF_DATES = ("period", "weeks", "day_first")
@@ -91,6 +92,7 @@ def as_replicates(spec: Spec, data: pd.DataFrame, label: bool | str) -> dict[str
                 f"'replicates' names '{label}', but the data do not have that in every row. "
                 f"{suggest(label, map(str, data.columns))}"
             )
+        check_labels(list(map(str, data[label].unique())), label)
         return {str(key): own.drop(columns=label) for key, own in data.groupby(label, sort=False)}
     declared, axes = set(spec.observable), {*map(folded, spec.strata.axes if spec.strata else ())}
     headers = [header for header in data.columns if header not in declared]

@@ -45,7 +45,7 @@ def line_up(spec: Spec, data: pd.DataFrame, factors: Factors, may_censor: bool) 
     """Factors of series that this table lacks are passed over, since another may have them."""
     data, errors = indexed_by_time(spec, data), factors.standard_errors
     when, columns = _by_time(spec, data)
-    members = data.attrs.get("members", {})
+    members = _members(spec, data)
     option = "weights" if errors is None else "standard_errors"
     given, trials = (
         _for_members(each, members) if isinstance(each, Mapping) else each
@@ -58,18 +58,10 @@ def line_up(spec: Spec, data: pd.DataFrame, factors: Factors, may_censor: bool) 
     series = _series(spec, columns, sides, members)
     weights = _factors(spec, given, series, columns, when, option)
     weights = weights if errors is None else {key: 1 / own**2 for key, own in weights.items()}
-    sizes, readings = _factors(spec, trials, series, columns, when, "trials"), []
-    for key, size in sizes.items():
-        if key in weights:
-            raise DataError(f"'{key}' has trials, so it takes no '{option}'. Drop them.")
-        if _are_counts(
-            key, series[key][np.isnan(limits[key][1])] if key in limits else series[key]
-        ):
-            series[key] = series[key] / size
-            limits |= {key: limits[key] / size} if key in limits else {}
-            readings.append(f"The data of '{key}' are counts, shown as shares of their trials.")
-        else:
-            readings.append(f"The data of '{key}' were taken to be shares of their trials.")
+    sizes = _factors(spec, trials, series, columns, when, "trials")
+    if both := [key for key in sizes if key in weights]:
+        raise DataError(f"'{both[0]}' has trials, so it takes no '{option}'. Drop them.")
+    cautions += _of_combining(data.attrs.get("combine"), errors, bool(sizes))
     ones = np.ones(len(when.times))
     every = np.column_stack([(weights | sizes).get(key, ones) for key in series])
     placings = _placings(spec, series, when)
@@ -103,7 +95,6 @@ def line_up(spec: Spec, data: pd.DataFrame, factors: Factors, may_censor: bool) 
             *data.attrs.get("notes", ()),
             *when.notes,
             *remarks[:_MOST_REMARKS],
-            *readings[:_MOST_REMARKS],
             *used,
             *cautions,
         ),
@@ -118,17 +109,32 @@ def _side_columns(given: object) -> set[str]:
     )
 
 
-def _are_counts(key: str, values: Array) -> bool:
-    """Of the positives among some trials, or else their share of those."""
-    known = values[~np.isnan(values)]
-    if (known == known.round()).all():
-        return True
-    if known.max() > 1:
-        raise DataError(
-            f"The values of '{key}' are neither whole counts nor shares from 0 to 1. "
-            "If they are percentages, divide them by 100."
-        )
-    return False
+def _of_combining(how: str | None, errors: object, has_trials: bool) -> list[str]:
+    """Rows that were put together had their side columns put together in the same way."""
+    if how == "mean" and has_trials:
+        raise DataError("Trials cannot be averaged. Add the counts up, with combine: sum.")
+    if not (how and _side_columns(errors)):
+        return []
+    caution = (
+        f"'combine' took the {how} of the standard errors too, which is right only if the rows' "
+        "errors move together. If they are independent, the intervals are too wide: combine the "
+        "rows yourself, adding the squares of the errors."
+    )
+    warn(caution)
+    return [caution]
+
+
+def _members(spec: Spec, data: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """For each name with groups, its columns by group: as read, or else by their names."""
+    members = dict(data.attrs.get("members", {}))
+    for member, stem in spec.strata.stems().items() if spec.strata else ():
+        if (
+            member in data.columns
+            and stem not in data.columns
+            and stem not in data.attrs.get("members", {})
+        ):
+            members.setdefault(stem, {})[member] = member
+    return members
 
 
 def _limits(

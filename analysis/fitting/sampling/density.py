@@ -82,10 +82,11 @@ class Density:
         spreads = [f"spread ({tie.name})" for tie in self.loose_ties]
         return [*self.problem.space.names, *noisy, *spreads]
 
-    @property
-    def notes(self) -> list[str]:
-        parts = zip(self.problem.loss.noisy, self._has_few, strict=True)
-        if not (few := [part.series for part, has_few in parts if has_few]):
+    def notes(self, noise: Array) -> list[str]:
+        """`noise` holds the draws' logarithms. A floor that they keep clear of needs no mention."""
+        is_near = np.quantile(noise - self.noise_bounds[0], 0.01, axis=0) < 1
+        parts = zip(self.problem.loss.noisy, self._has_few, is_near, strict=False)
+        if not (few := [part.series for part, has_few, near in parts if has_few and near]):
             return []
         return [
             f"With no more points than unknowns, the model might fit {short_listing(few)} exactly. "

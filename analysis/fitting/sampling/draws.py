@@ -19,14 +19,17 @@ from compartments.analysis.fitting.sampling.new_data import (
 )
 from compartments.analysis.fitting.sampling.prediction import Prediction
 from compartments.analysis.fitting.saving import FitRecord, save_draws
+from compartments.analysis.policy.paired import Uncertainty, certain, held_fixed
+from compartments.analysis.policy.questions import PolicyQuestions
 from compartments.analysis.results import Result, counted, percent
 from compartments.analysis.running.runner import Runner
 from compartments.analysis.times import reported_times
-from compartments.analysis.uncertain import DrawnInputs, drawn_inputs
+from compartments.analysis.uncertain import NOTHING_TO_DRAW, DrawnInputs, drawn_inputs
+from compartments.compile.threads import Progress
 from compartments.compile.tolerances import PREDICTION
 from compartments.specs.arrays import Array
 from compartments.specs.changes import with_scenario
-from compartments.specs.errors import ModelError, SolverError, warn
+from compartments.specs.errors import ModelError, SolverError, short_listing, warn
 from compartments.specs.files import as_path
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
@@ -49,7 +52,7 @@ class FitBehind(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Draws(Result):
+class Draws(Result, PolicyQuestions):
     """Sets of plausible values, from `Fit.bootstrap` or `Model.draws`.
 
     Attributes
@@ -198,10 +201,34 @@ class Draws(Result):
         (50, 1)
         """
         others = self._unfitted(len(self.samples))
-        table = self.samples[self._drawn].join(others.samples[others.names])
+        # What has only a prior is drawn afresh, so that a change to the prior counts.
+        table = self.samples[self._drawn].join(others.samples[others.from_table])
         table = table.assign(**noise_as_columns(self._noise))
         origin = self._fit.record if self._fit else self._spec
         save_draws(as_path(path), origin, table, self._method, self.notes)
+
+    def _uncertainty(self, n: int | None, seed: int, progress: Progress | None) -> Uncertainty:
+        spec = self._fit.record.fitted if self._fit else self._spec
+        if n == 0:
+            return certain(spec)
+        rng, count = np.random.default_rng(seed), len(self.samples)
+        samples = self.samples[self._drawn]
+        if n is not None and n != count:
+            samples = samples.iloc[np.resize(rng.permutation(count), n)].reset_index(drop=True)
+        source = f"{short_listing(self._drawn)}, from the {self._method or 'draws'}"
+        if self._fit and (others := drawn_inputs(self._spec, len(samples), rng, self._drawn)).names:
+            samples, source = (
+                samples.join(others.samples[others.names]),
+                f"{source}; {others.account}",
+            )
+        notes = [note for note in self.notes if note not in spec.inherited_notes]
+        if n and n > count:
+            notes.append(
+                f"There are only {counted(count, 'draw')}, so each is used more than once."
+            )
+        return Uncertainty(
+            spec, samples, source, (*notes, *held_fixed(spec, list(samples.columns)))
+        )
 
     @property
     def _drawn(self) -> list[str]:
@@ -211,7 +238,7 @@ class Draws(Result):
     def _unfitted(self, count: int) -> DrawnInputs:
         """What a fit held fixed, though the spec gives it a prior or draws."""
         if not self._fit:
-            return DrawnInputs(pd.DataFrame(index=range(count)), {}, [])
+            return DrawnInputs(pd.DataFrame(index=range(count)), {}, [], [])
         return drawn_inputs(self._spec, count, self._rng(), self._fit.problem.space.names)
 
     def _rng(self) -> np.random.Generator:
@@ -221,18 +248,13 @@ class Draws(Result):
 def draws_of_model(spec: Spec, count: int | None, level: float, seed: int) -> Draws:
     drawn = drawn_inputs(spec, count, np.random.default_rng(seed))
     if not drawn.names:
-        raise ModelError(
-            "There is nothing uncertain to draw. Give parameters a 'prior' or a 'range', or the "
-            "spec a table of 'draws'."
-        )
+        raise ModelError(NOTHING_TO_DRAW)
     samples, method = drawn.samples[drawn.names], spec.draws.method if spec.draws else ""
     values = samples.median()
     if method == "bootstrap":
         values[:] = [system_of(spec).declared_value(key) for key in drawn.names]
     notes = (f"The draws are of {drawn.account}.", *drawn.notes, *spec.inherited_notes)
-    return Draws(
-        spec, None, method, values, samples, saved_noise(spec, drawn.samples), level, notes
-    )
+    return Draws(spec, None, method, values, samples, saved_noise(drawn.samples), level, notes)
 
 
 def _tails(level: float) -> list[float]:

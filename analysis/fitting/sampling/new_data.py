@@ -10,7 +10,6 @@ from compartments.analysis.fitting.problem import FitProblem
 from compartments.specs.arrays import Array, Indices
 from compartments.specs.errors import ModelError
 from compartments.specs.likelihoods import family_named
-from compartments.specs.spec import Spec
 from compartments.specs.tables.draws import NOISE_OF
 
 
@@ -46,17 +45,19 @@ def noise_of_fit(problem: FitProblem, levels: Array) -> NoiseByOutput:
 
 
 def noise_as_columns(noise: NoiseByOutput) -> dict[str, Array]:
-    return {NOISE_OF + key: own.levels for key, own in noise.items() if not isinstance(own, str)}
-
-
-def saved_noise(spec: Spec, table: pd.DataFrame) -> NoiseByOutput:
-    outputs = [key.removeprefix(NOISE_OF) for key in map(str, table) if key.startswith(NOISE_OF)]
-    losses = dict.fromkeys(outputs, loss) if isinstance(loss := spec.fit.loss, str) else loss
     return {
-        key: SeriesNoise(losses[key], table[NOISE_OF + key].to_numpy())
-        for key in outputs
-        if key in losses
+        f"{NOISE_OF}{key}: {own.loss}": own.levels
+        for key, own in noise.items()
+        if not isinstance(own, str)
     }
+
+
+def saved_noise(table: pd.DataFrame) -> NoiseByOutput:
+    noise = {}
+    for header in (key for key in table.columns if key.startswith(NOISE_OF)):
+        output, _, loss = header.removeprefix(NOISE_OF).rpartition(": ")
+        noise[output] = SeriesNoise(loss, table[header].to_numpy())
+    return noise
 
 
 def with_noise(
@@ -66,7 +67,10 @@ def with_noise(
     noisy = runs.copy()
     for column, key in enumerate(outputs):
         if key not in noise:
-            raise ModelError(f"'{key}' was not fitted, so its noise is unknown. Leave out 'noise'.")
+            raise ModelError(
+                f"'{key}' was not fitted, or has no one noise level for new times. "
+                "Leave out 'noise'."
+            )
         if isinstance(own := noise[key], str):
             raise ModelError(
                 f"The noise of '{key}' {own}, so it is unknown at new times. Leave out 'noise'."

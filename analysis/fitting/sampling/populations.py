@@ -44,6 +44,7 @@ class Populations:
         self._history = [self.particles.positions.copy()]
         self._mixtures: list[list[Mixture]] = []  # by half and population
         self.accepted = self.proposed = 0
+        self.evidence_variance = np.zeros(POPULATIONS)  # if each stage's particles were independent
 
     def temper(self) -> Iterator[float]:
         """Gives the least power reached, after each move."""
@@ -164,6 +165,9 @@ class Populations:
             self.log_evidence[population] += logsumexp(rise * likelihoods) - np.log(
                 len(likelihoods)
             )
+            self.evidence_variance[population] += (
+                softmax(rise * likelihoods) ** 2
+            ).sum() - 1 / len(likelihoods)
             for half in (slice(0, None, 2), slice(1, None, 2)):
                 weights = softmax(rise * likelihoods[half])
                 marks = (self._rng.random() + np.arange(len(weights))) / len(weights)

@@ -120,7 +120,8 @@ def sample(
     samples = pd.DataFrame(chains.reshape(-1, len(names)), columns=names)
     # The ranges cut off the ties' density by an unknown share, which the evidence would hold.
     evidence = populations.log_evidence + (np.nan if problem.ties else 0)
-    levels = density.levels(np.log(samples.to_numpy()[:, density.size :]))
+    noise = np.log(samples.to_numpy()[:, density.size :])
+    levels = density.levels(noise)
     return Posterior(
         problem.spec,
         FitBehind(record, levels),
@@ -129,12 +130,17 @@ def sample(
         samples,
         noise_of_fit(problem, levels),
         level,
-        (*doubts, *density.notes),
+        (*doubts, *density.notes(noise)),
         diagnostics,
         float(populations.accepted / populations.proposed),
         not doubts,
         float(logsumexp(evidence) - np.log(POPULATIONS)),
-        float(evidence.std(ddof=1) / np.sqrt(POPULATIONS)),
+        # So few populations can agree by chance, so their scatter alone is not trusted.
+        float(
+            np.sqrt(
+                np.maximum(evidence.var(ddof=1), populations.evidence_variance.mean()) / POPULATIONS
+            )
+        ),
     )
 
 

@@ -1,0 +1,1 @@
+"""Policy: what scenarios change, what they cost, and how sure that is."""

@@ -1,0 +1,65 @@
+"""What some inputs alone say of an output, from the draws that there are (Strong et al. 2014)."""
+
+from collections.abc import Iterator
+from itertools import combinations, product
+
+import numpy as np
+
+from compartments.specs.arrays import Array
+
+_DRAWS_A_TERM = 15
+_KNOTS = (0, 3, 8)  # inside the range of an input
+_MOST_IN_FULL = 3  # inputs whose every interaction is tried
+
+
+def expected_given(inputs: Array, outputs: Array) -> tuple[Array, int]:
+    """From (draw, input) and (draw, output): each draw's expected outputs, and the terms used.
+
+    Splines of rising complexity are fitted, and generalised cross-validation chooses among them.
+    """
+    count, sds = len(inputs), outputs.std(axis=0)
+    scales = np.where(sds > 0, sds, 1)
+    best = (np.inf, outputs, 1)
+    for terms in _designs(inputs[:, inputs.std(axis=0) > 0]):
+        if terms.shape[1] == 1 or terms.shape[1] * _DRAWS_A_TERM <= count:
+            weights, _, rank, _ = np.linalg.lstsq(terms, outputs, rcond=1e-10)
+            fitted = terms @ weights
+            # Counting each term as 1.4 guards against fitting noise (Kim and Gu 2004).
+            score = (((outputs - fitted) / scales) ** 2).sum() / (1 - 1.4 * rank / count) ** 2
+            best = min(best, (score, fitted, int(rank)), key=lambda each: each[0])
+    return best[1:]
+
+
+def explained_shares(values: Array, outputs: Array) -> Array:
+    """Of each output's variance, by one input: its first-order index. NaN if it has none."""
+    fitted, terms = expected_given(values[:, None], outputs)
+    left = ((outputs - fitted) ** 2).sum(axis=0) / max(len(values) - terms, 1)
+    with np.errstate(all="ignore"):
+        shares = 1 - left / outputs.var(axis=0, ddof=1)
+    return np.where(np.ptp(outputs, axis=0) > 0, np.clip(shares, 0, 1), np.nan)
+
+
+def _designs(inputs: Array) -> Iterator[Array]:
+    yield (ones := np.ones((len(inputs), 1)))
+    standard = ((inputs - inputs.mean(axis=0)) / inputs.std(axis=0)).T
+    lines = [own[:, None] for own in standard]
+    most = len(inputs) // _DRAWS_A_TERM
+    for knots in (None, *_KNOTS) if lines else ():
+        bases = lines if knots is None else [_spline(own, knots) for own in standard]
+        yield (added := np.hstack([ones, *bases]))
+        pairs = len(lines) * (len(lines) - 1) // 2
+        for crossed in (lines, bases) if pairs and knots is not None else (lines,) if pairs else ():
+            if added.shape[1] + pairs * crossed[0].shape[1] ** 2 <= most:
+                yield np.hstack([added, *(_crossed(pair) for pair in combinations(crossed, 2))])
+        if 2 < len(lines) <= _MOST_IN_FULL and (1 + bases[0].shape[1]) ** len(lines) <= most:
+            yield _crossed(tuple(np.hstack([ones, basis]) for basis in bases))
+
+
+def _spline(values: Array, knots: int) -> Array:
+    """A cubic spline's terms, less the constant."""
+    places = np.quantile(values, np.arange(1, knots + 1) / (knots + 1))
+    return np.c_[values, values**2, values**3, np.maximum(values[:, None] - places, 0) ** 3]
+
+
+def _crossed(bases: tuple[Array, ...]) -> Array:
+    return np.column_stack([np.prod(terms, axis=0) for terms in product(*(own.T for own in bases))])
