@@ -94,6 +94,8 @@ def _rows_of_table(
     if changed := [key for key in _changed_since_fitted(spec) if key in table]:
         notes.append(f"The saved draws of {short_listing(changed)} give way to the new values.")
     table = table.drop(columns=[key for key in table if key in skipped or key in changed])
+    if count and count > len(table) and len(table.columns):
+        notes.append(f"The table has {len(table):,} rows, so each is used more than once.")
     if count and count != len(table):
         table = table.iloc[np.resize(rng.permutation(len(table)), count)]
     return table.reset_index(drop=True), notes

@@ -78,9 +78,7 @@ def set_title(panel: Axes, spec: Spec, output: str, is_total: bool = False) -> N
 
 def with_subject(figure: Figure, subject: str) -> Figure:
     if subject:
-        title = ", ".join(
-            filter(None, [literal(subject[0].upper() + subject[1:]), figure.get_suptitle()])
-        )
+        title = ", ".join(filter(None, [literal(subject), figure.get_suptitle()]))
         figure.suptitle(title, fontsize=9.5)
     return figure
 

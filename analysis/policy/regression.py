@@ -22,11 +22,10 @@ def expected_given(inputs: Array, outputs: Array) -> tuple[Array, int]:
     best = (np.inf, outputs, 1)
     for terms in _designs(inputs[:, inputs.std(axis=0) > 0]):
         if terms.shape[1] == 1 or terms.shape[1] * _DRAWS_A_TERM <= count:
-            weights, _, rank, _ = np.linalg.lstsq(terms, outputs, rcond=1e-10)
-            fitted = terms @ weights
+            fitted, rank = _projected(terms, outputs)
             # Counting each term as 1.4 guards against fitting noise (Kim and Gu 2004).
             score = (((outputs - fitted) / scales) ** 2).sum() / (1 - 1.4 * rank / count) ** 2
-            best = min(best, (score, fitted, int(rank)), key=lambda each: each[0])
+            best = min(best, (score, fitted, rank), key=lambda each: each[0])
     return best[1:]
 
 
@@ -37,6 +36,15 @@ def explained_shares(values: Array, outputs: Array) -> Array:
     with np.errstate(all="ignore"):
         shares = 1 - left / outputs.var(axis=0, ddof=1)
     return np.where(np.ptp(outputs, axis=0) > 0, np.clip(shares, 0, 1), np.nan)
+
+
+def _projected(terms: Array, outputs: Array) -> tuple[Array, int]:
+    """And the terms' rank. The normal equations are quick, and accurate enough."""
+    products = terms.T @ terms
+    sizes = np.sqrt(np.diag(products)) + 1e-300
+    right = terms.T @ outputs / sizes[:, None]
+    weights, _, rank, _ = np.linalg.lstsq(products / np.outer(sizes, sizes), right, rcond=1e-13)
+    return terms @ (weights / sizes[:, None]), int(rank)
 
 
 def _designs(inputs: Array) -> Iterator[Array]:
@@ -58,7 +66,8 @@ def _designs(inputs: Array) -> Iterator[Array]:
 def _spline(values: Array, knots: int) -> Array:
     """A cubic spline's terms, less the constant."""
     places = np.quantile(values, np.arange(1, knots + 1) / (knots + 1))
-    return np.c_[values, values**2, values**3, np.maximum(values[:, None] - places, 0) ** 3]
+    bases = np.c_[values, np.maximum(values[:, None] - places, 0)]
+    return np.c_[values, values * values, bases * bases * bases]
 
 
 def _crossed(bases: tuple[Array, ...]) -> Array:

@@ -156,6 +156,8 @@ def solve_for(
         low, high = np.quantile(samples, tails, method="inverted_cdf") if len(samples) else interval
         interval = float(low), float(high)
         notes += [*_of_draws(many, samples, level), *many.notes, *drawn.account]
+        if any(member in drawn.samples for member in members):
+            notes.append(Aside(f"Where it is solved for, {key} itself is not drawn."))
     for note in (notes := list(dict.fromkeys([*notes, *aim.goal.notes(spec, aim.scenarios)]))):
         warn(note)
     value, target = values[0] if len(values) == 1 else np.nan, float(found.targets[0])

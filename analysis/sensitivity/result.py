@@ -43,7 +43,7 @@ class Sensitivity(Result):
     ranges: dict[str, Range]
     runs: int
     notes: tuple[str, ...] = field()  # with no default, so that subclasses can add fields
-    _subject: str = field(default="", kw_only=True)  # if it is the effect of a scenario
+    _subject: str = field(default="", kw_only=True)  # if it is not just the model
 
     @property
     def table(self) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from compartments.analysis.caveats import caveats
 from compartments.analysis.policy.choices import why_idle
 from compartments.analysis.results import counted
 from compartments.analysis.running.cases import Cases, Effect
-from compartments.analysis.running.periods import named_outputs, period_note, period_of
+from compartments.analysis.running.periods import in_words, named_outputs, period_note, period_of
 from compartments.analysis.running.remote import Executor
 from compartments.analysis.running.runner import Batch, Runner, budget_note
 from compartments.analysis.sensitivity.inputs import cut_loose
@@ -149,8 +149,15 @@ class Study:
         )
 
     def titled(self, result: Studied) -> Studied:
-        subject = f"the effect of {self._scenario} on {self.spec.name}" if self._scenario else ""
-        return replace(result, _subject=subject)  # type: ignore[type-var]
+        """So that its headline and its plots say what was studied."""
+        spec = self.spec
+        subject = f"the effect of {self._scenario} on {spec.name}" if self._scenario else ""
+        if self._since is not None:
+            subject = f"{subject or spec.name} over {in_words((self._since, self.times[0]), spec)}"
+            # A label tells of the observation's own window.
+            plain = {k: replace(e, label="") for k, e in spec.observations.items() if e.window}
+            spec = replace(spec, observations={**spec.observations, **plain})
+        return replace(result, _subject=subject, _spec=spec)  # type: ignore[type-var]
 
     def _noted(self, names: Sequence[str], batch: Batch) -> Batch:
         self.runs += len(batch.failed)

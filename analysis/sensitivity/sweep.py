@@ -47,7 +47,7 @@ class Sweep(Result):
     outputs: tuple[str, ...]
     values: Array
     notes: tuple[str, ...] = ()
-    _subject: str = ""  # if it is the effect of a scenario
+    _subject: str = ""  # if it is not just the model
 
     @property
     def table(self) -> pd.DataFrame:
