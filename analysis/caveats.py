@@ -25,10 +25,10 @@ def caveats(spec: Spec, last: float, ends_there: bool = False) -> tuple[str, ...
     Unless it `ends_there`, a scenario may begin as late as the model's own end: a look at the
     early part of a run is no mistake.
     """
-    end = last if ends_there or spec.time.end is None else max(last, spec.time.end)
+    end = last if spec.time.end is None else max(last, spec.time.end)
     return (
         *time_clashes(spec),
-        *idle_scenarios(spec, spec.applied, end),
+        *idle_scenarios(spec, spec.applied, last if ends_there else end),
         *jumping_trends(spec),
         *idle_series(spec, end),
         *idle_events(spec, end),
@@ -138,6 +138,18 @@ def idle_events(spec: Spec, end: float | None) -> Iterator[str]:
                 f"{shown_time(at, time)}, and the run {limit}. Check it against the model's clock."
             )
             return
+
+
+def events_at(spec: Spec, time: float) -> list[str]:
+    """Those that are dated then, by the declared values."""
+    found = []
+    for event in spec.events.values():
+        if event.at and (at := _event_date(spec, event.at)) <= time:
+            every = _event_date(spec, event.every) if event.every else math.inf
+            is_over = event.until and _event_date(spec, event.until) < time
+            if not is_over and abs(math.remainder(time - at, every)) <= 1e-12 * abs(time):
+                found.append(event.name)
+    return found
 
 
 @lru_cache(maxsize=32)

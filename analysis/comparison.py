@@ -13,6 +13,7 @@ from compartments.analysis.curves import drawable
 from compartments.analysis.results import Result
 from compartments.analysis.running.cases import Cases
 from compartments.analysis.running.periods import (
+    covers_the_period,
     has_window_function,
     in_words,
     named_outputs,
@@ -32,6 +33,8 @@ from compartments.specs.system import system_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from compartments.analysis.plots.canvas import Panels
 
 # A difference between two runs keeps fewer digits than either run has.
 _NOISE = 1e-9
@@ -77,8 +80,13 @@ class Comparison(Result):
     def headline(self) -> str:
         return f"Differences from {next(iter(self.runs))}"
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw a panel for each output, with a line for each case.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -94,7 +102,7 @@ class Comparison(Result):
         curves = {
             case: drawable(self._cases[case], run, PRECISE) for case, run in self.runs.items()
         }
-        return plot_runs(self._spec, curves)
+        return plot_runs(self._spec, curves, ax)
 
 
 def compare_runs(cases: Mapping[str, Spec], outputs: Names | None, at: Moment | None) -> Comparison:
@@ -176,10 +184,13 @@ def _curves(
 
 def _when(spec: Spec, outputs: Sequence[str], span: Range) -> Iterator[str]:
     """What time or period each output is for."""
-    system, end = system_of(spec), span[1]
+    system = system_of(spec)
     periods: dict[str, list[str]] = {}
     for key, formula in zip(*named_outputs(spec, outputs), strict=True):
-        window = spec.observations[key].window if key in spec.observations else None
+        entry = spec.observations.get(key)
+        window, end = entry and entry.window, span[1]
+        if entry and entry.lag:
+            end -= evaluate(system.resolve(entry.lag), system.values)
         when = f"At t = {shown_time(end, spec.time)}"
         if has_window_function(formula) or (window and window.anchor == "since_start"):
             when = f"Over {in_words((spec.time.start, end), spec)}"
@@ -187,6 +198,8 @@ def _when(spec: Spec, outputs: Sequence[str], span: Range) -> Iterator[str]:
             width = evaluate(system.resolve(window.width), system.values)
             ends = (end, end + width) if window.anchor == "starting" else (end - width, end)
             when = f"Over its own window, {in_words(ends, spec)}"
+        elif covers_the_period(spec, formula):
+            when += ", from the windows of the observations in it"
         periods.setdefault(when, []).append(key)
     yield from (f"{when}: {short_listing(keys)}." for when, keys in periods.items())
     yield "For another period, or for intervals, use impact."
@@ -202,7 +215,7 @@ def _totals(spec: Spec, start: float, end: float, by_group: bool) -> "pd.Series[
     counts = {f"total of {route}": f"count({route})" for route in routes}
     members = strata.stems() if strata else {}
     for key, entry in spec.observations.items():
-        if entry.formula.op == "count" and key not in members:
+        if entry.formula.op == "count" and key not in members and not entry.lag:
             counts.setdefault(f"total of {key}", TEXT.show(entry.formula))
     if not counts:
         return pd.Series(dtype=float)

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from compartments.specs.changes import with_values
 from compartments.specs.clock import date_of, has_calendar, time_of
 from compartments.specs.dates.periods import begins_month
 from compartments.specs.dating import without_dates
-from compartments.specs.errors import Problems, SolverError, warn
+from compartments.specs.errors import Problems, SolverError, listing, warn
 from compartments.specs.formulas.printer import TEXT
 from compartments.specs.formulas.tree import Expr, name, names_in, postorder
 from compartments.specs.reader import read_variant
@@ -36,6 +36,12 @@ def restarted(spec: Spec, at: Moment) -> Spec:
     """An end that is not after `at` moves on, so that the run keeps its length."""
     start, end = time_of(at, spec.time, "at"), spec.time.end
     warned_caveats(spec, start)
+    idle = (own for key, own in spec.scenarios.items() if key not in spec.applied)
+    if lost := [own.name for own in idle if _starts_in(own.changed)]:
+        warn(
+            f"After a restart, {listing(lost)} can no longer change an initial value. To keep "
+            "that, put the scenario in force first."
+        )
     reached = _reached(spec, start, RESTART)
     if end is not None and end <= start:
         end += start - spec.time.start
@@ -137,7 +143,7 @@ def _starting_from(spec: Spec, state: Array, source: str) -> dict[str, Any]:
     }
 
 
-def _starts_in(changes: Mapping[str, Any]) -> list[str]:
+def _starts_in(changes: Iterable[str]) -> list[str]:
     return [key for key in changes if key.endswith("(0)")]
 
 

@@ -13,6 +13,8 @@ from compartments.specs.spec import Time
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 
 class Result(ABC):
     """What every analysis returns. It prints as text, and as a table in a notebook.
@@ -59,8 +61,13 @@ class Result(ABC):
     def headline(self) -> str:
         """The result in one line."""
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the result.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------

@@ -26,6 +26,8 @@ from compartments.specs.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 Samples: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
@@ -53,8 +55,13 @@ class Simulation(Result):
     def headline(self) -> str:
         return f"A run of {self._spec.name}, at {counted(len(self._table), 'time')}"
 
-    def plot(self) -> "Figure":
-        """Draw a panel for each output.
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
+        """Draw a panel for each output. Up to eight groups get a line each, and more a total.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -65,11 +72,11 @@ class Simulation(Result):
         --------
         >>> figure = cm.load("sir").simulate().plot()
         """
-        from compartments.analysis.plots.trajectories import plot_runs
+        from compartments.analysis.plots.trajectories import plot_run
 
         tolerances = self._redraw_with
         table = drawable(self._spec, self._table, tolerances) if tolerances else self._table
-        return plot_runs(self._spec, {"": table})
+        return plot_run(self._spec, table, ax)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,8 +119,13 @@ class Runs(Result):
             f"{counted(len(self.values), 'run')} of {self._spec.name}, {self.failed.sum():,} failed"
         )
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the median of each output, with bands that hold 50% and 95% of the runs.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -126,7 +138,7 @@ class Runs(Result):
         """
         from compartments.analysis.plots.trajectories import plot_bands
 
-        return plot_bands(self._spec, self.times, self.outputs, self.values[~self.failed])
+        return plot_bands(self._spec, self.times, self.outputs, self.values[~self.failed], ax)
 
 
 def simulate(

@@ -34,6 +34,8 @@ from compartments.specs.system import system_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 _METHODS = ("auto", "exact", "leap")
 _MOST_EXACT_EVENTS = 200_000
 _PIECES = (251, 4_001, 64_007)  # primes, so that no round period falls in step with them
@@ -91,8 +93,13 @@ class Ensemble(Result):
         how = "simulated exactly" if self.method == "exact" else "by tau-leaping"
         return f"{counted(len(self.values), 'random run')} of {self._spec.name}, {how}"
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the median of each output, with bands that hold 50% and 95% of the runs.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -105,7 +112,7 @@ class Ensemble(Result):
         """
         from compartments.analysis.plots.trajectories import plot_bands
 
-        return plot_bands(self._spec, self.times, self.outputs, self.values)
+        return plot_bands(self._spec, self.times, self.outputs, self.values, ax)
 
 
 class WholePeople(NamedTuple):

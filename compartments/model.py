@@ -327,7 +327,8 @@ class Model(
         labels : {"rate", "name", "none"}
             What is written on each arrow.
         influences : bool
-            Add a dashed line from each compartment to the flows that it drives.
+            Add a dashed line from each compartment to the flows that it drives. Those that join
+            separate populations, such as hosts and mosquitoes, are always drawn.
         against : Model or path, optional
             Mark what differs from this model.
         positions : dict, optional
@@ -345,11 +346,12 @@ class Model(
         >>> cm.load("sir").diagram(labels="name").save("flows.svg")
         """
         from compartments.diagram.diagram import Diagram
+        from compartments.diagram.sketch import counted_flows
 
         spec, base = self._spec, None if against is None else _loaded(against)._spec
         if not expand:
             spec, base = outline(spec), base and outline(base)
-        return Diagram(spec, labels, influences, base, positions)
+        return Diagram(spec, labels, influences, base, positions, counted_flows(self._spec))
 
     def compare(
         self,

@@ -3,6 +3,7 @@
 from compartments.specs.dates.units import unit_named
 from compartments.specs.document import key_of
 from compartments.specs.formulas.evaluate import evaluate
+from compartments.specs.formulas.parser import WINDOW_FUNCTIONS
 from compartments.specs.formulas.tree import ZERO, Expr, name, names_in, postorder, substitute
 from compartments.specs.observations import OF_THE_RUN, resolve_formula
 from compartments.specs.scope import Scope
@@ -22,8 +23,11 @@ def read_economics(system: System, scope: Scope) -> Economics | None:
 
     def rate(key: str) -> Expr:
         formula = scope.formula(entry[key], observing=True)
-        resolved = resolve_formula(system, formula, entry[key].place, problems)
-        if any(node.op in OF_THE_RUN for node in postorder([resolved])):
+        is_windowed = any(node.op in WINDOW_FUNCTIONS for node in postorder([formula]))
+        resolved = (
+            ZERO if is_windowed else resolve_formula(system, formula, entry[key].place, problems)
+        )
+        if is_windowed or any(node.op in OF_THE_RUN for node in postorder([resolved])):
             remedy = "It is for each unit of time, so write flow(deaths) in place of a count."
             problems.add(entry[key].place, f"'{key}' cannot hold a window, a lag or r0()", remedy)
         return formula

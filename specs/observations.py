@@ -43,6 +43,8 @@ WINDOW_NODES = (*FOLLOWED_NODES, "opening", "length", "moved", "moved later")
 # What no formula of the present state can give.
 OF_THE_RUN = (*WINDOW_NODES, *OBSERVING_FUNCTIONS, "lagged")
 OUTPUTS = Place("outputs")
+# As a lag, it reaches back to the start of the period that a run was asked for.
+PERIOD = name("the period")
 
 
 class Tally(NamedTuple):
@@ -69,8 +71,10 @@ def resolve_observations(system: System, problems: Problems) -> dict[str, Expr]:
 
 @lru_cache(maxsize=32)
 def observations_of(system: System) -> Mapping[str, Expr]:
-    """For a system whose spec has been checked."""
-    return resolve_observations(system, Problems())
+    problems = Problems()
+    resolved = resolve_observations(system, problems)
+    problems.raise_if_any()
+    return resolved
 
 
 def resolve_outputs(system: System, outputs: Sequence[str | Expr]) -> list[Expr]:

@@ -336,6 +336,7 @@ _DIAGRAM = Record(
     "How to draw the model.",
     {
         "positions": Table("Pinned places.", ListOf(_formula("Column and row."), 2)),
+        "boxes": Table("Compartments to box together, by title.", ListOf(_text("Their names."))),
         "stubs": ListOf(_text("Flows to draw as short stubs, such as deaths that are reborn.")),
     },
 )

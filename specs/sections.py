@@ -117,7 +117,13 @@ def read_diagram(document: Document, scope: Scope) -> DiagramSettings:
     known_words(list(pins), document.get("compartments", {}), "compartment", scope.problems)
     positions = {str(key): (scope.constant(x), scope.constant(y)) for key, (x, y) in pins.items()}
     stubs = known_words(listed(entry, "stubs"), document.get("flows", {}), "flow", scope.problems)
-    return DiagramSettings(positions, stubs if "stubs" in entry else None)
+    boxes = {
+        str(title): tuple(map(str, listed(entry["boxes"], title)))
+        for title in entry.get("boxes", {})
+    }
+    return DiagramSettings(
+        positions, stubs if "stubs" in entry else None, boxes if "boxes" in entry else None
+    )
 
 
 def text(entry: Document, key: str) -> str:

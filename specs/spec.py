@@ -96,6 +96,7 @@ class Flow:
     stages: int = 0  # as declared
     reversible: bool = False
     symbol: str = ""
+    regroups: str = ""  # in an outline: which other group it leads to, in words
 
     @property
     def moves_people(self) -> bool:
@@ -217,6 +218,7 @@ class Economics:
 class DiagramSettings:
     positions: Mapping[str, tuple[float, float]]
     stubs: tuple[str, ...] | None
+    boxes: Mapping[str, tuple[str, ...]] | None
 
 
 @dataclass(frozen=True)

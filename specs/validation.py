@@ -26,6 +26,7 @@ from compartments.specs.scope import FAULTY, Scope
 from compartments.specs.sections import listed
 from compartments.specs.spec import Entry, Event, Scenario, Spec, initial_name
 from compartments.specs.system import System, dependency_graph
+from compartments.specs.trends import misused_trends
 
 # Where, the values at fault, the cause and the remedy.
 Fault = tuple[Place, list[float], str, str]
@@ -134,12 +135,19 @@ def _faulty_times(system: System) -> Iterator[Fault]:
             yield observed.place, [lag], f"the lag of '{key}' is {lag:g}", "Give zero or more."
     for event in spec.events.values():
         yield from _faulty_event(event, system)
+    yield from _faulty_scenarios(system)
+
+
+def _faulty_scenarios(system: System) -> Iterator[Fault]:
+    spec = system.spec
     for key, scenario in spec.scenarios.items():
         span = [_declared(time, system) for time in (scenario.at, scenario.until) if time]
         if not _increasing(span):
             cause = f"scenario '{key}' never takes effect"
             yield scenario.place, span, cause, "Give finite times, with 'until' later than 'at'."
         yield from _faulty_changes(scenario, system)
+    if not any(any(_faulty_changes(own, system)) for own in spec.scenarios.values()):
+        yield from ((place, [], cause, remedy) for place, cause, remedy in misused_trends(system))
 
 
 def _faulty_changes(scenario: Scenario, system: System) -> Iterator[Fault]:
@@ -153,7 +161,10 @@ def _faulty_changes(scenario: Scenario, system: System) -> Iterator[Fault]:
             yield place, [rate], f"the trend of '{key}' is {rate:g}", _GROWTH
         moving = spec.behind(name(key)) & set_by_events
         moving |= spec.compartments.keys() & names_in(system.meanings[name(key)])
-        if moving or has_smooth(system.meanings[name(key)]):
+        if key in moving:
+            cause = f"an event sets '{key}', so it cannot be given a trend"
+            yield place, [], cause, "Multiply it by another parameter, and give that the trend."
+        elif moving or has_smooth(system.meanings[name(key)]):
             cause = f"'{key}' follows {min(moving, default='a lag')}, so it cannot be given a trend"
             yield place, [], cause, "Give the trend to a parameter in its formula."
 

@@ -23,6 +23,8 @@ from compartments.specs.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 _EXTINCT = 1e-8  # of the population at the start
 
 
@@ -124,7 +126,11 @@ class Bifurcation(Result):
         return flip(ParameterAxes(self._axes.spec, ranges, self._axes.time))
 
     def plot(
-        self, output: str | None = None, against: Literal["value", "R0", "r0"] = "value"
+        self,
+        output: str | None = None,
+        against: Literal["value", "R0", "r0"] = "value",
+        *,
+        ax: "Panels | None" = None,
     ) -> "Figure":
         """Draw the branches: solid where they are stable, and dashed where not.
 
@@ -134,6 +140,8 @@ class Bifurcation(Result):
             A compartment. Default: all the infected together.
         against : {"value", "R0"}
             What goes on the horizontal axis.
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -147,7 +155,7 @@ class Bifurcation(Result):
         """
         from compartments.analysis.plots.thresholds import plot_branches
 
-        return plot_branches(self._axes, self.branches, self.points, output, against)
+        return plot_branches(self._axes, self.branches, self.points, output, against, ax)
 
     def _with_states(self, about: pd.DataFrame, states: list[Array]) -> pd.DataFrame:
         field = self._axes.field

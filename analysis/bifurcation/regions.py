@@ -27,6 +27,8 @@ from compartments.specs.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 REGIONS = ("free only", "bistable", "endemic only", "several endemic", "no stable state")
 _CROSS_SECTIONS = np.array([0.03, 0.31, 0.64, 0.97]) * SPAN
 _PIXELS = 500
@@ -124,8 +126,13 @@ class Regions(Result):
         here = Field(self._axes.field.system, self._axes.time, self._axes.names, values)
         return REGIONS[_classify(here, np.array([values]))[0]]
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the regions and their boundaries.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -140,7 +147,7 @@ class Regions(Result):
         """
         from compartments.analysis.plots.thresholds import plot_regions
 
-        return plot_regions(self._axes, self._pixels, REGIONS, self.boundaries)
+        return plot_regions(self._axes, self._pixels, REGIONS, self.boundaries, ax)
 
     def _follow(self, special: SpecialPoint, tracer: BranchTracer) -> None:
         boundary = Boundary(special, tracer.tests_of(special.line))

@@ -26,6 +26,8 @@ from compartments.specs.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 M = TypeVar("M")
 _MOST_LEVELS = 1200
 _SAME_PRICE = 1e-4
@@ -124,8 +126,13 @@ class OptimalControl(Result, Generic[M]):
         """
         save_variant(as_path(path), read_variant(self._spec, {"name": as_path(path).stem}))
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the controls, and then the compartments, under each policy.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -148,7 +155,7 @@ class OptimalControl(Result, Generic[M]):
             cases["doing nothing"] = problem.spec
         outputs = [*problem.names, *problem.spec.declared_compartments]
         runs = {key: plain_run(spec, knots, outputs, PRECISE).table for key, spec in cases.items()}
-        return plot_runs(problem.spec, runs)
+        return plot_runs(problem.spec, runs, ax)
 
     def _check_prices(self) -> None:
         """Each policy's totals must be those that a plain run gives."""

@@ -23,6 +23,8 @@ from compartments.specs.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 # The median and 11 central intervals, as the forecast hubs use (Bracher et al. 2021).
 _QUANTILES = np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99]
 _FORECASTS = 4000  # of each point: the draws are used in turn, each time with new noise
@@ -52,7 +54,7 @@ class Backtest(Result):
     """
 
     _model: Spec
-    _data: pd.DataFrame
+    _observed: Observed
     forecasts: pd.DataFrame
     notes: tuple[str, ...] = ()
 
@@ -74,8 +76,13 @@ class Backtest(Result):
             f"{percent(round(self.forecasts['within_95'].mean(), 2))} of the data"
         )
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the forecasts from each origin, with their 95% intervals, over the data.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -90,7 +97,7 @@ class Backtest(Result):
         """
         from compartments.analysis.plots.fits import plot_backtest
 
-        return plot_backtest(self._model, self._data, self.forecasts)
+        return plot_backtest(self._model, self._observed, self.forecasts, ax)
 
 
 def backtest(
@@ -127,9 +134,7 @@ def backtest(
     ]
     if np.isnan(problem.loss.data).any():
         notes.append("Censored values were fitted, but not scored, and the baseline skips them.")
-    return Backtest(
-        problem.spec, observed.table, pd.concat(tables, ignore_index=True), tuple(notes)
-    )
+    return Backtest(problem.spec, observed, pd.concat(tables, ignore_index=True), tuple(notes))
 
 
 def weighted_interval_score(quantiles: Array, observed: Array) -> Array:

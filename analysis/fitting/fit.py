@@ -43,6 +43,8 @@ from compartments.specs.spec import Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 M = TypeVar("M")
 
 Derived = TypeVar("Derived", Draws, Posterior, Profile)
@@ -471,7 +473,12 @@ class Fit(Result, PolicyQuestions, Generic[M]):
         """
         save_fit(as_path(path), self._record)
 
-    def plot(self, kind: Literal["fit", "residuals", "starts", "profiles"] = "fit") -> "Figure":
+    def plot(
+        self,
+        kind: Literal["fit", "residuals", "starts", "profiles"] = "fit",
+        *,
+        ax: "Panels | None" = None,
+    ) -> "Figure":
         """Draw the fit, or a check on it.
 
         Parameters
@@ -479,6 +486,8 @@ class Fit(Result, PolicyQuestions, Generic[M]):
         kind : {"fit", "residuals", "starts", "profiles"}
             The model over the data, the residuals over time, the loss that each start reached, or
             the profile likelihood of each value.
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -494,18 +503,18 @@ class Fit(Result, PolicyQuestions, Generic[M]):
 
         check_plot(kind)
         if kind == "profiles":
-            return plot_together([self.profile(key) for key in self.values.index])
+            return plot_together([self.profile(key) for key in self.values.index], ax)
         if kind == "starts":
             return fits.plot_starts(
-                self.starts.iloc[:, 0], len(self._diagnosis.optima), self.loss_name
+                self.starts.iloc[:, 0], len(self._diagnosis.optima), self.loss_name, ax
             )
         if kind == "residuals":
             if self.data.empty:
                 raise ModelError(
                     "This fit has targets alone, and so no residuals. See its targets."
                 )
-            return fits.plot_residuals(self._spec, self.residuals)
-        return fits.plot_fit(self._spec, self._problem.observed, self._found.predicted[0])
+            return fits.plot_residuals(self._spec, self.residuals, ax)
+        return fits.plot_fit(self._spec, self._problem.observed, self._found.predicted[0], ax)
 
 
 def _status(side: object, is_undetermined: bool) -> str:

@@ -41,6 +41,8 @@ from compartments.specs.system import system_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 _SHIFT = 1e-3  # in the logarithm of a parameter, for its elasticity
 _REPEATS_WITHIN = 1e-3  # of a flow's largest size
 _SAME = 1e-6  # relative
@@ -100,8 +102,13 @@ class PeriodicReproduction(Result):
     def headline(self) -> str:
         return f"R0 = {figure(self.value)}, over a period of {figure(self.period)}"
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the elasticities as bars.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -114,7 +121,7 @@ class PeriodicReproduction(Result):
         """
         from compartments.analysis.plots.sensitivity import plot_signed_bars
 
-        return plot_signed_bars(self._declared, self.elasticities, "elasticity of R0")
+        return plot_signed_bars(self._declared, self.elasticities, "elasticity of R0", ax)
 
     def _repeating(self) -> Spec:
         """The model with only the repeated events, and with what the others have set."""

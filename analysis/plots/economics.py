@@ -8,15 +8,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compartments.analysis.plots.style import (
-    COLOURS,
-    DASHES,
+from compartments.analysis.plots.canvas import (
     Panels,
     legend,
     literal,
     panels,
+)
+from compartments.analysis.plots.style import (
+    COLOURS,
+    DASHES,
     scenario_label,
-    with_thousands,
 )
 from compartments.analysis.policy.decisions import DOMINATED, EFFICIENT, EXTENDED
 from compartments.specs.spec import Spec
@@ -27,7 +28,7 @@ _MOST_POINTS = 2000
 
 
 def plot_frontier(table: pd.DataFrame, ax: Panels | None) -> Figure:
-    figure, (panel,) = panels(1, 4, ax)
+    figure, (panel,) = panels(1, ax, 4)
     key = {}
     for status, marker in _MARKERS.items():
         if len(rows := table[table["status"] == status]):
@@ -44,7 +45,7 @@ def plot_frontier(table: pd.DataFrame, ax: Panels | None) -> Figure:
         )
     panel.margins(0.12)
     _name_axes(panel, "effect", "cost")
-    legend(figure, list(key.values()), list(key), None if ax is None else panel)
+    legend([panel], list(key.values()), list(key))
     return figure
 
 
@@ -55,7 +56,7 @@ def plot_plane(
     price: float | None,
     ax: Panels | None,
 ) -> Figure:
-    figure, (panel,) = panels(1, 4.2, ax)
+    figure, (panel,) = panels(1, ax, 4.2)
     panel.axhline(0, color="black", linewidth=0.8)
     panel.axvline(0, color="black", linewidth=0.8)
     key = {}
@@ -73,14 +74,14 @@ def plot_plane(
             (0, 0), slope=price, color=COLOURS[6], linestyle="--"
         )
     _name_axes(panel, "effect, less the baseline's", "cost, less the baseline's")
-    legend(figure, list(key.values()), list(key), None if ax is None else panel)
+    legend([panel], list(key.values()), list(key))
     return figure
 
 
 def plot_acceptability(
     spec: Spec | None, curves: pd.DataFrame, best: Sequence[int], ax: Panels | None
 ) -> Figure:
-    figure, (panel,) = panels(1, 4.2, ax)
+    figure, (panel,) = panels(1, ax, 4.2)
     key = {}
     for index, name in enumerate(curves):
         colour = COLOURS[(index - 1) % len(COLOURS)] if index else "#999999"
@@ -93,12 +94,12 @@ def plot_acceptability(
     )
     panel.set_ylim(-0.02, 1.02)
     _name_axes(panel, _PRICE, "chance of being the best")
-    legend(figure, list(key.values()), list(key), None if ax is None else panel)
+    legend([panel], list(key.values()), list(key))
     return figure
 
 
 def plot_evpi(values: "pd.Series[float]", ax: Panels | None) -> Figure:
-    figure, (panel,) = panels(1, ax=ax)
+    figure, (panel,) = panels(1, ax)
     panel.plot(values, color=COLOURS[0])
     _name_axes(panel, _PRICE, "expected value of perfect information")
     return figure
@@ -108,4 +109,3 @@ def _name_axes(panel: Axes, across: str, up: str) -> None:
     panel.set_xlabel(across, fontsize=9)
     panel.set_ylabel(up, fontsize=9)
     panel.locator_params(axis="x", nbins=6)
-    with_thousands(panel.xaxis, panel.yaxis)

@@ -11,12 +11,18 @@ from matplotlib.figure import Figure
 from compartments.analysis.curves import drawable
 from compartments.analysis.fitting.data.observed import DataColumn, Observed
 from compartments.analysis.fitting.data.targets import table_of_targets
-from compartments.analysis.plots.style import (
-    COLOURS,
-    axis_name,
+from compartments.analysis.plots.canvas import (
+    Panels,
+    label_every_y,
     legend,
     literal,
     panels,
+)
+from compartments.analysis.plots.style import (
+    COLOURS,
+    axis_name,
+    set_title,
+    time_axis,
     time_panel,
 )
 from compartments.analysis.results import percent
@@ -27,19 +33,18 @@ from compartments.specs.changes import with_scenarios
 from compartments.specs.spec import Spec
 
 
-def plot_fit(spec: Spec, observed: Observed, predicted: Array) -> Figure:
+def plot_fit(spec: Spec, observed: Observed, predicted: Array, ax: Panels | None) -> Figure:
     """A panel for each output in each scenario, and then one for each target."""
     alike: dict[tuple[str, tuple[str, ...]], list[DataColumn]] = {}
     for column in observed.columns:
         if not column.target:
             alike.setdefault((column.output, column.scenarios), []).append(column)
     targets = table_of_targets(observed, predicted)
-    figure, axes = panels(len(alike) + len(targets))
+    figure, axes = panels(len(alike) + len(targets), ax)
     curves, key = _curves(spec, observed), {}
     is_off_the_curve = np.isfinite(observed.lengths)[observed.places[0]]
-    data, fitted = observed.table, observed.table_of(predicted)
+    fitted = observed.table_of(predicted)
     stretched = observed.table_of(np.where(is_off_the_curve, predicted, np.nan))
-    low, high = (observed.table_of(observed.points(end)) for end in observed.limits)
     for panel, ((output, scenarios), columns) in zip(axes, alike.items(), strict=False):
         labels, remarks = [column.label for column in columns], list(scenarios)
         if columns[0].is_differenced:
@@ -47,9 +52,8 @@ def plot_fit(spec: Spec, observed: Observed, predicted: Array) -> Figure:
         else:
             curve = curves[scenarios][output]
         (key["fitted model"],) = panel.plot(curve, color=COLOURS[0])
-        key |= _draw_data(panel, data[labels])
+        key |= _draw_data(panel, observed, labels)
         for label in labels:
-            key |= _draw_limits(panel, low[label].dropna(), high[label].dropna())
             if len(own := stretched[label].dropna()) and not columns[0].is_differenced:
                 (key["model over the datum's period"],) = panel.plot(
                     own, "+", color=COLOURS[0], markersize=8
@@ -59,7 +63,7 @@ def plot_fit(spec: Spec, observed: Observed, predicted: Array) -> Figure:
             panel.set_title(f"{panel.get_title()} ({literal(', '.join(remarks))})", fontsize=9.5)
     for panel, target in zip(axes[len(alike) :], targets.itertuples(), strict=False):
         key |= _draw_target(panel, target)
-    legend(figure, list(key.values()), list(key))
+    legend(axes, list(key.values()), list(key))
     return figure
 
 
@@ -77,16 +81,33 @@ def _curves(spec: Spec, observed: Observed) -> dict[tuple[str, ...], pd.DataFram
     return curves
 
 
-def _draw_data(panel: Axes, data: pd.DataFrame) -> dict[str, Any]:
-    points = pd.concat([column.dropna() for _, column in data.items()])
-    return {"data": panel.plot(points, "o", color=COLOURS[1], markersize=4.5)[0]}
-
-
-def _draw_limits(panel: Axes, low: "pd.Series[float]", high: "pd.Series[float]") -> dict[str, Any]:
-    if not len(high):
-        return {}
-    lines = panel.vlines(high.index, low.clip(lower=0), high, color=COLOURS[1], alpha=0.5, lw=3)
-    return {"censored data": lines}
+def _draw_data(panel: Axes, observed: Observed, labels: Sequence[str]) -> dict[str, Any]:
+    """With any known errors, and the limits of what is censored."""
+    columns = [index for index, label in enumerate(observed.labels) if label in labels]
+    rows, owners = np.nonzero(observed.present[:, columns])
+    places = rows, np.array(columns, dtype=np.intp)[owners]
+    times, values, (low, high) = (
+        observed.times[rows],
+        observed.values[places],
+        observed.limits[:, *places],
+    )
+    is_known, key = np.isnan(high), dict[str, Any]()
+    if is_known.any():
+        (key["data"],) = panel.plot(
+            times[is_known], values[is_known], "o", color=COLOURS[1], markersize=4.5
+        )
+    has_errors = is_known & np.array([own.has_errors for own in observed.columns])[places[1]]
+    if has_errors.any():
+        centres, errors = values[has_errors], observed.weights[places][has_errors] ** -0.5
+        key["one standard error"] = panel.vlines(
+            times[has_errors], centres - errors, centres + errors, color=COLOURS[1], linewidth=1
+        )
+    if not is_known.all():
+        ends = np.maximum(low[~is_known], 0), high[~is_known]
+        key["censored data"] = panel.vlines(
+            times[~is_known], *ends, color=COLOURS[1], alpha=0.5, lw=3
+        )
+    return key
 
 
 def _draw_target(panel: Axes, target: Any) -> dict[str, Any]:
@@ -107,30 +128,34 @@ def _draw_target(panel: Axes, target: Any) -> dict[str, Any]:
 
 def plot_prediction(
     spec: Spec,
-    data: pd.DataFrame | None,
+    observed: Observed | None,
+    scenarios: tuple[str, ...],
     values: pd.DataFrame,
     band: tuple[pd.DataFrame, pd.DataFrame],
     level: float,
+    ax: Panels | None,
 ) -> Figure:
-    figure, axes = panels(len(values.columns))
+    figure, axes = panels(len(values.columns), ax)
     key: dict[str, Any] = {}
     for panel, output in zip(axes, values.columns, strict=False):
         curve = values[output].sort_index()
-        (key["model" if data is None else "fitted model"],) = panel.plot(
+        (key["model" if observed is None else "fitted model"],) = panel.plot(
             curve, color=COLOURS[0], marker="_" if len(curve) < 3 else ""
         )
         low, high = (edge[output].sort_index() for edge in band)
         shade = panel.fill_between if len(curve) > 1 else panel.vlines
         key[f"{percent(level)} band"] = shade(curve.index, low, high, color=COLOURS[0], alpha=0.2)
-        if data is not None and output in data:
-            key |= _draw_data(panel, data[[output]])
+        if observed is not None:
+            key |= _draw_data(panel, observed, observed.labels_on_a_curve(output, scenarios))
         time_panel(panel, spec, output)
-    legend(figure, list(key.values()), list(key))
+    legend(axes, list(key.values()), list(key))
     return figure
 
 
-def plot_backtest(spec: Spec, data: pd.DataFrame, forecasts: pd.DataFrame) -> Figure:
-    figure, axes = panels(forecasts["series"].nunique())
+def plot_backtest(
+    spec: Spec, observed: Observed, forecasts: pd.DataFrame, ax: Panels | None
+) -> Figure:
+    figure, axes = panels(forecasts["series"].nunique(), ax)
     key: dict[str, Any] = {}
     for panel, (series, own) in zip(axes, forecasts.groupby("series", sort=False), strict=False):
         for _, ahead in own.groupby("origin"):
@@ -144,26 +169,27 @@ def plot_backtest(spec: Spec, data: pd.DataFrame, forecasts: pd.DataFrame) -> Fi
             (key["flat baseline"],) = panel.plot(
                 ahead["time"], ahead["baseline"], "_:", color=COLOURS[6]
             )
-        key |= _draw_data(panel, data[[series]])
+        key |= _draw_data(panel, observed, [str(series)])
         time_panel(panel, spec, str(series))
-    legend(figure, list(key.values()), list(key))
+    legend(axes, list(key.values()), list(key))
     return figure
 
 
-def plot_residuals(spec: Spec, residuals: pd.DataFrame) -> Figure:
-    figure, axes = panels(len(residuals.columns))
+def plot_residuals(spec: Spec, residuals: pd.DataFrame, ax: Panels | None) -> Figure:
+    figure, axes = panels(len(residuals.columns), ax)
     for panel, series in zip(axes, residuals.columns, strict=False):
         points = residuals[series].dropna()
         panel.axhline(0, color="black", linewidth=0.8)
         panel.vlines(points.index, 0, points, color=COLOURS[1], linewidth=0.8)
         panel.plot(points, "o", color=COLOURS[1], markersize=4.5)
-        time_panel(panel, spec, series)
-    figure.supylabel("data less model", fontsize=9)
+        set_title(panel, spec, series)
+        time_axis(panel, spec)
+    label_every_y(axes, "data less model")
     return figure
 
 
-def plot_starts(losses: "pd.Series[float]", best: int, name: str) -> Figure:
-    figure, (panel,) = panels(1)
+def plot_starts(losses: "pd.Series[float]", best: int, name: str, ax: Panels | None) -> Figure:
+    figure, (panel,) = panels(1, ax)
     ranks = np.arange(1, len(losses) + 1)
     handles = [
         *panel.plot(ranks[:best], losses[:best], "o", color=COLOURS[0]),
@@ -175,7 +201,7 @@ def plot_starts(losses: "pd.Series[float]", best: int, name: str) -> Figure:
         panel.set_ylim(losses.min() + np.array([-0.05, 0.05]) * (abs(losses.min()) or 1))
     panel.locator_params(axis="x", integer=True)
     panel.set(xlabel="start, best first", ylabel=f"{name} loss")
-    legend(figure, handles, ["reached the best loss", "did not"])
+    legend([panel], handles, ["reached the best loss", "did not"])
     return figure
 
 
@@ -186,8 +212,8 @@ class ProfilePanel(NamedTuple):
     threshold: float  # NaN if there is no interval, and then the curve is the loss
 
 
-def plot_profiles(profiles: Sequence[ProfilePanel]) -> Figure:
-    figure, axes = panels(len(profiles))
+def plot_profiles(profiles: Sequence[ProfilePanel], ax: Panels | None) -> Figure:
+    figure, axes = panels(len(profiles), ax)
     for panel, profile in zip(axes, profiles, strict=False):
         has_interval = np.isfinite(profile.threshold)
         curve = profile.curve.replace(np.inf, np.nan)
@@ -204,12 +230,12 @@ def plot_profiles(profiles: Sequence[ProfilePanel]) -> Figure:
         else:
             panel.locator_params(axis="x", nbins=4)
         panel.set_xlabel(profile.label)
-    figure.supylabel("fall in log-likelihood" if has_interval else "loss", fontsize=9)
+    label_every_y(axes, "fall in log-likelihood" if has_interval else "loss")
     return figure
 
 
-def plot_draws(spec: Spec, samples: pd.DataFrame, table: pd.DataFrame) -> Figure:
-    figure, axes = panels(len(samples.columns), height=2.0)
+def plot_draws(spec: Spec, samples: pd.DataFrame, table: pd.DataFrame, ax: Panels | None) -> Figure:
+    figure, axes = panels(len(samples.columns), ax, height=2.0)
     for panel, key in zip(axes, samples.columns, strict=False):
         low, high = samples[key].quantile([0.002, 0.998])
         pad = 1e-6 * abs(high) + 1e-300

@@ -9,18 +9,19 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from compartments.analysis.plots.style import (
-    COLOURS,
-    DASHES,
+from compartments.analysis.plots.canvas import (
     Panels,
-    axis_name,
     legend,
     literal,
     panels,
+)
+from compartments.analysis.plots.style import (
+    COLOURS,
+    DASHES,
+    parameter_axis,
     scenario_label,
     set_title,
-    time_panel,
-    with_thousands,
+    time_axis,
 )
 from compartments.analysis.results import percent
 from compartments.analysis.running.periods import in_words
@@ -34,7 +35,7 @@ def plot_forest(
     outputs, scenarios = (table.index.unique(key) for key in ("output", "scenario"))
     labels = ["\n".join(textwrap.wrap(scenario_label(spec, key), 32)) for key in scenarios]
     height = 1.2 + 0.2 * sum(label.count("\n") + 1.6 for label in labels)
-    figure, axes = panels(len(outputs), height, ax, margin=1.8)
+    figure, axes = panels(len(outputs), ax, height, margin=1.8)
     places = -np.arange(len(scenarios))
     for panel, output in zip(axes, outputs, strict=False):
         rows = table.xs(output, level="output")
@@ -42,20 +43,19 @@ def plot_forest(
         panel.hlines(places, rows["low"], rows["high"], color=COLOURS[0], linewidth=2)
         panel.plot(rows["difference"], places, "s", color=COLOURS[0])
         spot = panel.get_subplotspec()
-        is_first = ax is not None or spot is None or spot.is_first_col()
+        is_first = spot is None or spot.is_first_col()
         panel.set_yticks(places, list(map(literal, labels)) if is_first else [])
         panel.set_ylim(places[-1] - 0.6, 0.6)
         interval = f"\nmedian and {percent(level)} interval" if rows["low"].notna().any() else ""
         panel.set_xlabel(f"difference, {in_words(period, spec)}{interval}", fontsize=8.5)
         panel.locator_params(axis="x", nbins=5)
-        with_thousands(panel.xaxis)
         set_title(panel, spec, output, is_total=True)
     return figure
 
 
 def plot_differences(spec: Spec, curves: pd.DataFrame, period: Range, ax: Panels | None) -> Figure:
     outputs, scenarios = (curves.index.unique(key) for key in ("output", "scenario"))
-    figure, axes = panels(len(outputs), 2.8, ax)
+    figure, axes = panels(len(outputs), ax, 3.2)
     for panel, output in zip(axes, outputs, strict=False):
         panel.axhline(0, color="black", linewidth=0.8)
         lines = []
@@ -68,16 +68,10 @@ def plot_differences(spec: Spec, curves: pd.DataFrame, period: Range, ax: Panels
                 rows["difference"], color=colour, linestyle=DASHES[index % len(DASHES)]
             )
         panel.set_xlim(period)
+        time_axis(panel, spec)
         panel.set_ylabel("difference so far", fontsize=8.5)
-        with_thousands(panel.yaxis)
-        time_panel(panel, spec, output)
         set_title(panel, spec, output, is_total=True)
-    legend(
-        figure,
-        lines,
-        [scenario_label(spec, key) for key in scenarios],
-        None if ax is None else axes[-1],
-    )
+    legend(axes, lines, [scenario_label(spec, key) for key in scenarios])
     return figure
 
 
@@ -90,7 +84,7 @@ def plot_solution(
     level: float,
     ax: Panels | None,
 ) -> Figure:
-    figure, (panel,) = panels(1, ax=ax)
+    figure, (panel,) = panels(1, ax)
     key = {
         "at the model's own values": panel.plot(curve, color=COLOURS[0])[0],
         "target": panel.axhline(target, color=COLOURS[1], linestyle="--", linewidth=1),
@@ -100,17 +94,16 @@ def plot_solution(
         ends = np.clip(interval, curve.index[0], curve.index[-1])
         shade = panel.axvspan(*ends, color=COLOURS[1], alpha=0.12, linewidth=0)
         key[f"{percent(level)} interval"] = shade  # type: ignore[assignment]
-    panel.set_xlabel(axis_name(str(curve.index.name), spec.symbols))
-    with_thousands(panel.xaxis, panel.yaxis)
+    panel.set_xlabel(parameter_axis(spec, str(curve.index.name)))
     set_title(panel, spec, str(curve.name), is_total=True)
-    legend(figure, list(key.values()), list(key), None if ax is None else panel)
+    legend([panel], list(key.values()), list(key))
     return figure
 
 
 def plot_policy_map(
     spec: Spec, grid: Mapping[str, Array], table: pd.DataFrame, output: str, ax: Panels | None
 ) -> Figure:
-    figure, (panel,) = panels(1, 4.2, ax)
+    figure, (panel,) = panels(1, ax, 4.2)
     table, names = table.sort_index(), list(grid)
     best, values = table.iloc[:, 0], table.iloc[:, 2:]
     colours = {key: COLOURS[(index - 1) % len(COLOURS)] for index, key in enumerate(values)}
@@ -131,22 +124,15 @@ def plot_policy_map(
             cells.columns, cells.index, cells, cmap=palette, vmin=-0.5, vmax=len(shown) - 0.5
         )
         handles = [Patch(color=colours[key]) for key in shown]  # type: ignore[misc]
-        panel.set_ylabel(axis_name(names[1], spec.symbols))
+        panel.set_ylabel(parameter_axis(spec, names[1]))
         panel.set_title(literal(f"The best policy, by {output}"), fontsize=9.5)
-    panel.set_xlabel(axis_name(names[0], spec.symbols))
-    with_thousands(panel.xaxis, panel.yaxis)
-    legend(
-        figure,
-        handles,
-        [scenario_label(spec, str(key)) for key in shown],
-        None if ax is None else panel,
-    )
+    panel.set_xlabel(parameter_axis(spec, names[0]))
+    legend([panel], handles, [scenario_label(spec, str(key)) for key in shown])
     return figure
 
 
 def plot_allocation(spent: "pd.Series[float]", ax: Panels | None) -> Figure:
-    figure, (panel,) = panels(1, 1 + 0.3 * len(spent), ax)
+    figure, (panel,) = panels(1, ax, 1 + 0.3 * len(spent))
     panel.barh([literal(str(key)) for key in spent.index[::-1]], spent[::-1], color=COLOURS[0])
     panel.set_xlabel("spent")
-    with_thousands(panel.xaxis)
     return figure

@@ -8,15 +8,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from compartments.analysis.plots.canvas import (
+    Panels,
+    label_every_y,
+    legend,
+    panels,
+)
 from compartments.analysis.plots.style import (
     COLOURS,
     DASHES,
     axis_name,
-    legend,
-    panels,
     set_title,
     time_panel,
 )
+from compartments.specs.clock import shown_time
 from compartments.specs.errors import ModelError
 from compartments.specs.spec import Spec
 
@@ -31,23 +36,25 @@ _INDICES = {
 }
 
 
-def plot_study(study: Any, spec: Spec, kind: str) -> Figure:
+def plot_study(study: Any, spec: Spec, kind: str, ax: Panels | None) -> Figure:
     draw = {"bars": _bars, "stacked": _stacked, "second_order": _pairs, "over_time": _over_time}
-    return draw.get(kind, _tornado)(study, spec)
+    return draw.get(kind, _tornado)(study, spec, ax)
 
 
-def plot_signed_bars(spec: Spec, values: "pd.Series[float]", label: str) -> Figure:
+def plot_signed_bars(
+    spec: Spec, values: "pd.Series[float]", label: str, ax: Panels | None
+) -> Figure:
     shown = values[values.abs() > 0].sort_values(key=abs, ascending=False).head(2 * _MOST_BARS)
-    figure, (panel,) = panels(1, height=1.0 + 0.22 * len(shown))
+    figure, (panel,) = panels(1, ax, height=1.0 + 0.22 * len(shown))
     panel.barh(range(len(shown)), shown, color=[COLOURS[int(value > 0)] for value in shown])
     _name_rows(panel, spec, list(shown.index))
     panel.set_xlabel(label)
     return figure
 
 
-def _bars(study: Any, spec: Spec) -> Figure:
+def _bars(study: Any, spec: Spec, ax: Panels | None) -> Figure:
     indices = [key for key in _INDICES if key in study.table]
-    figure, parts = _by_output(spec, study.table, indices[0])
+    figure, parts = _by_output(spec, study.table, indices[0], ax)
     for panel, rows in parts:
         height, handles = 0.8 / len(indices), []
         for rank, key in enumerate(indices):
@@ -66,13 +73,13 @@ def _bars(study: Any, spec: Spec) -> Figure:
     labels = [_INDICES[index] for index in indices]
     if hasattr(study, "band"):
         labels.append("not significant")
-    legend(figure, handles, labels)
+    legend([panel], handles, labels)
     return figure
 
 
-def _tornado(study: Any, spec: Spec) -> Figure:
+def _tornado(study: Any, spec: Spec, ax: Panels | None) -> Figure:
     table = study.table.assign(swing=study.table[["change", "change_down"]].abs().max(axis=1))
-    figure, parts = _by_output(spec, table, "swing")
+    figure, parts = _by_output(spec, table, "swing", ax)
     for panel, rows in parts:
         handles = [
             panel.barh(np.arange(len(rows)) + shift, rows[key].fillna(0), 0.4, color=colour)[0]
@@ -82,16 +89,16 @@ def _tornado(study: Any, spec: Spec) -> Figure:
             )
         ]
     legend(
-        figure,
+        [panel],
         handles,
         [f"change if {verb} by {study.factor:g}" for verb in ("multiplied", "divided")],
     )
     return figure
 
 
-def _stacked(study: Any, spec: Spec) -> Figure:
+def _stacked(study: Any, spec: Spec, ax: Panels | None) -> Figure:
     last = _at_the_end(study.table)
-    figure, axes = panels(2, height=1.2 + 0.2 * min(2 * _MOST_BARS, len(study.ranges)))
+    figure, axes = panels(2, ax, height=1.2 + 0.2 * min(2 * _MOST_BARS, len(study.ranges)))
     order = last.groupby("parameter", sort=False)["ST"].sum().nlargest(2 * _MOST_BARS).index
     for panel, key in zip(axes, ("S1", "ST"), strict=True):
         left, handles = np.zeros(len(order)), {}
@@ -104,18 +111,18 @@ def _stacked(study: Any, spec: Spec) -> Figure:
             left = left + widths
         _name_rows(panel, spec, list(order))
         panel.set_xlabel(f"{_INDICES[key]} at t = {last['time'].max():g}", fontsize=8.5)
-    legend(figure, list(handles.values()), list(handles))
+    legend(axes, list(handles.values()), list(handles))
     return figure
 
 
-def _pairs(study: Any, spec: Spec) -> Figure:
+def _pairs(study: Any, spec: Spec, ax: Panels | None) -> Figure:
     if study.second_order is None or study.second_order.empty:
         raise ModelError(
             "There are no pairs to draw. Vary two inputs or more, with second_order=True."
         )
     last, names = _at_the_end(study.second_order), list(study.ranges)
     groups = list(last.groupby("output", sort=False))
-    figure, axes = panels(len(groups), height=3.2)
+    figure, axes = panels(len(groups), ax, height=3.2)
     highest = max(0.01, last["S2"].fillna(0).max())
     for panel, (output, rows) in zip(axes, groups, strict=False):
         square = rows.pivot(index="other", columns="parameter", values="S2").reindex(
@@ -132,12 +139,12 @@ def _pairs(study: Any, spec: Spec) -> Figure:
     return figure
 
 
-def _over_time(study: Any, spec: Spec) -> Figure:
+def _over_time(study: Any, spec: Spec, ax: Panels | None) -> Figure:
     key = next(key for key in _INDICES if key in study.table)
     strongest = study.table[key].abs().groupby(study.table["parameter"], sort=False).max()
     shown = strongest.fillna(0).nlargest(_MOST_BARS).index
     groups = list(study.table.sort_values("time", kind="stable").groupby("output", sort=False))
-    figure, axes = panels(len(groups), height=2.9)
+    figure, axes = panels(len(groups), ax, height=2.9)
     for panel, (output, rows) in zip(axes, groups, strict=False):
         handles = {}
         for rank, name in enumerate(shown):
@@ -153,17 +160,17 @@ def _over_time(study: Any, spec: Spec) -> Figure:
             )  # type: ignore[assignment]
             panel.set_ylim(-1.02, 1.02)
         time_panel(panel, spec, str(output))
-    figure.supylabel(_INDICES[key], fontsize=9)
-    legend(figure, list(handles.values()), list(handles))
+    label_every_y(axes, _INDICES[key])
+    legend(axes, list(handles.values()), list(handles))
     return figure
 
 
 def _by_output(
-    spec: Spec, table: pd.DataFrame, key: str
+    spec: Spec, table: pd.DataFrame, key: str, ax: Panels | None
 ) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
     """A labelled panel for each output, with its largest rows at the last time."""
     groups = list(_at_the_end(table).groupby("output", sort=False))
-    figure, axes = panels(len(groups), height=1.1 + 0.19 * min(_MOST_BARS, len(groups[0][1])))
+    figure, axes = panels(len(groups), ax, height=1.1 + 0.19 * min(_MOST_BARS, len(groups[0][1])))
 
     def parts() -> Iterator[tuple[Axes, pd.DataFrame]]:
         for panel, (output, rows) in zip(axes, groups, strict=False):
@@ -171,7 +178,7 @@ def _by_output(
             if rows[key].isna().all():
                 panel.text(0.5, 0.5, "no indices", ha="center", transform=panel.transAxes)
             _name_rows(panel, spec, list(rows["parameter"]))
-            panel.set_xlabel(f"at t = {table['time'].max():g}", fontsize=8.5)
+            panel.set_xlabel(f"at t = {shown_time(table['time'].max(), spec.time)}", fontsize=8.5)
             set_title(panel, spec, str(output))
             yield panel, rows
 

@@ -13,7 +13,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from compartments.analysis.bifurcation.axes import SPAN, ParameterAxes
-from compartments.analysis.plots.style import COLOURS, axis_name, legend, literal, panels
+from compartments.analysis.plots.canvas import (
+    Panels,
+    legend,
+    literal,
+    panels,
+)
+from compartments.analysis.plots.style import (
+    COLOURS,
+    parameter_axis,
+)
 from compartments.specs.arrays import Indices
 from compartments.specs.errors import ModelError, suggest
 
@@ -32,6 +41,7 @@ def plot_branches(
     points: pd.DataFrame,
     output: str | None,
     against: str,
+    ax: Panels | None,
 ) -> Figure:
     field = axes.field
     if against not in ("value", "R0", "r0"):
@@ -50,7 +60,7 @@ def plot_branches(
         lacking = "equilibria were found" if branches.empty else "R0 is defined"
         raise ModelError(f"There is nothing to draw: no {lacking} in this range.")
     shown = [output] if output else list(np.array(field.names)[field.infected]) or field.names[:1]
-    figure, (panel,) = panels(1)
+    figure, (panel,) = panels(1, ax)
     for _, branch in branches.groupby("branch"):
         _draw_branch(
             panel, branch[across], states.loc[branch.index, shown].sum(axis=1), branch["stable"]
@@ -64,11 +74,11 @@ def plot_branches(
         sizes = at_points.loc[rows.index, shown].sum(axis=1)
         handles += panel.plot(rows[across], sizes, _MARKERS[str(kind)], **style)  # type: ignore[arg-type]
         labels.append(str(kind))
-    panel.set_xlabel(axis_name(axes.names[0], axes.spec.symbols) if across == "value" else "$R_0$")
+    panel.set_xlabel(parameter_axis(axes.spec, axes.names[0]) if across == "value" else "$R_0$")
     panel.set_ylabel(literal(" + ".join(shown)) + " at equilibrium")
     if across == "value" and axes.logarithmic[0]:
         panel.set_xscale("log")
-    legend(figure, handles, labels)
+    legend([panel], handles, labels)
     return figure
 
 
@@ -87,9 +97,13 @@ def _draw_branch(
 
 
 def plot_regions(
-    axes: ParameterAxes, pixels: Indices, names: Sequence[str], boundaries: pd.DataFrame
+    axes: ParameterAxes,
+    pixels: Indices,
+    names: Sequence[str],
+    boundaries: pd.DataFrame,
+    ax: Panels | None,
 ) -> Figure:
-    figure, (panel,) = panels(1, height=4.4)
+    figure, (panel,) = panels(1, ax, height=4.4)
     x, y = axes.values(np.linspace([0, 0], [SPAN, SPAN], len(pixels) + 1)).T
     shades = ListedColormap(_SHADES)
     panel.pcolormesh(
@@ -111,8 +125,8 @@ def plot_regions(
     scales = ["log" if wide else "linear" for wide in axes.logarithmic]
     panel.set(xscale=scales[0], yscale=scales[1], xlim=x[[0, -1]], ylim=y[[0, -1]])
     panel.set(
-        xlabel=axis_name(axes.names[0], axes.spec.symbols),
-        ylabel=axis_name(axes.names[1], axes.spec.symbols),
+        xlabel=parameter_axis(axes.spec, axes.names[0]),
+        ylabel=parameter_axis(axes.spec, axes.names[1]),
     )
-    legend(figure, list(key.values()), list(key))
+    legend([panel], list(key.values()), list(key))
     return figure

@@ -19,13 +19,13 @@ from compartments.specs.arrays import Array
 from compartments.specs.changes import check_variable, with_scenarios
 from compartments.specs.errors import Aside, ModelError, SolverError, warn
 from compartments.specs.quiet import quietly
-from compartments.specs.spec import Spec
+from compartments.specs.spec import Range, Spec
 from compartments.specs.strata.totals import by_member
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from compartments.analysis.plots.style import Panels
+    from compartments.analysis.plots.canvas import Panels
 
 _SPLITS_TRIED, _SPLITS_REFINED = 512, 6
 _STEP = 1e-5  # of what is free to spend
@@ -69,7 +69,7 @@ class Allocation(Result):
         spent = figure(self._table["spent"].sum())
         return f"The best split spends {spent}, and brings {self._output} to {figure(self.outcome)}"
 
-    def plot(self, ax: "Panels | None" = None) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw what is spent on each lever.
 
         Parameters
@@ -104,7 +104,7 @@ class _Spending:
         effort: Effort,
     ) -> None:
         spec, self.prices = drawn.spec, np.array(list(prices.values()))
-        ends = np.array([spec.ranges.get(key, (0, np.inf)) for key in prices]).T
+        ends = np.array([_limits(spec, key) for key in prices]).T
         self.least, self.free = ends[0], budget - self.prices @ ends[0]
         if self.free <= 0:
             raise ModelError(
@@ -211,6 +211,14 @@ def _prices(
     return {
         key: arguments.positive_number(own, f"the price of {key}") for key, own in prices.items()
     }
+
+
+def _limits(spec: Spec, key: str) -> Range:
+    entry = spec.inputs.get(key)
+    if entry and entry.range:
+        return entry.range
+    low, high = (entry.prior.low, entry.prior.high) if entry and entry.prior else (0, np.inf)
+    return max(low, 0), high
 
 
 def _refined(spending: _Spending, start: Array, factor: float) -> Array:

@@ -32,7 +32,7 @@ from compartments.specs.strata.totals import by_member
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from compartments.analysis.plots.style import Panels
+    from compartments.analysis.plots.canvas import Panels
 
 _TIE = 10 * DIFFERENCES.rtol  # relative
 
@@ -85,7 +85,7 @@ class PolicyMap(Result):
         each = listing(f"{key} at {share:.0%}" for key, share in shares.items())
         return f"By {self.output}, the best is {each} of the points"
 
-    def plot(self, ax: "Panels | None" = None) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw each strategy's line for one parameter, or a map of the best for two.
 
         Parameters

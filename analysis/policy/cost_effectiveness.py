@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
@@ -27,7 +28,7 @@ from compartments.specs.strata.totals import members_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from compartments.analysis.plots.style import Panels
+    from compartments.analysis.plots.canvas import Panels
 
 ByStrategy: TypeAlias = "pd.DataFrame | pd.Series[float] | Mapping[str, ArrayLike]"
 
@@ -87,6 +88,10 @@ class CostEffectiveness(Result):
         >>> float(found.table.loc["new", "icer"])
         400.0
         """
+        framed = [own for own in (costs, effects, samples) if isinstance(own, pd.DataFrame)]
+        for first, second in combinations((own.index for own in framed), 2):
+            if not first.equals(second) and set(first) == set(second):
+                raise ModelError("The tables have their rows in different orders. Sort them alike.")
         cost, effect = _by_strategy(costs, "costs"), _by_strategy(effects, "effects")
         inputs = pd.DataFrame(index=cost.index) if samples is None else pd.DataFrame(samples)
         if set(cost) != set(effect) or not len(cost) == len(effect) == len(inputs):
@@ -220,13 +225,15 @@ class CostEffectiveness(Result):
             names = arguments.name_list(group, "inputs")
             known = self.samples[self._drawn(names)].to_numpy(float)
             expected, _ = expected_given(known, benefits[:, 1:] - benefits[:, :1])
-            values[", ".join(names)] = value_of_knowing(np.c_[np.zeros(len(known)), expected])
+            estimate = value_of_knowing(np.c_[np.zeros(len(known)), expected])
+            values[", ".join(names)] = min(estimate, value_of_knowing(benefits))
         found = pd.Series(values, name="evppi", dtype=float).rename_axis("inputs")
         return found.sort_values(ascending=False, kind="stable")
 
     def plot(
         self,
         kind: Literal["frontier", "plane", "acceptability", "evpi"] = "frontier",
+        *,
         ax: "Panels | None" = None,
     ) -> "Figure":
         """Draw the analysis.

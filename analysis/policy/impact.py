@@ -9,6 +9,7 @@ import pandas as pd
 
 from compartments.analysis import arguments
 from compartments.analysis.arguments import Names
+from compartments.analysis.people import headline_outputs
 from compartments.analysis.policy.chance import paired_by_chance
 from compartments.analysis.policy.choices import Direction, chosen_scenarios, signs_of
 from compartments.analysis.policy.paired import Effort, Paired, Uncertainty, paired_runs
@@ -18,6 +19,7 @@ from compartments.analysis.running.periods import (
     NamedOutputs,
     covers_the_period,
     in_words,
+    is_lagged,
     named_outputs,
     period_note,
     period_of,
@@ -31,7 +33,7 @@ from compartments.specs.spec import Range, Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from compartments.analysis.plots.style import Panels
+    from compartments.analysis.plots.canvas import Panels
 
 _PLOTS = ("forest", "over_time")
 _TIMES_IN_A_CURVE, _DRAWS_IN_A_CURVE = 60, 1000
@@ -171,7 +173,7 @@ class Impact(Result):
         return pd.DataFrame(summary.reshape(3, -1).T, index, ["difference", "low", "high"])
 
     def plot(
-        self, kind: Literal["forest", "over_time"] = "forest", ax: "Panels | None" = None
+        self, kind: Literal["forest", "over_time"] = "forest", *, ax: "Panels | None" = None
     ) -> "Figure":
         """Draw the differences, with a panel for each output.
 
@@ -180,7 +182,7 @@ class Impact(Result):
         kind : {"forest", "over_time"}
             Each scenario's interval, or how its difference builds up over the period.
         ax : Axes or list of Axes, optional
-            Where to draw, with one for each panel.
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -249,7 +251,7 @@ def impact(
 ) -> Impact:
     spec, period = drawn.spec, period_of(drawn.spec, over)
     chosen, doubts = chosen_scenarios(spec, scenarios, period[1], drawn.samples)
-    texts = _usual_outputs(spec) if outputs is None else arguments.name_list(outputs, "outputs")
+    texts = usual_outputs(spec) if outputs is None else arguments.name_list(outputs, "outputs")
     named = named_outputs(spec, texts, by)
     cases = list(
         dict.fromkeys([*chosen, *(part for key in chosen for part in _parts_of(spec, key))])
@@ -291,13 +293,13 @@ def _by_chance(
     return paired_by_chance(spec, cases, named, times, since, Effort(threads), *chance)
 
 
-def _usual_outputs(spec: Spec) -> list[str]:
-    """The counts, or else the observations or the compartments; with groups, their totals."""
-    members = spec.strata.stems() if spec.strata else {}
-    whole = [key for key in spec.observations if key not in members]
-    counts = [key for key in whole if covers_the_period(spec, name(key))]
-    compartments = dict.fromkeys(members.get(key, key) for key in spec.declared_compartments)
-    return counts or whole or list(compartments)
+def usual_outputs(spec: Spec) -> list[str]:
+    """The counts, or else the observations, or else the compartments."""
+    every = headline_outputs(spec)
+    # One that is seen late is unknown for a period that begins with the run.
+    every = [key for key in every if not is_lagged(spec, name(key))] or every
+    observed = [key for key in every if key in spec.observations]
+    return [key for key in observed if covers_the_period(spec, name(key))] or observed or every
 
 
 def _parts_of(spec: Spec, key: str) -> list[str]:

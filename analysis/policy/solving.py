@@ -24,7 +24,7 @@ from compartments.specs.system import system_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from compartments.analysis.plots.style import Panels
+    from compartments.analysis.plots.canvas import Panels
 
 _POINTS, _POINTS_FOR_A_DRAW = 256, 24
 _FARTHEST = 100  # times its own value, for a parameter that has no range
@@ -97,7 +97,7 @@ class Solution(Result):
         low, high = map(figure, self.curve.index[[0, -1]])
         return f"No value of {self.parameter} from {low} to {high} brings {aim}"
 
-    def plot(self, ax: "Panels | None" = None) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the output across the range, with the target and the values that meet it.
 
         Parameters
@@ -121,7 +121,7 @@ class Solution(Result):
         )
 
 
-class _Search(NamedTuple):
+class _RootSearch(NamedTuple):
     grid: Array
     targets: Array  # by draw
     gaps: Array  # (draw, point of the grid)
@@ -144,7 +144,7 @@ def solve_for(
     if not np.ptp(curve.dropna()) > _NO_EFFECT * curve.abs().max():
         raise ModelError(
             f"{aim.goal.label} does not depend on {key} by then. "
-            "If a scenario uses it, give 'scenario'."
+            "If a scenario uses it, give 'scenario', and a time after that begins."
         )
     values = tuple(found.roots.values.tolist())
     notes += [*_doubts(aim, found, curve), *found.notes]
@@ -197,7 +197,7 @@ def _grid(ends: Range, count: int) -> Array:
     return np.unique(np.r_[even, np.geomspace(max(low, 1e-5 * high), high, count // 2)[:-1]])
 
 
-def _search(drawn: Uncertainty, aim: Aim, grid: Array, effort: Effort) -> _Search:
+def _search(drawn: Uncertainty, aim: Aim, grid: Array, effort: Effort) -> _RootSearch:
     spec, count = drawn.spec, len(drawn.samples)
     tolerances = of_study(DIFFERENCES.rtol * (100 if drawn.is_drawn else 1))
     threads, progress, executor = effort.checked
@@ -220,10 +220,10 @@ def _search(drawn: Uncertainty, aim: Aim, grid: Array, effort: Effort) -> _Searc
         cause = batch.first_failure or " ".join(batch.notes) or "It is undefined there."
         raise SolverError(f"{aim.goal.label} has no value anywhere in the range. {cause}")
     notes: list[str] = [Aside(f"Somewhere in the range: {note}") for note in batch.notes]
-    return _Search(grid, targets, gaps, roots_of(gap, grid, gaps), notes)
+    return _RootSearch(grid, targets, gaps, roots_of(gap, grid, gaps), notes)
 
 
-def _doubts(aim: Aim, found: _Search, curve: "pd.Series[float]") -> Iterator[str]:
+def _doubts(aim: Aim, found: _RootSearch, curve: "pd.Series[float]") -> Iterator[str]:
     key, label, roots = aim.parameter, aim.goal.label, found.roots
     if not len(roots.values):
         nearest = (curve - found.targets[0]).abs().idxmin()
@@ -246,7 +246,7 @@ def _doubts(aim: Aim, found: _Search, curve: "pd.Series[float]") -> Iterator[str
         )
 
 
-def _one_for_each_draw(found: _Search, central: tuple[float, ...]) -> Array:
+def _one_for_each_draw(found: _RootSearch, central: tuple[float, ...]) -> Array:
     """Infinite beyond the end that comes nearer the target, and NaN if neither does."""
     distances = np.nan_to_num(np.abs(found.gaps), nan=np.inf)
     least, is_whole = distances.min(axis=1) * (1 + 1e-6), np.isfinite(distances).mean(axis=1) > 0.9
@@ -260,7 +260,7 @@ def _one_for_each_draw(found: _Search, central: tuple[float, ...]) -> Array:
     return values
 
 
-def _of_draws(found: _Search, samples: "pd.Series[float]", level: float) -> Iterator[str]:
+def _of_draws(found: _RootSearch, samples: "pd.Series[float]", level: float) -> Iterator[str]:
     count = len(found.targets)
     yield Aside(f"The interval holds {percent(level)} of {counted(len(samples), 'draw')}.")
     if beyond := int(np.isinf(samples).sum()):

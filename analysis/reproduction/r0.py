@@ -35,6 +35,7 @@ from compartments.specs.system import system_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
     from compartments.analysis.reproduction.formulas import Formulas
 
 
@@ -174,8 +175,13 @@ class Reproduction(Result):
     def headline(self) -> str:
         return f"R0 = {figure(self.value)}"
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the elasticities as bars.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -188,7 +194,7 @@ class Reproduction(Result):
         """
         from compartments.analysis.plots.sensitivity import plot_signed_bars
 
-        return plot_signed_bars(self._method.spec, self.elasticities, "elasticity of R0")
+        return plot_signed_bars(self._method.spec, self.elasticities, "elasticity of R0", ax)
 
     def in_full(self) -> str:
         """The result as text, with its formula, its elasticities and the five conditions.

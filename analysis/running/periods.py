@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from compartments.analysis import arguments
 from compartments.analysis.arguments import Names
+from compartments.analysis.caveats import events_at
 from compartments.analysis.times import ends_on_the_clock
 from compartments.specs.clock import shown_time
 from compartments.specs.errors import ModelError, short_listing, suggest
 from compartments.specs.formulas.parser import WINDOW_FUNCTIONS
 from compartments.specs.formulas.tree import ONE, TIME, ZERO, Expr, name, names_in, postorder
-from compartments.specs.observations import OUTPUTS, read_outputs
+from compartments.specs.observations import OUTPUTS, PERIOD, read_outputs
 from compartments.specs.spec import Observation, Range, Spec, Window
 from compartments.specs.strata.events import groups_of
 
@@ -83,12 +84,16 @@ def observing(
         return spec, formulas
     observations = _used_observations(spec, formulas)
     if has_period:
-        observations = {key: _ending(entry) for key, entry in observations.items()}
+        observations = {key: _ending(_opened(spec, entry)) for key, entry in observations.items()}
     window = Window("ending", ONE) if has_period else Window("since_start", ZERO)
     titles = [f"output {index}" for index in range(len(formulas))]
     for title, formula in zip(titles, formulas, strict=True):
         observations[title] = Observation(name=title, formula=formula, place=OUTPUTS, window=window)
     return replace(spec, observations=observations), tuple(map(name, titles))
+
+
+def is_lagged(spec: Spec, formula: Expr) -> bool:
+    return any(entry.lag for entry in _used_observations(spec, [formula]).values())
 
 
 def covers_the_period(spec: Spec, formula: Expr) -> bool:
@@ -106,6 +111,11 @@ def period_note(spec: Spec, outputs: NamedOutputs, period: Range) -> str:
     at = [key for key in outputs.labels if key not in over]
     parts = [f"Over the whole of {in_words(period, spec)}: {short_listing(over)}."] if over else []
     parts += [f"At t = {shown_time(period[1], spec.time)}: {short_listing(at)}."] if at else []
+    if events := events_at(spec, period[1]):
+        parts.append(
+            f"At the last instant comes {short_listing(events)}: a total leaves that out, and a "
+            "value at that time is the one just after it."
+        )
     return " ".join(parts)
 
 
@@ -115,6 +125,26 @@ def _used_observations(spec: Spec, formulas: Sequence[Expr]) -> dict[str, Observ
         found |= {key: spec.observations[key] for key in fresh}
         formulas = [found[key].formula for key in fresh]
     return found
+
+
+def _opened(spec: Spec, entry: Observation) -> Observation:
+    """Beside a window that starts at its time, a term such as a denominator is at that start."""
+    if _anchors(spec, name(entry.name)) != {"starting"}:
+        return entry
+
+    def opened(node: Expr) -> Expr:
+        if has_window_function(node) or _anchors(spec, node):
+            is_whole = node.op in (*WINDOW_FUNCTIONS, "name")
+            return node if is_whole else Expr(node.op, list(map(opened, node.args)), node.value)
+        is_width = entry.window and node is entry.window.width
+        return node if is_width or node.op == "number" else Expr("lagged", (node, PERIOD))
+
+    return replace(entry, formula=opened(entry.formula))
+
+
+def _anchors(spec: Spec, formula: Expr) -> set[str]:
+    used = _used_observations(spec, [formula]).values()
+    return {entry.window.anchor for entry in used if entry.window}
 
 
 def _ending(entry: Observation) -> Observation:

@@ -15,8 +15,8 @@ from compartments.specs.arrays import Array, Flags, Indices
 from compartments.specs.clock import tidy_times
 from compartments.specs.errors import ModelError
 from compartments.specs.formulas.evaluate import Evaluator, Values
-from compartments.specs.formulas.tree import Expr, name, names_in, postorder
-from compartments.specs.observations import WINDOW_NODES, resolve_outputs
+from compartments.specs.formulas.tree import ZERO, Expr, name, names_in, postorder, substitute
+from compartments.specs.observations import PERIOD, WINDOW_NODES, resolve_outputs
 from compartments.specs.running import RunningSystem
 
 _MOST_TIMES_KEPT = 10_000
@@ -45,7 +45,8 @@ class Readout:
         self.outputs = Outputs(
             [self.engine.reading(formula) for formula in formulas], [*self._windows, R0, R_EFF]
         )
-        self.lags = Evaluator(self.outputs.lags)
+        self.lags = Evaluator([substitute(lag, {PERIOD: ZERO}) for lag in self.outputs.lags])
+        self._at_opening = np.array([[PERIOD in postorder([lag])] for lag in self.outputs.lags])
         if not system.values.keys() >= {*self.lags.needs}:
             raise ModelError(
                 "A scenario or an event changes a lag during the run, which it cannot."
@@ -68,7 +69,9 @@ class Readout:
 
     def _timetable(self, asked: Array, lengths: Array, lags: Array, values: Values) -> Timetable:
         start = self.engine.system.spec.time.start
-        times = np.array([tidy_times(asked - lag, np.abs(asked)) if lag else asked for lag in lags])
+        backs = lags[:, None] + self._at_opening * np.nan_to_num(lengths)
+        times = np.where(backs == 0, asked, tidy_times(asked - backs, np.abs(asked)))
+        times[self._at_opening & (np.abs(times - start) <= 4 * np.spacing(np.abs(asked)))] = start
         missing = (times < start) | ~(lags[:, None] >= 0)
         times = np.where(missing, start, times).ravel()
         windows = Windows(self.engine, values, self._windows, times, np.tile(lengths, len(lags)))

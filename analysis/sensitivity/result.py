@@ -14,6 +14,8 @@ from compartments.specs.spec import Range, Spec
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Result):
@@ -57,7 +59,10 @@ class Sensitivity(Result):
         )
 
     def plot(
-        self, kind: Literal["bars", "stacked", "second_order", "over_time", "tornado"] | None = None
+        self,
+        kind: Literal["bars", "stacked", "second_order", "over_time", "tornado"] | None = None,
+        *,
+        ax: "Panels | None" = None,
     ) -> "Figure":
         """Draw the study.
 
@@ -66,6 +71,8 @@ class Sensitivity(Result):
         kind : {"bars", "stacked", "second_order", "over_time", "tornado"}, optional
             One of this method's `plots`. Default: the first, or "over_time" if there are many
             times.
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -76,8 +83,8 @@ class Sensitivity(Result):
         --------
         >>> figure = cm.load("sir").sobol(outputs="R").plot("stacked")
         """
+        from compartments.analysis.plots.canvas import with_heading
         from compartments.analysis.plots.sensitivity import plot_study
-        from compartments.analysis.plots.style import with_subject
 
         has_many_times = self._table["time"].nunique() > 3 and "over_time" in self.plots
         usual = "over_time" if has_many_times else self.plots[0]
@@ -85,7 +92,7 @@ class Sensitivity(Result):
             raise ModelError(
                 f"There is no plot '{kind}' for this method. {suggest(str(kind), self.plots)}"
             )
-        return with_subject(plot_study(self, self._spec, chosen), self._subject)
+        return with_heading(plot_study(self, self._spec, chosen, ax), self._subject)
 
 
 def long_table(

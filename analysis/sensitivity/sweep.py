@@ -21,6 +21,8 @@ from compartments.specs.strata.totals import members_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
@@ -61,8 +63,13 @@ class Sweep(Result):
     def headline(self) -> str:
         return f"A sweep of {self._subject or self._spec.name} over {' and '.join(self.grid)}"
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw lines for one parameter. For two, draw a heat map at the last time.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -73,11 +80,11 @@ class Sweep(Result):
         --------
         >>> figure = cm.load("sir").sweep({"beta": None}, outputs="R").plot()
         """
-        from compartments.analysis.plots.style import with_subject
+        from compartments.analysis.plots.canvas import with_heading
         from compartments.analysis.plots.sweeps import plot_sweep
 
-        figure = plot_sweep(self._spec, self.grid, self.times, self.outputs, self.values)
-        return with_subject(figure, self._subject)
+        figure = plot_sweep(self._spec, self.grid, self.times, self.outputs, self.values, ax)
+        return with_heading(figure, self._subject)
 
 
 def sweep(study: Study, grid: Mapping[str, ArrayLike | None], n: int) -> Sweep:

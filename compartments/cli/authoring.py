@@ -6,7 +6,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from compartments.cli.formats import json_text
 from compartments.cli.options import (
     Against,
     Json,
@@ -29,6 +28,7 @@ from compartments.cli.output import (
 )
 from compartments.cli.starters import starter, variant_starter
 from compartments.cli.terminal import say
+from compartments.formats import json_text
 from compartments.model import load
 from compartments.specs.differences import differences
 from compartments.specs.errors import ModelError

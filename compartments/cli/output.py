@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from compartments.cli.formats import delimited, flat, json_text, picture, workbook
 from compartments.cli.terminal import say
+from compartments.formats import delimited, flat, json_text, picture, workbook
 from compartments.model import Model
 from compartments.specs.errors import ModelError, printable
 from compartments.specs.files import check_suffix, check_writable, write_whole

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from compartments.cli.formats import json_text
 from compartments.cli.options import (
     BasePoints,
     DataFile,
@@ -23,6 +22,7 @@ from compartments.cli.output import (
     write,
 )
 from compartments.cli.terminal import progress_of
+from compartments.formats import json_text
 
 
 def report(

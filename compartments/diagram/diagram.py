@@ -1,7 +1,7 @@
 """A model's flow diagram, in any format."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from importlib.util import find_spec
@@ -44,6 +44,7 @@ class Diagram:
         influences: bool,
         base: Spec | None,
         positions: Mapping[str, Sequence[float]] | None,
+        counted: Container[str] = (),
     ) -> None:
         labels = labels or "none"
         if labels not in LABEL_CHOICES:
@@ -51,7 +52,7 @@ class Diagram:
         if not isinstance(positions, Mapping | None):
             raise ModelError("'positions' gives a column and a row by name, as in {'S': (0, 0)}.")
         pins = _checked_pins(spec, {**spec.diagram.positions, **(positions or {})})
-        self._sketch = sketch_of(spec, labels, influences, base, pins)
+        self._sketch = sketch_of(spec, labels, influences, base, pins, counted)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the diagram to a file.
@@ -118,10 +119,14 @@ class Diagram:
                 f"{len(sketch.arrows):,}. Save it as .dot, and lay that out with Graphviz."
             )
         is_small = len(sketch.nodes) <= _MOST_ON_GRID and len(sketch.arrows) <= _MOST_ARROWS_ON_GRID
-        if is_small or sketch.pins:
-            return lay_out_on_grid(sketch)
-        if find_spec("pygraphviz") is None:
-            return lay_out_on_grid(replace(sketch, pins=in_columns(sketch)))
+        has_graphviz = find_spec("pygraphviz") is not None
+        if is_small or sketch.pins or not has_graphviz:
+            pins = sketch.pins or ({} if is_small else in_columns(sketch))
+            layout = lay_out_on_grid(replace(sketch, pins=pins))
+            layout.add_frames(sketch)
+            lacks_titles = any(frame.title for frame in sketch.frames) and not layout.frames
+            if sketch.pins or not (lacks_titles and has_graphviz):
+                return layout
         return lay_out_in_layers(sketch)
 
     @cached_property

@@ -5,7 +5,7 @@ import re
 
 from compartments.diagram.sketch import Sketch, ends, runs_backwards
 from compartments.diagram.styles import HIGHLIGHTS, INFECTED_FILL, INFLUENCE, PAPER, stroke_of
-from compartments.diagram.text import Label
+from compartments.diagram.text import Label, words
 
 _DOT_HEADS = {"filled": "normal", "hollow": "empty", "double": "normalnormal", "open": "vee"}
 
@@ -28,6 +28,9 @@ def dot_of(sketch: Sketch) -> str:
             f'  "{node.name}" [label=<{label}>, fillcolor="{fill}", '
             f"penwidth={1 + node.infected}{style}]"
         )
+    for index, frame in enumerate(sketch.frames):
+        title, members = _joined(Label(words(frame.title), 0)), '"; "'.join(frame.members)
+        lines.append(f'  subgraph cluster_{index} {{ label=<{title} >; "{members}" }}')
     for arrow, source, target in ends(sketch):
         if arrow.is_stub:
             lines.append(
@@ -60,6 +63,13 @@ def mermaid_of(sketch: Sketch) -> str:
         label = _mermaid_text(Label(node.symbol.lines + node.caption.lines, 0))
         style = node.change or ("infected" if node.infected else "")
         lines.append(f'  {ids[node.name]}("{label}"){f":::{style}" if style else ""}')
+    for index, frame in enumerate(sketch.frames):
+        title = _mermaid_text(Label(words(frame.title), 0)) or " "
+        lines += [
+            f'  subgraph f{index}["{title}"]',
+            *(f"    {ids[key]}" for key in frame.members),
+            "  end",
+        ]
     for index, (arrow, *pair) in enumerate(ends(sketch)):
         source, target = (ids.get(end, f'o{index}[" "]:::outside') for end in pair)
         link = "==>" if stroke_of(arrow.kind).width > 1 else "-->"

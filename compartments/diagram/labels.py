@@ -10,6 +10,7 @@ from compartments.typeset.terms import Term, gathered, printed_terms
 
 RATE_SIZE = 12
 _WIDEST_LINE = 7.5  # in units of the font size
+_MOST_LINES = 5
 
 
 class LabelWriter:
@@ -31,10 +32,13 @@ class LabelWriter:
             return ()
         lines = [LabelWriter({f.name: f.symbol}).names([f.name]) for f in flows if f.symbol]
         others = [flow for flow in flows if not flow.symbol]
-        if labels == "name" or flows[0].kind == "event":
+        sizes = self._sizes(others) if labels == "rate" else []
+        if len(sizes) > _MOST_LINES or any(line.width > 2.5 * _WIDEST_LINE for line in sizes):
+            sizes = []  # such a formula is for the equations, and would swamp the picture
+        if not sizes or flows[0].kind == "event":
             titles = dict.fromkeys(flow.label or flow.name.replace("_", " ") for flow in others)
             lines += [line for title in titles for line in words(title, 20)]
-        return (*lines, *self._sizes(others)) if labels == "rate" else tuple(lines)
+        return (*lines, *sizes)
 
     def _sizes(self, flows: Sequence[Flow]) -> list[TextLine]:
         terms = [Term("+", size) for size in gathered(flows)]

@@ -131,7 +131,8 @@ class _Router:
             tip = complex(onto.at(fraction))
             curve = Bezier.arc(box.centre, tip, bend).between(box, Rectangle(tip, 0, 0), BOX_GAP)
             alongside = curve.closeness(onto, within=9)[0]
-            cost = self._curve_cost(curve, [key], onto) + 4 * alongside + 20 * abs(bend)
+            cost = self._curve_cost(curve, [key], onto) + 4 * alongside
+            cost += abs(bend) * (20 + 0.5 * abs(tip - box.centre))  # a long arc swings wide
             options.append((cost + 20 * abs(fraction - 0.5), curve))
         cost, curve = min(options, key=lambda entry: entry[0])
         self.layout.influences.append(curve)

@@ -10,6 +10,7 @@ from compartments.diagram.layout import Layout
 from compartments.diagram.sketch import CAPTION_SIZE, Change, Node, Sketch
 from compartments.diagram.styles import (
     FAINT,
+    FRAME_FILL,
     HIGHLIGHTS,
     INFECTED_FILL,
     INFLUENCE,
@@ -66,6 +67,10 @@ class Scene(NamedTuple):
 
 def scene_of(sketch: Sketch, layout: Layout) -> Scene:
     shapes: list[Shape] = []
+    for frame, box in layout.frames.items():
+        title = Label(words(frame.title)[:1], CAPTION_SIZE + 1)
+        corner = complex(box.corners[0].real + 7, box.corners[1].imag - 10)
+        shapes += [Box(box, Pen(FAINT, 0.6, FRAME_FILL)), Writing(title, corner + title.width / 2)]
     for arrow, curve in layout.curves.items():
         shapes += _highlight(curve, arrow.change)
     for node in sketch.nodes:

@@ -1,13 +1,16 @@
 """What a diagram shows, before anything has a place."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
+from compartments.diagram.frames import Frame, frames_of
+from compartments.diagram.influences import influences_on
 from compartments.diagram.labels import RATE_SIZE, LabelWriter
 from compartments.diagram.text import Label, words
-from compartments.specs.formulas.tree import Expr, names_in
+from compartments.specs.formulas.parser import parse
+from compartments.specs.formulas.tree import Expr, postorder
 from compartments.specs.spec import Flow, Spec
 from compartments.specs.system import system_of
 
@@ -51,6 +54,18 @@ class Sketch:
     nodes: tuple[Node, ...]
     arrows: tuple[Arrow, ...]
     pins: Mapping[str, tuple[float, float]]
+    frames: tuple[Frame, ...]
+
+
+class _Bundle(NamedTuple):
+    """What flows must share to share an arrow. One that is `alone` has its own."""
+
+    source: str | None
+    target: str | None
+    is_stub: bool
+    kind: str
+    change: Change
+    alone: str
 
 
 def sketch_of(
@@ -59,6 +74,7 @@ def sketch_of(
     influences: bool,
     base: Spec | None,
     pins: Mapping[str, tuple[float, float]],
+    counted: Container[str],
 ) -> Sketch:
     writer = LabelWriter({**(base.symbols if base else {}), **spec.symbols})
     compartments = dict(spec.compartments)
@@ -74,17 +90,25 @@ def sketch_of(
         )
         for key, entry in compartments.items()
     )
-    groups: dict[tuple[str | None, str | None, bool, str, Change], list[Flow]] = {}
+    bundles: dict[_Bundle, list[Flow]] = {}
     for owner, flow, change in _flows_with_changes(spec, base):
         if flow.moves_people:
+            kind = "between_groups" if flow.regroups else flow.kind
+            alone = flow.name if flow.name in counted or flow.regroups else ""
             is_stub = flow.name in _stub_names(owner)
-            groups.setdefault((flow.source, flow.target, is_stub, flow.kind, change), []).append(
-                flow
-            )
+            bundles.setdefault(
+                _Bundle(flow.source, flow.target, is_stub, kind, change, alone), []
+            ).append(flow)
+    sharing = Counter(bundle._replace(alone="") for bundle in bundles)
     arrows = []
     senders: dict[str, dict[str, None]] = {}
-    for (source, target, is_stub, kind, change), flows in groups.items():
+    for bundle, flows in bundles.items():
+        source, target, is_stub, kind, change, alone = bundle
         lines = writer.label(flows, labels)
+        if flows[0].regroups:
+            lines += words(flows[0].regroups, 20)
+        elif alone and labels == "rate" and sharing[bundle._replace(alone="")] > 1:
+            lines += writer.label(flows, "name") if not flows[0].symbol else ()
         if is_stub and source and target:
             lines += (writer.names([target], "to "),)
             if change != "removed":
@@ -96,13 +120,15 @@ def sketch_of(
                 kind,
                 Label(lines, RATE_SIZE),
                 tuple(flow.name for flow in flows),
-                _influences(spec, flows) if influences and change != "removed" else (),
+                ()
+                if change == "removed"
+                else influences_on(spec, flows, only_across=not influences),
                 change,
             )
         )
     for target, sources in senders.items():
         arrows.append(Arrow(None, target, "linear", writer.arrivals(list(sources)), (), (), ""))
-    return Sketch(spec.title or spec.name, nodes, tuple(arrows), pins)
+    return Sketch(spec.title or spec.name, nodes, tuple(arrows), pins, frames_of(spec))
 
 
 def _presence(in_variant: bool, in_base: bool) -> Change:
@@ -143,12 +169,11 @@ def _stub_names(spec: Spec) -> Sequence[str]:
     ]
 
 
-def _influences(spec: Spec, flows: Sequence[Flow]) -> tuple[str, ...]:
-    """The compartments in a flow's `with` or `by`, or named in its `total`."""
-    resolve = system_of(spec).resolve
-    formulas = [resolve(f.keys[key]) for f in flows for key in ("with", "by") if key in f.keys]
-    formulas += [flow.formula for flow in flows if flow.kind == "total"]
-    return tuple(n for n in names_in(*formulas) if n in spec.compartments and n != flows[0].source)
+def counted_flows(spec: Spec) -> set[str]:
+    """Those that an observation counts by name, both as declared and with their groups."""
+    written = [str(entry.get("formula", "")) for entry in spec.document.get("observe", {}).values()]
+    formulas = [*map(parse, written), *(entry.formula for entry in spec.observations.values())]
+    return {key for node in postorder(formulas) if node.op == "count" for key in node.value.flows}
 
 
 def ends(sketch: Sketch) -> Iterator[tuple[Arrow, str, str]]:

@@ -7,6 +7,7 @@ from compartments.diagram.sketch import Change
 Head: TypeAlias = Literal["filled", "hollow", "double", "open", "dot"]
 
 INK, FAINT, PAPER, INFECTED_FILL = "#1a1a1a", "#8c8c8c", "#ffffff", "#dedede"
+FRAME_FILL = "#f7f8fa"
 HIGHLIGHTS: dict[Change, str] = {"added": "#9fd4f0", "changed": "#ffe9a8"}
 
 
@@ -25,6 +26,7 @@ _KINDS = {
     "saturating": Stroke(0.9, "hollow"),
     "proportional_relapse": Stroke(0.9, "double"),
     "total": Stroke(0.9, "open"),
+    "between_groups": Stroke(0.9, "hollow", dashes=(2, 2)),
     "event": Stroke(1.4, "filled", dashes=(7, 3)),
 }
 _REGISTERED = Stroke(2.0, "hollow")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 SCRIPT_SCALE = 0.72
 LINE_SPACING = 1.22
+_LONGEST_WORD = 40
 _RISE = {"sub": -0.22, "sup": 0.38}
 
 
@@ -82,7 +83,10 @@ class Label:
 def words(text: str, width: int = 1000) -> tuple[TextLine, ...]:
     """A user's text, wrapped, as lines that show it and do nothing else."""
     shown = re.sub("[\ufffe\uffff]", "", printable(text))  # XML has no way to write these two
-    return tuple(TextLine(html.escape(line), escape(line)) for line in textwrap.wrap(shown, width))
+    # A word that is longer than a line widens it, unless it is too long to be a word.
+    width = max([width, *(len(word) for word in shown.split(" ") if len(word) <= _LONGEST_WORD)])
+    lines = textwrap.wrap(shown, width, break_on_hyphens=False)
+    return tuple(TextLine(html.escape(line), escape(line)) for line in lines)
 
 
 @cache

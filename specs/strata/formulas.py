@@ -24,6 +24,7 @@ class Expander:
 
     def __init__(self, strata: Strata, totals: bool = False) -> None:
         self.strata, self.totals, self.terms = strata, totals, 0
+        self._named_totals = strata.totalled if totals else set()
         self._selected: dict[object, dict[tuple[str, ...], list[GroupFlow]]] = {}
 
     def expand(self, tree: Expr, groups: Groups) -> Expr:
@@ -41,9 +42,17 @@ class Expander:
                     )
                 case "count" | "flow":
                     done[node] = self.count(node.op, node.value, groups)
+                case "ever" if self._named_totals:
+                    done[node] = self._by_member().expand(node, groups)
                 case _:
                     done[node] = Expr(node.op, [done[arg] for arg in node.args], node.value)
         return done[tree]
+
+    def _by_member(self) -> "Expander":
+        """One that writes every total out, as ever() needs."""
+        other = Expander(self.strata, totals=True)
+        other._named_totals = set()
+        return other
 
     def spend(self, terms: int) -> None:
         self.terms += terms
@@ -62,7 +71,7 @@ class Expander:
         slots, given = strata.slots(word), strata.assign(word, subscripts, groups)
         if word in strata.roles and len(given) < len(slots):
             raise strata.needs_roles(word)
-        if self.totals and written in strata.totalled and not (subscripts or groups):
+        if written in self._named_totals and not (subscripts or groups):
             return name(word)
         labels = []
         for key, axis in slots.items():

@@ -83,8 +83,6 @@ def _without_groups(spec: Spec, strata: Strata) -> Spec:
 
     one = Parsed(Text("1"), ONE)
     flows = document.get("flows", {})
-    between = {k: e for k, e in flows.items() if "to" in e or not {"along", "across"} & e.keys()}
-    diagram = document.get("diagram", {})
     sketched = {
         **{key: document[key] for key in ("name", "title") if key in document},
         "compartments": {
@@ -99,13 +97,16 @@ def _without_groups(spec: Spec, strata: Strata) -> Spec:
             key: {"formula": formula(e.get("formula")), **symbol(e)}
             for key, e in own["define"].items()
         },
-        "flows": {key: flow(entry) for key, entry in between.items()},
+        "flows": {key: flow(entry) for key, entry in flows.items()},
         "events": {k: drawn for k, e in document.get("events", {}).items() if (drawn := event(e))},
-        "diagram": diagram
-        | {
-            k: [s for s in v if s in between or s not in flows]
-            for k, v in diagram.items()
-            if k == "stubs"
-        },
+        "diagram": document.get("diagram", {}),
     }
-    return build(sketched, Problems(), quiet=True)
+    plain = build(sketched, Problems(), quiet=True)
+    marked = (replace(each, regroups=_regrouping(flows.get(each.name, {}))) for each in plain.flows)
+    return replace(plain, flows=tuple(marked))
+
+
+def _regrouping(flow: Document) -> str:
+    if "along" in flow:
+        return f"{'after the last' if 'to' in flow else 'to the next'} {flow['along']}"
+    return f"to another {flow['across'].split()[-1]}" if "across" in flow else ""

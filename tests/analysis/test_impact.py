@@ -186,8 +186,6 @@ def test_the_forest_plot_draws_the_table():
     assert found.plot(ax=ax) is ax.figure
     row = found.table.iloc[0]
     assert ax.collections[0].get_segments()[0][:, 0].tolist() == [row["low"], row["high"]]
-    with pytest.raises(cm.ModelError, match="2 panels"):
-        linear().impact("less", ["X", "y"], n=0).plot(ax=ax)
 
 
 def test_what_the_effect_depends_on():

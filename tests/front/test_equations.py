@@ -16,7 +16,7 @@ def test_gains_come_first_and_linear_losses_are_gathered():
 def test_the_printed_equations_are_the_ones_that_run(name):
     model = cm.load(name)
     printed = re.findall(r"^d\w+/dt = (.*)$", model.equations(), re.MULTILINE)
-    time = model.to_dict()["time"]["start"] + 3
+    time = model.to_dict()["time"].get("start", 0) + 3
     table = model.simulate(
         [time - 1e-4, time, time + 1e-4], outputs=[*model.compartments, *printed], rtol=1e-12
     ).table

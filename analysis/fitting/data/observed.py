@@ -111,13 +111,13 @@ class Observed:
         table = pd.DataFrame(values, pd.Index(times, name="time"), self.labels)
         return table.loc[:, [not column.target for column in self.columns]]
 
-    def table_under(self, scenarios: tuple[str, ...]) -> pd.DataFrame:
-        """The data of these scenarios, or else of none, by output. Replicates share a name."""
-        shown = [column for column in self.columns if not (column.target or column.is_differenced)]
-        if not any(column.scenarios == scenarios for column in shown):
-            scenarios = ()
-        outputs = {column.label: column.output for column in shown if column.scenarios == scenarios}
-        return self.table[list(outputs)].rename(columns=outputs)
+    def labels_on_a_curve(self, output: str, scenarios: tuple[str, ...]) -> list[str]:
+        """Of the output's data under these scenarios, or else under none."""
+        shown = [
+            c for c in self.columns if c.output == output and not (c.target or c.is_differenced)
+        ]
+        own = [column.label for column in shown if column.scenarios == scenarios]
+        return own or [column.label for column in shown if not column.scenarios]
 
     def only(self, points: Flags) -> "Observed":
         kept = np.zeros(self.present.shape, dtype=bool)

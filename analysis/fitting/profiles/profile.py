@@ -22,6 +22,8 @@ from compartments.specs.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 _EVEN_POINTS = 13
 # In standard errors either side of the best fit: dense about 2, where an interval usually ends.
 _NEAR = np.array([0.5, 1, 1.5, 2, 2.6, 3.5, 6])
@@ -72,8 +74,13 @@ class Profile(Result):
     def headline(self) -> str:
         return self.verdict
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw the profile, with its threshold and its interval.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -85,10 +92,10 @@ class Profile(Result):
         >>> fit = cm.load("illicit_opioid").fit(loss="lognormal", estimate="beta")
         >>> figure = fit.profile("beta").plot()
         """
-        return plot_together([self])
+        return plot_together([self], ax)
 
 
-def plot_together(profiles: Sequence[Profile]) -> "Figure":
+def plot_together(profiles: Sequence[Profile], ax: "Panels | None") -> "Figure":
     from compartments.analysis.plots.fits import ProfilePanel, plot_profiles
     from compartments.analysis.plots.style import axis_name
 
@@ -98,7 +105,7 @@ def plot_together(profiles: Sequence[Profile]) -> "Figure":
         curve = rises if np.isfinite(each.threshold) else losses
         label = axis_name(each.parameter, each._symbols)
         panels.append(ProfilePanel(label, curve, each.interval, each.threshold))
-    return plot_profiles(panels)
+    return plot_profiles(panels, ax)
 
 
 def profile(

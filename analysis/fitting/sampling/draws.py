@@ -37,6 +37,8 @@ from compartments.specs.system import system_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from compartments.analysis.plots.canvas import Panels
+
 _MOST_RUNS = 2000  # of a fit's draws, in a prediction
 
 
@@ -94,8 +96,13 @@ class Draws(Result, PolicyQuestions):
             f"{counted(len(self.samples), f'{self._method} draw'.strip())}"
         )
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw a histogram for each value.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -109,7 +116,7 @@ class Draws(Result, PolicyQuestions):
         """
         from compartments.analysis.plots.fits import plot_draws
 
-        return plot_draws(self._spec, self.samples, self.table)
+        return plot_draws(self._spec, self.samples, self.table, ax)
 
     def predict(
         self,
@@ -180,8 +187,8 @@ class Draws(Result, PolicyQuestions):
         low, high = np.quantile(runs[~failed], _tails(self.level), axis=0)
         index = pd.Index(moments, name="time")
         values, low, high = (pd.DataFrame(part, index, columns) for part in (centre, low, high))
-        data = problem.observed.table_under((scenario,) if scenario else ()) if problem else None
-        return Prediction(spec, data, values, low, high, self.level, tuple(dict.fromkeys(notes)))
+        data = problem.observed if problem else None, (scenario,) if scenario else ()
+        return Prediction(spec, *data, values, low, high, self.level, tuple(dict.fromkeys(notes)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, and the draws in a CSV file beside it. `Model.draws` gives them back.

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from compartments.analysis.fitting.data.observed import Observed
 from compartments.analysis.results import Result, percent
 from compartments.specs.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from compartments.analysis.plots.canvas import Panels
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,7 +35,8 @@ class Prediction(Result):
     """
 
     _spec: Spec
-    _data: pd.DataFrame | None
+    _observed: Observed | None
+    _scenarios: tuple[str, ...]
     values: pd.DataFrame
     low: pd.DataFrame
     high: pd.DataFrame
@@ -50,8 +54,13 @@ class Prediction(Result):
     def headline(self) -> str:
         return f"Predictions of {self._spec.name}, with {percent(self.level)} bands"
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Panels | None" = None) -> "Figure":
         """Draw each output with its band, and any data.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw. One is divided among the panels.
 
         Returns
         -------
@@ -66,5 +75,11 @@ class Prediction(Result):
         from compartments.analysis.plots.fits import plot_prediction
 
         return plot_prediction(
-            self._spec, self._data, self.values, (self.low, self.high), self.level
+            self._spec,
+            self._observed,
+            self._scenarios,
+            self.values,
+            (self.low, self.high),
+            self.level,
+            ax,
         )
