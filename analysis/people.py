@@ -8,6 +8,8 @@ from compartments.specs.formulas.evaluate import Evaluator
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
 
+PER = 100_000  # small shares of a population are told for so many people
+
 
 @lru_cache(maxsize=32)
 def first_total(spec: Spec) -> float:

@@ -68,7 +68,8 @@ def picture(figure: Figure, suffix: str) -> bytes:
     import matplotlib.pyplot as plt
 
     stream = io.BytesIO()
+    undated = {"Date": None} if suffix.lower() == ".svg" else None
     with plt.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(stream, format=suffix.lstrip("."), dpi=200)
+        figure.savefig(stream, format=suffix.lstrip("."), dpi=200, metadata=undated)
     plt.close(figure)
     return stream.getvalue()

@@ -6,11 +6,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from compartments.methods.optimisation import OptimisationMethods
-from compartments.methods.policy import PolicyMethods
-from compartments.methods.sensitivity import SensitivityMethods
-from compartments.methods.simulation import SimulationMethods
-from compartments.methods.thresholds import ThresholdMethods
+from compartments.methods.analyses import Analyses
 from compartments.specs import reader, writer
 from compartments.specs.changes import with_scenario, with_values
 from compartments.specs.errors import ModelError, warn
@@ -30,12 +26,11 @@ if TYPE_CHECKING:
     from compartments.analysis.comparison import Comparison
     from compartments.analysis.fitting.fit import Fit
     from compartments.analysis.fitting.selection import Ranking
+    from compartments.data.for_fit import Data
     from compartments.diagram.diagram import Diagram
 
 
-class Model(
-    SimulationMethods, ThresholdMethods, OptimisationMethods, PolicyMethods, SensitivityMethods
-):
+class Model(Analyses):
     """A compartment model. It is immutable: each change gives a new one.
 
     Make one with `load`, `loads` or `from_dict`. Models can be compared and pickled.
@@ -387,6 +382,47 @@ class Model(
         listed = [others] if isinstance(others, str) or not isinstance(others, Iterable) else others
         cases = [self.with_scenario(case) if isinstance(case, str) else case for case in listed]
         return compare([self, *cases], outputs=outputs, at=at)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        data: Data | None = None,
+        outputs: Names | None = None,
+        starts: int = 20,
+        n: int = 1024,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        """Write one page that opens offline: the findings in plain words, and then the detail.
+
+        The model is first fitted to any data. Warnings are shown on the page, and are not issued.
+
+        Parameters
+        ----------
+        path : path
+            An ``.html`` file. It is written whole or not at all.
+        data : DataFrame, path or dict, optional
+            As for `fit`. Default: the spec's own, if it has any.
+        outputs : str or list of str, optional
+            The outcomes to lead with. Default: the observed counts, with deaths first.
+        starts : int
+            Of the fit.
+        n : int
+            Base points for the Sobol indices. It is raised until the ranking is settled.
+        seed : int
+            Of the random numbers. The same seed gives the same page.
+        threads : int, optional
+            Default: every core. It never changes the result.
+
+        Examples
+        --------
+        >>> cm.load("sir").report("sir.html", n=64)
+        """
+        from compartments.report.page import write_report
+        from compartments.report.request import Request
+
+        write_report(as_path(path), Request(self._spec, data, outputs, starts, n, seed, threads))
 
 
 def load(source: str | os.PathLike[str]) -> Model:

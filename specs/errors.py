@@ -4,11 +4,14 @@ import difflib
 import inspect
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
 MOST_PROBLEMS = 50
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 _SHOWN_WIDTH = 110
 
 
@@ -195,10 +198,24 @@ def warn(message: str) -> None:
     """Issue a `ModelWarning` that points at the caller's code, not ours."""
     if isinstance(message, Aside):
         return
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("compartments."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """For a page, which shows them itself. They go to this list, and are not issued."""
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
@@ -224,10 +241,12 @@ def listing(words: Iterable[str], joiner: str = "and") -> str:
     return f"{', '.join(rest)} {joiner} {last}" if rest else last
 
 
-def short_listing(words: Iterable[str]) -> str:
+def short_listing(words: Iterable[str], most: int = 5) -> str:
     """As `listing`, but a long list ends `d and 12 more`."""
     words = list(words)
-    return listing(words if len(words) < 6 else [*words[:4], f"{len(words) - 4} more"])
+    return listing(
+        words if len(words) <= most else [*words[: most - 1], f"{len(words) - most + 1} more"]
+    )
 
 
 def printable(text: str) -> str:

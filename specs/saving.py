@@ -27,8 +27,13 @@ def save_whole(path: Path, spec: Spec) -> None:
 def save_variant(path: Path, spec: Spec) -> None:
     """With `extends`, if its file is still there and the result reads back the same."""
     check_suffix(path, ".yaml", ".yml")
+    write_whole(path, variant_text(path, spec))
+
+
+def variant_text(path: Path, spec: Spec) -> str:
+    """For a file that is to be at `path`."""
     text = _as_variant(path, spec) if spec.files and path.resolve() not in spec.files else None
-    write_whole(path, text or as_yaml(as_dict(spec, path.parent)))
+    return text or as_yaml(as_dict(spec, path.parent))
 
 
 def _as_variant(path: Path, spec: Spec) -> str | None:

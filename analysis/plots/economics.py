@@ -14,12 +14,9 @@ from compartments.analysis.plots.canvas import (
     literal,
     panels,
 )
-from compartments.analysis.plots.style import (
-    COLOURS,
-    DASHES,
-    scenario_label,
-)
+from compartments.analysis.plots.style import COLOURS, DASHES
 from compartments.analysis.policy.decisions import DOMINATED, EFFICIENT, EXTENDED
+from compartments.analysis.titles import scenario_label
 from compartments.specs.spec import Spec
 
 _PRICE = "willingness to pay for a unit of effect"
@@ -63,9 +60,8 @@ def plot_plane(
     for index, name in enumerate(costs.columns[1:]):
         gain, cost = (table[name] - table.iloc[:, 0] for table in (effects, costs))
         colour = COLOURS[index % len(COLOURS)]
-        panel.plot(
-            gain[:_MOST_POINTS], cost[:_MOST_POINTS], ".", color=colour, alpha=0.2, markersize=3
-        )
+        cloud = gain[:_MOST_POINTS], cost[:_MOST_POINTS]
+        panel.plot(*cloud, ".", color=colour, alpha=0.2, markersize=3, rasterized=True)
         (key[scenario_label(spec, name)],) = panel.plot(
             gain.mean(), cost.mean(), "o", color=colour, markeredgecolor="black", zorder=3
         )

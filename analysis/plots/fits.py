@@ -83,30 +83,17 @@ def _curves(spec: Spec, observed: Observed) -> dict[tuple[str, ...], pd.DataFram
 
 def _draw_data(panel: Axes, observed: Observed, labels: Sequence[str]) -> dict[str, Any]:
     """With any known errors, and the limits of what is censored."""
-    columns = [index for index, label in enumerate(observed.labels) if label in labels]
-    rows, owners = np.nonzero(observed.present[:, columns])
-    places = rows, np.array(columns, dtype=np.intp)[owners]
-    times, values, (low, high) = (
-        observed.times[rows],
-        observed.values[places],
-        observed.limits[:, *places],
-    )
-    is_known, key = np.isnan(high), dict[str, Any]()
-    if is_known.any():
+    marks, key = observed.marks(labels), dict[str, Any]()
+    if len(known := marks.dropna(subset="value")):
         (key["data"],) = panel.plot(
-            times[is_known], values[is_known], "o", color=COLOURS[1], markersize=4.5
+            known["time"], known["value"], "o", color=COLOURS[1], markersize=4.5
         )
-    has_errors = is_known & np.array([own.has_errors for own in observed.columns])[places[1]]
-    if has_errors.any():
-        centres, errors = values[has_errors], observed.weights[places][has_errors] ** -0.5
-        key["one standard error"] = panel.vlines(
-            times[has_errors], centres - errors, centres + errors, color=COLOURS[1], linewidth=1
-        )
-    if not is_known.all():
-        ends = np.maximum(low[~is_known], 0), high[~is_known]
-        key["censored data"] = panel.vlines(
-            times[~is_known], *ends, color=COLOURS[1], alpha=0.5, lw=3
-        )
+    if len(own := marks.dropna(subset="error")):
+        ends = own["value"] - own["error"], own["value"] + own["error"]
+        key["one standard error"] = panel.vlines(own["time"], *ends, color=COLOURS[1], linewidth=1)
+    if len(own := marks.dropna(subset="high")):
+        ends = own["low"], own["high"]
+        key["censored data"] = panel.vlines(own["time"], *ends, color=COLOURS[1], alpha=0.5, lw=3)
     return key
 
 

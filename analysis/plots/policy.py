@@ -15,16 +15,10 @@ from compartments.analysis.plots.canvas import (
     literal,
     panels,
 )
-from compartments.analysis.plots.style import (
-    COLOURS,
-    DASHES,
-    parameter_axis,
-    scenario_label,
-    set_title,
-    time_axis,
-)
+from compartments.analysis.plots.style import COLOURS, DASHES, parameter_axis, set_title, time_axis
 from compartments.analysis.results import percent
 from compartments.analysis.running.periods import in_words
+from compartments.analysis.titles import scenario_label
 from compartments.specs.arrays import Array
 from compartments.specs.spec import Range, Spec
 

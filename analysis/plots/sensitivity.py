@@ -54,7 +54,7 @@ def plot_signed_bars(
 
 def _bars(study: Any, spec: Spec, ax: Panels | None) -> Figure:
     indices = [key for key in _INDICES if key in study.table]
-    figure, parts = _by_output(spec, study.table, indices[0], ax)
+    figure, parts = _by_output(study, spec, study.table, indices[0], ax)
     for panel, rows in parts:
         height, handles = 0.8 / len(indices), []
         for rank, key in enumerate(indices):
@@ -79,7 +79,7 @@ def _bars(study: Any, spec: Spec, ax: Panels | None) -> Figure:
 
 def _tornado(study: Any, spec: Spec, ax: Panels | None) -> Figure:
     table = study.table.assign(swing=study.table[["change", "change_down"]].abs().max(axis=1))
-    figure, parts = _by_output(spec, table, "swing", ax)
+    figure, parts = _by_output(study, spec, table, "swing", ax)
     for panel, rows in parts:
         handles = [
             panel.barh(np.arange(len(rows)) + shift, rows[key].fillna(0), 0.4, color=colour)[0]
@@ -166,11 +166,13 @@ def _over_time(study: Any, spec: Spec, ax: Panels | None) -> Figure:
 
 
 def _by_output(
-    spec: Spec, table: pd.DataFrame, key: str, ax: Panels | None
+    study: Any, spec: Spec, table: pd.DataFrame, key: str, ax: Panels | None
 ) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
     """A labelled panel for each output, with its largest rows at the last time."""
     groups = list(_at_the_end(table).groupby("output", sort=False))
     figure, axes = panels(len(groups), ax, height=1.1 + 0.19 * min(_MOST_BARS, len(groups[0][1])))
+
+    when = study._period or f"at t = {shown_time(table['time'].max(), spec.time)}"
 
     def parts() -> Iterator[tuple[Axes, pd.DataFrame]]:
         for panel, (output, rows) in zip(axes, groups, strict=False):
@@ -178,7 +180,7 @@ def _by_output(
             if rows[key].isna().all():
                 panel.text(0.5, 0.5, "no indices", ha="center", transform=panel.transAxes)
             _name_rows(panel, spec, list(rows["parameter"]))
-            panel.set_xlabel(f"at t = {shown_time(table['time'].max(), spec.time)}", fontsize=8.5)
+            panel.set_xlabel(when, fontsize=8.5)
             set_title(panel, spec, str(output))
             yield panel, rows
 

@@ -2,20 +2,20 @@
 
 import textwrap
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from compartments.analysis.people import counts_people, is_in_fractions
+from compartments.analysis.people import PER, counts_people, is_in_fractions
 from compartments.analysis.plots.canvas import literal
 from compartments.analysis.plots.date_axis import show_dates
-from compartments.analysis.plots.ticks import PER, per_hundred_thousand
+from compartments.analysis.plots.ticks import per_hundred_thousand
+from compartments.analysis.titles import described, title_of
 from compartments.specs.clock import shows_dates
 from compartments.specs.formulas.latex import LATEX
 from compartments.specs.formulas.symbols import GREEK, symbol_of
-from compartments.specs.spec import Quantity, Spec
+from compartments.specs.spec import Spec
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A800")
@@ -27,29 +27,16 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
-def title_of(spec: Spec, output: str, is_total: bool = False) -> str:
-    """An observation's label tells of its own window, and so suits no total."""
-    label, _ = _described(spec).get(output, ("", ""))
-    if is_total and output in spec.observations and spec.observations[output].window:
-        label = ""
-    is_compartment = output in spec.compartments or output in spec.document["compartments"]
-    return f"{output}: {label}" if label and is_compartment else label or output
-
-
 def set_title(panel: Axes, spec: Spec, output: str, is_total: bool = False) -> None:
     lines = textwrap.wrap(title_of(spec, output, is_total), 38)[:3]
     panel.set_title(literal("\n".join(lines)), fontsize=9.5)
-
-
-def scenario_label(spec: Spec | None, key: str) -> str:
-    return (spec.scenarios[key].label if spec and key in spec.scenarios else "") or str(key)
 
 
 def time_panel(panel: Axes, spec: Spec, output: str) -> None:
     """For a panel that has been drawn."""
     set_title(panel, spec, output)
     time_axis(panel, spec)
-    unit = _described(spec).get(output, ("", ""))[1]
+    unit = described(spec).get(output, ("", ""))[1]
     if is_in_fractions(spec) and counts_people(spec, output):
         unit = unit or "share of the population"
         if np.abs(panel.get_ylim()).max() < _SMALL_SHARE:
@@ -75,18 +62,6 @@ def axis_name(key: str, symbols: Mapping[str, str]) -> str:
 
 def parameter_axis(spec: Spec, key: str) -> str:
     """Its symbol, with any label and unit."""
-    label, unit = _described(spec).get(key, ("", ""))
+    label, unit = described(spec).get(key, ("", ""))
     about = f": {literal(textwrap.shorten(label, 44, placeholder='…'))}" if label else ""
     return axis_name(key, spec.symbols) + about + (f" ({literal(unit)})" if unit else "")
-
-
-@lru_cache(maxsize=8)
-def _described(spec: Spec) -> dict[str, tuple[str, str]]:
-    """Each name's label and unit. A name with groups has them only as it was written."""
-    written = {
-        str(key): (str(entry.get("label", "")), str(entry.get("unit", "")))
-        for section in ("compartments", "parameters", "define", "observe")
-        for key, entry in spec.document.get(section, {}).items()
-    }
-    entries: dict[str, Quantity] = {**spec.named_formulas, **spec.compartments, **spec.observations}
-    return written | {key: (entry.label, entry.unit) for key, entry in entries.items()}

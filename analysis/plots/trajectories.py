@@ -10,14 +10,8 @@ from matplotlib.figure import Figure
 
 from compartments.analysis.people import whole_names
 from compartments.analysis.plots.canvas import Panels, legend, panels
-from compartments.analysis.plots.style import (
-    COLOURS,
-    line_style,
-    scenario_label,
-    time_axis,
-    time_panel,
-    title_of,
-)
+from compartments.analysis.plots.style import COLOURS, line_style, time_axis, time_panel
+from compartments.analysis.titles import scenario_label, title_of
 from compartments.specs.arrays import Array
 from compartments.specs.errors import ModelError
 from compartments.specs.spec import Spec

@@ -41,7 +41,8 @@ def explained_shares(values: Array, outputs: Array) -> Array:
 def _projected(terms: Array, outputs: Array) -> tuple[Array, int]:
     """And the terms' rank. The normal equations are quick, and accurate enough."""
     products = terms.T @ terms
-    sizes = np.sqrt(np.diag(products)) + 1e-300
+    sizes = np.sqrt(np.diag(products))
+    sizes[sizes == 0] = 1  # a knot at the largest value, as where draws pile up on a bound
     right = terms.T @ outputs / sizes[:, None]
     weights, _, rank, _ = np.linalg.lstsq(products / np.outer(sizes, sizes), right, rcond=1e-13)
     return terms @ (weights / sizes[:, None]), int(rank)

@@ -45,6 +45,7 @@ class Sensitivity(Result):
     ranges: dict[str, Range]
     runs: int
     notes: tuple[str, ...] = field()  # with no default, so that subclasses can add fields
+    _period: str = field(default="", kw_only=True)
     _subject: str = field(default="", kw_only=True)  # if it is not just the model
 
     @property

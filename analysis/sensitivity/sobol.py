@@ -1,7 +1,7 @@
 """Sobol indices: the share of an output's variance that each input accounts for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -44,6 +44,7 @@ class Sobol(Sensitivity):
     plots = ("bars", "stacked", "second_order", "over_time")
 
     second_order: pd.DataFrame | None
+    _is_ranked: bool = field(default=True, kw_only=True)
 
     def _as_text(self, most_rows: int | None) -> str:
         text = super()._as_text(most_rows)
@@ -90,9 +91,8 @@ def sobol(
             f"n = {n:,} is too small to rank the main inputs of {listing(unranked)}: their "
             "intervals are wide and overlap. Four times n halves the width.",
         )
-    return Sobol(
-        study.spec, long_table(singles, names), ends_of(inputs), design.runs, notes, pair_table
-    )
+    table, ends = long_table(singles, names), ends_of(inputs)
+    return Sobol(study.spec, table, ends, design.runs, notes, pair_table, _is_ranked=not unranked)
 
 
 def _ends(index: str, values: Array, widths: Array) -> dict[str, Array]:

@@ -18,7 +18,9 @@ from compartments.analysis.running.periods import in_words, named_outputs, perio
 from compartments.analysis.running.remote import Executor
 from compartments.analysis.running.runner import Batch, Runner, budget_note
 from compartments.analysis.sensitivity.inputs import cut_loose
+from compartments.analysis.sensitivity.result import Sensitivity
 from compartments.analysis.times import asked_times
+from compartments.analysis.titles import title_of
 from compartments.compile.threads import Progress
 from compartments.compile.tolerances import Tolerances, of_study, stricter
 from compartments.specs.arrays import Array, Flags
@@ -75,6 +77,7 @@ class Study:
             period = self._since, self.times[0]
             self.asides.append(period_note(spec, named_outputs(spec, self.outputs), period))
         self.runs = 0
+        self.breakdown = ""  # the first sign that the model means nothing at some of the values
         self._error: Callable[[], Array]
         self._unusable: dict[str, dict[str, None]] = {}
 
@@ -153,14 +156,20 @@ class Study:
         spec = self.spec
         subject = f"the effect of {self._scenario} on {spec.name}" if self._scenario else ""
         if self._since is not None:
-            subject = f"{subject or spec.name} over {in_words((self._since, self.times[0]), spec)}"
-            # A label tells of the observation's own window.
-            plain = {k: replace(e, label="") for k, e in spec.observations.items() if e.window}
+            period = f"over {in_words((self._since, self.times[0]), spec)}"
+            subject = f"{subject or spec.name} {period}"
+            if isinstance(result, Sensitivity):
+                result = replace(result, _period=period)
+            plain = {
+                key: replace(entry, label=title_of(spec, key, is_total=True))
+                for key, entry in spec.observations.items()
+            }
             spec = replace(spec, observations={**spec.observations, **plain})
         return replace(result, _subject=subject, _spec=spec)  # type: ignore[type-var]
 
     def _noted(self, names: Sequence[str], batch: Batch) -> Batch:
         self.runs += len(batch.failed)
+        self.breakdown = self.breakdown or batch.first_failure or batch.remarks.get("negative", "")
         self.notes += [
             *cut_loose(self.spec, members_of(self.spec, names)),
             *(f"In some runs: {n}" for n in batch.warnings),

@@ -9,12 +9,14 @@ from compartments.cli.options import (
     Json,
     ModelName,
     Output,
+    Outputs,
     Scenarios,
     Seed,
     Settings,
     Starts,
     Threads,
-    prepared,
+    held,
+    items,
 )
 from compartments.cli.output import (
     check_destination,
@@ -28,6 +30,7 @@ from compartments.formats import json_text
 def report(
     model: ModelName,
     data: DataFile = None,
+    outputs: Outputs = None,
     starts: Starts = 20,
     n: BasePoints = 1024,
     seed: Seed = 0,
@@ -37,13 +40,15 @@ def report(
     output: Output = None,
     as_json: Json = False,
 ) -> None:
-    """Write one self-contained HTML page. Default: NAME-report.html."""
-    from compartments.report.page import Request, render_page
+    """Write the findings and the detail on one HTML page. Default: NAME-report.html."""
+    from compartments.report.page import render_page
+    from compartments.report.request import Request
 
-    subject = prepared(model, settings, scenarios, output)
+    subject = held(model, settings, scenarios, output)
     path = output or Path(re.sub(r"[^\w-]", "_", subject.name)[:100] + "-report.html")
     check_destination(path, ".html", ".htm")
     check_not_an_input(path, data, *subject._spec.fit.files)
-    page, omitted = render_page(Request(subject, data, starts, n, seed, threads, progress_of))
+    request = Request(subject._spec, data, items(outputs), starts, n, seed, threads, progress_of)
+    page, omitted = render_page(request)
     write(path, page)
     print(json_text({"report": str(path), "omitted": omitted}) if as_json else f"{path}\n", end="")

@@ -14,12 +14,13 @@ from compartments.diagram.layout import Layout
 from compartments.diagram.placement import in_columns
 from compartments.diagram.routing import lay_out_on_grid
 from compartments.diagram.scene import Scene, scene_of
-from compartments.diagram.sketch import LABEL_CHOICES, sketch_of
+from compartments.diagram.sketch import LABEL_CHOICES, counted_flows, sketch_of
 from compartments.diagram.svg import svg_of
 from compartments.diagram.tikz import tikz_of
 from compartments.specs.errors import ModelError, suggest
 from compartments.specs.files import as_path, check_suffix, write_whole
 from compartments.specs.spec import Spec
+from compartments.specs.strata.outline import outline
 
 TEXT_FORMATS = ("svg", "dot", "mmd", "tex")
 FORMATS = (*TEXT_FORMATS, "png", "pdf")
@@ -132,6 +133,11 @@ class Diagram:
     @cached_property
     def _scene(self) -> Scene:
         return scene_of(self._sketch, self._layout)
+
+
+def plain_diagram(spec: Spec) -> Diagram:
+    """As `Model.diagram` draws it by default."""
+    return Diagram(outline(spec), "rate", False, None, None, counted_flows(spec))
 
 
 def _checked_pins(spec: Spec, given: Mapping[str, object]) -> dict[str, tuple[float, float]]:

@@ -6,14 +6,17 @@ import numpy as np
 
 from compartments.diagram.geometry import Bezier, Rectangle
 from compartments.diagram.layout import FRAME_GAP, Layout, box_size
-from compartments.diagram.routing import BOX_GAP
+from compartments.diagram.routing import BOX_GAP, folded, relabel
 from compartments.diagram.sketch import Sketch, ends, runs_backwards
+
+_LEGIBLE = 0.75  # of the full size
 
 
 def lay_out_in_layers(sketch: Sketch) -> Layout:
     """Across or down, whichever can be printed larger on a page."""
     across, down = (_in_direction(sketch, direction) for direction in ("LR", "TB"))
-    return across if across.scale_on_a_page >= min(0.9 * down.scale_on_a_page, 1) else down
+    best = across if across.scale_on_a_page >= min(0.9 * down.scale_on_a_page, 1) else down
+    return folded(sketch, best) if best.scale_on_a_page < _LEGIBLE and not sketch.frames else best
 
 
 def _in_direction(sketch: Sketch, direction: str) -> Layout:
@@ -44,6 +47,14 @@ def _in_direction(sketch: Sketch, direction: str) -> Layout:
         for box in (layout.boxes[key] for key in arrow.influences):
             arc = Bezier.arc(box.centre, tip, -0.3)
             layout.influences.append(arc.between(box, Rectangle(tip, 0, 0), BOX_GAP))
+    # Graphviz lays the label of an arrow between frames across that arrow.
+    homes = {key: frame for frame in sketch.frames for key in frame.members}
+    between = [
+        a
+        for a in layout.labels
+        if a.source in homes and a.target in homes and homes[a.source] != homes[a.target]
+    ]
+    relabel(sketch, layout, between)
     return layout
 
 

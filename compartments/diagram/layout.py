@@ -51,6 +51,18 @@ class Layout:
                 return
             self.frames[frame] = own
 
+    def spot_for_title(self, frame: Rectangle, width: float) -> complex:
+        """Along its top, as far to the left as is clear of arrows and labels."""
+        reach = max(0.0, (frame.width - width) / 2 - _PADDING)
+        top = frame.centre + 1j * (frame.height / 2 - 10)
+        spots = [Rectangle(top + x, width, FRAME_TITLE) for x in np.linspace(-reach, reach, 40)]
+
+        def collisions(spot: Rectangle) -> int:
+            crossing = sum(spot.distances(curve.points).min() < 3 for curve in self.curves.values())
+            return int(crossing) + 3 * sum(spot.gap_to(own) < 4 for own in self.labels.values())
+
+        return min(spots, key=collisions).centre
+
     @property
     def bounds(self) -> Rectangle:
         rectangles = (*self.boxes.values(), *self.labels.values(), *self.frames.values())

@@ -20,6 +20,7 @@ _BENDS = (0, 0.1, -0.1, 0.17, -0.17, 0.25, -0.25, 0.34, -0.34, 0.45, -0.45, 0.58
 _FRACTIONS = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 _SPREADS = (1, 1.15, 1.35, 1.6, 2)
 _PLACEMENTS_TRIED = 5
+_THIN, _FOLDED_COLUMNS = 4, (5, 6, 4, 7)
 _PARALLEL_GAP, BOX_GAP, _LABEL_GAP, _STUB_LENGTH = 13, 1.5, 3.5, 26  # in points
 
 
@@ -34,6 +35,30 @@ def lay_out_on_grid(sketch: Sketch) -> Layout:
             if cost < COLLISION:
                 break
     return min(tried, key=lambda entry: entry[0])[1]
+
+
+def folded(sketch: Sketch, layout: Layout) -> Layout:
+    """A layout that is one long line, wound to and fro across the page if nothing then collides."""
+    bounds = layout.bounds
+    if max(bounds.width, bounds.height) < _THIN * min(bounds.width, bounds.height):
+        return layout
+    along = 1 if bounds.width > bounds.height else 1j
+    order = sorted(layout.boxes, key=lambda key: (layout.boxes[key].centre * along).real)
+    for columns, spread in product(_FOLDED_COLUMNS, _SPREADS[:2]):
+        cells = (divmod(index, columns) for index in range(len(order)))
+        places = [complex(columns - 1 - at if row % 2 else at, -row) for row, at in cells]
+        router = _Router(sketch, _boxes(sketch, dict(zip(order, places, strict=True)), spread))
+        if router.run() < COLLISION and router.layout.scale_on_a_page > layout.scale_on_a_page:
+            return router.layout
+    return layout
+
+
+def relabel(sketch: Sketch, layout: Layout, arrows: Sequence[Arrow]) -> None:
+    """Move these arrows' labels to clear spots beside them."""
+    router = _Router(sketch, layout.boxes)
+    router.layout = layout
+    for arrow in (*arrows, *arrows):
+        router._stub_or_label(arrow)
 
 
 def _boxes(sketch: Sketch, places: Places, spread: float) -> dict[str, Rectangle]:

@@ -69,8 +69,10 @@ def scene_of(sketch: Sketch, layout: Layout) -> Scene:
     shapes: list[Shape] = []
     for frame, box in layout.frames.items():
         title = Label(words(frame.title)[:1], CAPTION_SIZE + 1)
-        corner = complex(box.corners[0].real + 7, box.corners[1].imag - 10)
-        shapes += [Box(box, Pen(FAINT, 0.6, FRAME_FILL)), Writing(title, corner + title.width / 2)]
+        shapes += [
+            Box(box, Pen(FAINT, 0.6, FRAME_FILL)),
+            Writing(title, layout.spot_for_title(box, title.width)),
+        ]
     for arrow, curve in layout.curves.items():
         shapes += _highlight(curve, arrow.change)
     for node in sketch.nodes:

@@ -1,30 +1,52 @@
 """What the report shows of R0 and bifurcations, chosen with no help from the user."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from compartments.analysis.bifurcation.diagram import Bifurcation
+from compartments.analysis.policy.paired import Uncertainty
 from compartments.analysis.reproduction.r0 import Reproduction
-from compartments.model import Model
-from compartments.specs.errors import ModelError, NoFreeStateError, listing
+from compartments.methods.analyses import Analyses
+from compartments.specs.changes import with_values
+from compartments.specs.errors import ModelError, NoFreeStateError, collected_warnings
+from compartments.specs.spec import Spec
+from compartments.specs.system import system_of
+
+_NEARLY_ALL = 0.99
 
 
 class Threshold(NamedTuple):
-    """`model` is the report's own, or that with some rates zeroed, as `caveat` then says."""
+    """Where the model has no R0 as it stands, `spec` has some rates `zeroed`, for this `reason`."""
 
-    model: Model
+    spec: Spec
     r0: Reproduction
-    caveat: str
+    zeroed: tuple[str, ...] = ()
+    reason: str = ""
 
 
-def threshold_of(model: Model) -> Threshold:
+def threshold_of(spec: Spec) -> Threshold:
     try:
-        return Threshold(model, model.r0(), "")
+        return Threshold(spec, Analyses(spec).r0())
     except NoFreeStateError as error:
         if not error.zero_sets:
             raise
-        zeroed = model.with_values(dict.fromkeys(error.zero_sets[0], 0))
-        caveat = f"{error} What follows is for {listing(error.zero_sets[0])} at zero."
-        return Threshold(zeroed, zeroed.r0(), caveat)
+        zeroed = with_values(spec, dict.fromkeys(error.zero_sets[0], 0))
+        return Threshold(zeroed, Analyses(zeroed).r0(), error.zero_sets[0], str(error))
+
+
+def over_the_draws(threshold: Threshold, drawn: Uncertainty, threads: int | None) -> list[float]:
+    """R0's median and 95% interval. They are NaN unless nearly every draw has an R0."""
+    drawn = drawn.without(threshold.zeroed)
+    if drawn.is_drawn:
+        with suppress(ModelError), collected_warnings():
+            runs = Analyses(threshold.spec).simulate_many(
+                drawn.samples, [threshold.r0.at], outputs="r0()", threads=threads
+            )
+            if np.isfinite(runs.values).mean() > _NEARLY_ALL:
+                return np.nanquantile(runs.values, [0.5, 0.025, 0.975]).tolist()
+    return [np.nan] * 3
 
 
 def bifurcation_of(threshold: Threshold | None) -> Bifurcation:
@@ -33,13 +55,11 @@ def bifurcation_of(threshold: Threshold | None) -> Bifurcation:
         raise ModelError(
             "Without R0 no parameter stands out. Choose one with 'compartments bifurcation'."
         )
-    model, r0 = threshold.model, threshold.r0
-    raising = r0.elasticities[
-        [key for key in r0.elasticities.index if model.values.get(key, 0) > 0]
-    ]
+    spec, r0 = threshold.spec, threshold.r0
+    values = {key: system_of(spec).declared_value(key) for key in spec.inputs}
+    raising = r0.elasticities[[key for key in r0.elasticities.index if values.get(key, 0) > 0]]
     if not (raising > 0.05).any():
         raise ModelError("No parameter raises R0. Choose one with 'compartments bifurcation'.")
     key = str(raising.idxmax())
-    value = model.values[key]
-    critical = value * min(max(r0.value ** (-1 / raising[key]), 1e-4), 1e4)
-    return model.bifurcation(key, (0, max(2 * critical, 1.2 * value)))
+    critical = values[key] * min(max(r0.value ** (-1 / raising[key]), 1e-4), 1e4)
+    return Analyses(spec).bifurcation(key, (0, max(2 * critical, 1.2 * values[key])))

@@ -119,6 +119,23 @@ class Observed:
         own = [column.label for column in shown if column.scenarios == scenarios]
         return own or [column.label for column in shown if not column.scenarios]
 
+    def marks(self, labels: Sequence[str]) -> pd.DataFrame:
+        """To be drawn: each point's `time`, and its `value` and any known `error`, or else the
+        `low` and `high` that it is censored to."""
+        columns = [index for index, label in enumerate(self.labels) if label in labels]
+        rows, owners = np.nonzero(self.present[:, columns])
+        places = rows, np.array(columns, dtype=np.intp)[owners]
+        low, high = self.limits[:, *places]
+        has_error = np.isnan(high) & np.array([own.has_errors for own in self.columns])[places[1]]
+        marks = {
+            "time": self.times[rows],
+            "value": np.where(np.isnan(high), self.values[places], np.nan),
+            "error": np.where(has_error, self.weights[places], np.nan) ** -0.5,
+            "low": np.maximum(low, 0),
+            "high": high,
+        }
+        return pd.DataFrame(marks)
+
     def only(self, points: Flags) -> "Observed":
         kept = np.zeros(self.present.shape, dtype=bool)
         kept[self.present] = points
