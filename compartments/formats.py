@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import math
+import re
 from typing import TYPE_CHECKING, Any
 
 from compartments.specs.errors import printable
@@ -12,6 +13,11 @@ from compartments.specs.errors import printable
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+
+def file_stem(name: str) -> str:
+    """A user's text as part of a file's name."""
+    return re.sub(r"[^\w-]", "_", name)[:100]
 
 
 def json_text(content: Any) -> str:

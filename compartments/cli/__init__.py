@@ -11,6 +11,7 @@ from compartments import __version__
 from compartments.cli import (
     authoring,
     control,
+    explore,
     fitting,
     policy,
     report,
@@ -55,6 +56,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "sensitivity": sensitivity.sensitivity,
     "control": control.control,
     "report": report.report,
+    "explore": explore.explore,
 }
 for name, command in _COMMANDS.items():
     app.command(name)(command)

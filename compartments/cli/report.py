@@ -1,6 +1,5 @@
 """The command that writes a report."""
 
-import re
 from pathlib import Path
 
 from compartments.cli.options import (
@@ -24,7 +23,7 @@ from compartments.cli.output import (
     write,
 )
 from compartments.cli.terminal import progress_of
-from compartments.formats import json_text
+from compartments.formats import file_stem, json_text
 
 
 def report(
@@ -45,7 +44,7 @@ def report(
     from compartments.report.request import Request
 
     subject = held(model, settings, scenarios, output)
-    path = output or Path(re.sub(r"[^\w-]", "_", subject.name)[:100] + "-report.html")
+    path = output or Path(f"{file_stem(subject.name)}-report.html")
     check_destination(path, ".html", ".htm")
     check_not_an_input(path, data, *subject._spec.fit.files)
     request = Request(subject._spec, data, items(outputs), starts, n, seed, threads, progress_of)

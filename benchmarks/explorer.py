@@ -1,0 +1,81 @@
+"""How soon the explorer has redrawn after a slider moves, in headless Chromium.
+
+The peer is the same change through the Python API: `with_values`, `simulate` and `plot`, drawn.
+"""
+
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+
+import matplotlib
+import matplotlib.pyplot as plt
+from playwright.sync_api import Page, sync_playwright
+
+import compartments as cm
+from compartments.specs.library import bundled
+
+MOVES = 15
+# From the input event until the frame that shows its answer, and the part that the server took.
+MOVE = """async (share) => {
+    const slider = document.querySelector("[type=range]"), start = performance.now();
+    performance.clearResourceTimings();
+    const drawn = new Promise((done) => document.addEventListener("drawn", done, {once: true}));
+    slider.value = share;
+    slider.dispatchEvent(new Event("input"));
+    await drawn;
+    await new Promise(requestAnimationFrame);
+    const asked = performance.getEntriesByType("resource").find(({name}) => name.endsWith("curves"));
+    return [performance.now() - start, asked.duration];
+}"""
+
+
+def medians(page: Page) -> list[float]:
+    moves = [page.evaluate(MOVE, 0.3 + 0.01 * move) for move in range(MOVES + 1)][1:]
+    assert page.locator("#failure").is_hidden()
+    return [statistics.median(part) for part in zip(*moves, strict=True)]
+
+
+def through_the_api(name: str) -> float:
+    model, times = cm.load(name), []
+    key, value = next(iter(model.values.items()))
+    for move in range(4):
+        start = time.perf_counter()
+        figure = model.with_values({key: value * (1 + 1e-6 * move)}).simulate().plot()
+        figure.canvas.draw()
+        times.append(1000 * (time.perf_counter() - start))
+        plt.close(figure)
+    return statistics.median(times[1:])
+
+
+def main() -> None:
+    matplotlib.use("agg")
+    warnings.simplefilter("ignore", cm.ModelWarning)
+    print(f"{'ms':<26}{'slider':>8}{'server':>8}{'all on':>8}{'API':>8}{'ratio':>8}")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for name in sys.argv[1:] or bundled():
+            command = [sys.executable, "-m", "compartments", "explore", name, "--no-browser"]
+            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+            with subprocess.Popen(command, text=True, **pipes) as server:
+                try:
+                    page = browser.new_page(viewport={"width": 1440, "height": 900})
+                    page.goto(server.stdout.readline())
+                    page.wait_for_selector("body[aria-busy=false]")
+                    whole, served = medians(page)
+                    for switch in page.locator("[type=checkbox]").all():
+                        switch.check()
+                    page.wait_for_selector("body[aria-busy=false]")
+                    with_scenarios = medians(page)[0]
+                    page.close()
+                finally:
+                    server.terminate()
+            peer = through_the_api(name)
+            row = "".join(f"{ms:8.0f}" for ms in (whole, served, with_scenarios, peer))
+            print(f"{name:<26}{row}{peer / whole:8.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

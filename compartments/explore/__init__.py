@@ -1,0 +1,1 @@
+"""The explorer: a live view of a spec, in a browser."""

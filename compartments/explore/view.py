@@ -1,0 +1,225 @@
+"""What the explorer shows of one reading of a spec, and its curves at the sliders' values."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from compartments.analysis.curves import drawable
+from compartments.analysis.dated import dates_at
+from compartments.analysis.fitting.data.assembly import assembled
+from compartments.analysis.fitting.data.lining_up import Factors
+from compartments.analysis.fitting.data.observed import Observed
+from compartments.analysis.people import PER, counts_people, headline_outputs, is_in_fractions
+from compartments.analysis.simulate import plain_run, simulate
+from compartments.analysis.titles import described, scenario_label, title_of
+from compartments.compile.tolerances import PRECISE
+from compartments.data.for_fit import data_for
+from compartments.diagram.diagram import plain_diagram
+from compartments.formats import file_stem
+from compartments.report.thresholds import threshold_of
+from compartments.specs.arrays import Array
+from compartments.specs.changes import with_scenarios, with_values
+from compartments.specs.clock import shown_time, shows_dates
+from compartments.specs.errors import ModelError, collected_warnings, listing
+from compartments.specs.library import FOLDER
+from compartments.specs.saving import variant_text
+from compartments.specs.spec import Range, Spec
+from compartments.specs.system import system_of
+
+Json: TypeAlias = dict[str, Any]
+
+_MOST_PANELS, _MOST_SLIDERS = 18, 200
+_OF_A_PRIOR = np.array([0.001, 0.999])
+_WIDE = 100  # a range whose ends are in this ratio slides by its logarithm
+_SOURCE = "set in the explorer"
+
+
+class View:
+    """`outline` is what the page is built from, and `curves` what the sliders change."""
+
+    def __init__(self, spec: Spec, warnings: Sequence[str] = ()) -> None:
+        self.spec, self._notes = spec, list(warnings)
+        self._observed = self._data()
+        self._outputs = self._chosen_outputs()
+        self._scenarios = [key for key in spec.scenarios if key not in spec.applied]
+        self._spans = dict(list(_spans(spec))[:_MOST_SLIDERS])
+        self._zeroed = self._zeroed_for_r0()
+        self.outline = {
+            "title": spec.title or spec.name,
+            "time": "" if shows_dates(spec.time) else spec.time.unit or "time",
+            "sliders": [self._slider(key, *span) for key, span in self._spans.items()],
+            "scenarios": [{"name": k, "label": scenario_label(spec, k)} for k in self._scenarios],
+            "panels": [self._panel(output) for output in self._outputs],
+            "diagram": self._diagram(),
+            "zeroed": listing(self._zeroed) if self._zeroed else "",
+            "ends": [shown_time(time, spec.time) for time in self._ends],
+            "declared": self._declared,
+            "notes": self._notes,
+        }
+
+    def curves(self, values: object, scenarios: object) -> Json:
+        """The baseline and then each scenario, all at these values."""
+        moved = self._checked(values)
+        if not isinstance(scenarios, list) or any(key not in self._scenarios for key in scenarios):
+            raise ModelError("That is not a list of this model's scenarios.")
+        with collected_warnings() as warnings:
+            baseline = _at(self.spec, moved)
+            others = (_at(with_scenarios(self.spec, (key,)), moved) for key in scenarios)
+            cases = [self._case(spec) for spec in (baseline, *others)]
+        return {
+            "cases": [
+                {"scenario": key, **case}
+                for key, case in zip([None, *scenarios], cases, strict=True)
+            ],
+            "values": {key: system_of(baseline).declared_value(key) for key in self._spans},
+            "notes": list(dict.fromkeys(warnings)),
+        }
+
+    def variant(self, values: object) -> Json:
+        """A spec with these values. Unless its base is bundled, it belongs beside that."""
+        with collected_warnings():
+            spec = _at(self.spec, self._checked(values))
+        base = self.spec.files[0]
+        name = f"{file_stem(base.stem)}-variant.yaml"
+        if base.parent == FOLDER.resolve():
+            return {"name": name, "text": variant_text(Path(name), spec)}
+        remark = "# Keep this file in the same folder as the one that it was made from.\n"
+        return {"name": name, "text": remark + variant_text(base.with_name(name), spec)}
+
+    def _checked(self, values: object) -> dict[str, float]:
+        """Text would be read as a formula, so only numbers pass."""
+        if not isinstance(values, dict) or not all(
+            key in self._spans and isinstance(value, float) and math.isfinite(value)
+            for key, value in values.items()
+        ):
+            raise ModelError("Each value must be a number, for one of this model's sliders.")
+        return values
+
+    def _case(self, spec: Spec) -> Json:
+        table = drawable(spec, simulate(spec, None, self._outputs, PRECISE).table, PRECISE)
+        return {
+            "times": self._on_the_axis(table.index.to_numpy()),
+            "outputs": [_numbers(table[output]) for output in self._outputs],
+            "r0": self._r0(spec),
+        }
+
+    def _r0(self, spec: Spec) -> list[float | None]:
+        """With the rates frozen at the start, and at the end."""
+        if self._zeroed is not None:
+            with suppress(ModelError):
+                spec = _at(spec, dict.fromkeys(self._zeroed, 0))
+                return _numbers(plain_run(spec, self._ends, "r0()", PRECISE).table["r0()"])
+        return [None, None]
+
+    @cached_property
+    def _ends(self) -> Range:
+        return self.spec.time.start, self.spec.time.end_or_ask("use 'compartments simulate'")
+
+    @property
+    def _declared(self) -> Json | None:
+        """The run at the file's own values. If it fails, the sliders may yet mend it."""
+        with suppress(ModelError), collected_warnings():
+            return self._case(self.spec)
+        return None
+
+    def _zeroed_for_r0(self) -> tuple[str, ...] | None:
+        """None if there is no R0 even so."""
+        try:
+            with collected_warnings():
+                return threshold_of(self.spec).zeroed
+        except ModelError as error:
+            self._notes.append(str(error))
+            return None
+
+    def _data(self) -> Observed | None:
+        spec, fit = self.spec, self.spec.fit
+        if not fit.files:
+            return None
+        try:
+            with collected_warnings() as warnings:
+                factors = Factors(fit.weights, fit.standard_errors, fit.trials)
+                observed = assembled(spec, data_for(spec, None), factors, (), may_censor=True)
+        except ModelError as error:
+            self._notes.append(f"The data are not drawn. {error}")
+            return None
+        self._notes += warnings
+        return observed
+
+    def _chosen_outputs(self) -> list[str]:
+        columns = self._observed.columns if self._observed else []
+        with_data = [column.output for column in columns if not column.target]
+        outputs = list(dict.fromkeys([*with_data, *headline_outputs(self.spec)]))
+        if len(outputs) > _MOST_PANELS:
+            self._notes.append(
+                f"Only the first {_MOST_PANELS} of {len(outputs):,} outputs are drawn."
+            )
+        return outputs[:_MOST_PANELS]
+
+    def _diagram(self) -> str:
+        try:
+            return plain_diagram(self.spec).text("svg")
+        except ModelError as error:
+            self._notes.append(str(error))
+            return ""
+
+    def _slider(self, key: str, low: float, high: float) -> Json:
+        entry, value = self.spec.inputs[key], system_of(self.spec).declared_value(key)
+        low, high = min(low, value), max(high, value)
+        return {
+            "name": key,
+            "label": ", ".join(filter(None, (entry.label, entry.unit))),
+            "value": value,
+            "low": low,
+            "high": high,
+            "isLogarithmic": 0 < _WIDE * low < high,
+        }
+
+    def _panel(self, output: str) -> Json:
+        spec, observed = self.spec, self._observed
+        is_share = is_in_fractions(spec) and counts_people(spec, output)
+        labels: dict[str | None, list[str]] = {}
+        for column in observed.columns if observed else ():
+            if column.output == output and not column.target and len(column.scenarios) < 2:
+                labels.setdefault(next(iter(column.scenarios), None), []).append(column.label)
+        return {
+            "output": output,
+            "title": title_of(spec, output),
+            "unit": f"per {PER:,} people" if is_share else described(spec).get(output, ("", ""))[1],
+            "scale": PER if is_share else 1,
+            "data": [
+                {"scenario": key, **self._marks(observed.marks(own))}
+                for key, own in labels.items()
+                if observed
+            ],
+        }
+
+    def _marks(self, marks: pd.DataFrame) -> Json:
+        columns = {key: _numbers(marks[key]) for key in ("value", "error", "low", "high")}
+        return {"times": self._on_the_axis(marks["time"].to_numpy()), **columns}
+
+    def _on_the_axis(self, times: Array) -> list[Any]:
+        time = self.spec.time
+        return list(map(str, dates_at(times, time))) if shows_dates(time) else times.tolist()
+
+
+def _spans(spec: Spec) -> Iterator[tuple[str, Range]]:
+    for key, entry in spec.inputs.items():
+        span = entry.range or (entry.prior and tuple(entry.prior.quantiles(_OF_A_PRIOR).tolist()))
+        if span and span[0] < span[1] and key not in spec.overridden:
+            yield key, span
+
+
+def _at(spec: Spec, values: Mapping[str, float]) -> Spec:
+    """A scenario that sets a value throughout keeps its own."""
+    own = {key: value for key, value in values.items() if key not in spec.overridden}
+    return with_values(spec, own, source=_SOURCE) if own else spec
+
+
+def _numbers(column: "pd.Series[float]") -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in column.tolist()]
