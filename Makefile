@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: report test lint docs
 
 report: .venv/installed
-	$(BIN)/compartments report tennessee
+	$(BIN)/compartments report tennessee_policy
 
 test: .venv/installed
 	$(BIN)/python -m pytest -n auto --maxprocesses 4

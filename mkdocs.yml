@@ -51,6 +51,7 @@ nav:
       - data.md
       - fitting.md
       - policy.md
+      - report.md
       - sbml.md
       - commands.md
       - api.md

@@ -1,14 +1,19 @@
 """A run at enough times to draw it. Round times can fall in step with a season, and hide it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from compartments.analysis.running.periods import named_outputs, observing
 from compartments.analysis.running.runner import Runner
+from compartments.analysis.times import reported_times
 from compartments.compile.tolerances import Tolerances
+from compartments.specs.arrays import Array
 from compartments.specs.spec import Spec
 
 _COUNTS = (2_000, 16_000, 128_000)
+_QUICK_COUNT = 300
 _MOST_NUMBERS = 5_000_000
 _VISIBLE = 0.02  # of an output's range
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -21,8 +26,7 @@ def drawable(spec: Spec, table: pd.DataFrame, tolerances: Tolerances) -> pd.Data
     for count in _COUNTS:
         if count * table.shape[1] > _MOST_NUMBERS:
             break
-        uneven = np.arange(count) + np.arange(count) * _GOLDEN % 1
-        times = np.append(start + (end - start) * uneven / count, end)
+        times = _uneven_times(start, end, count)
         batch = Runner(spec, outputs, times, tolerances).run(np.empty((0, 1)))
         if batch.first_failure:
             break
@@ -34,7 +38,25 @@ def drawable(spec: Spec, table: pd.DataFrame, tolerances: Tolerances) -> pd.Data
     return table
 
 
+def quickly_drawable(
+    spec: Spec, run: Callable[[Array], pd.DataFrame], tolerances: Tolerances
+) -> pd.DataFrame:
+    """For a live view. One `run` gives both the usual times, and some to check them by."""
+    usual = reported_times(spec, None)
+    finer = run(np.union1d(usual, _uneven_times(usual[0], usual[-1], _QUICK_COUNT)))
+    table = finer.reindex(usual)
+    return drawable(spec, table, tolerances) if _share_missed(table, finer) else table
+
+
+def _uneven_times(start: float, end: float, count: int) -> Array:
+    uneven = np.arange(count) + np.arange(count) * _GOLDEN % 1
+    return np.append(start + (end - start) * uneven / count, end)
+
+
 def _share_missed(table: pd.DataFrame, finer: pd.DataFrame) -> float:
-    drawn = finer.apply(lambda column: np.interp(finer.index, table.index, table[column.name]))
-    size = (finer.max() - finer.min()).clip(lower=1e-6 * finer.abs().max())
-    return float(((drawn - finer).abs() > _VISIBLE * size).mean().max())
+    true = finer.to_numpy()
+    drawn = np.transpose([np.interp(finer.index, table.index, own) for own in table.to_numpy().T])
+    top, bottom = np.fmax.reduce(true), np.fmin.reduce(true)
+    size = np.maximum(top - bottom, 1e-6 * np.maximum(top, -bottom))
+    with np.errstate(invalid="ignore"):
+        return float((np.abs(drawn - true) > _VISIBLE * size).mean(axis=0).max())

@@ -17,23 +17,24 @@ from playwright.sync_api import Page, sync_playwright
 import compartments as cm
 from compartments.specs.library import bundled
 
-MOVES = 15
+MOVES = 30  # five of each slider in turn, by a twentieth of its range
 # From the input event until the frame that shows its answer, and the part that the server took.
-MOVE = """async (share) => {
-    const slider = document.querySelector("[type=range]"), start = performance.now();
+MOVE = """async (move) => {
+    const sliders = document.querySelectorAll("[type=range]"), start = performance.now();
+    const slider = sliders[move % sliders.length];
     performance.clearResourceTimings();
     const drawn = new Promise((done) => document.addEventListener("drawn", done, {once: true}));
-    slider.value = share;
+    slider.value = Number(slider.value) + (slider.value < 0.5 ? 0.05 : -0.05);
     slider.dispatchEvent(new Event("input"));
     await drawn;
     await new Promise(requestAnimationFrame);
-    const asked = performance.getEntriesByType("resource").find(({name}) => name.endsWith("curves"));
+    const [asked] = performance.getEntriesByName(location.href + "curves");
     return [performance.now() - start, asked.duration];
 }"""
 
 
 def medians(page: Page) -> list[float]:
-    moves = [page.evaluate(MOVE, 0.3 + 0.01 * move) for move in range(MOVES + 1)][1:]
+    moves = [page.evaluate(MOVE, move // 5) for move in range(MOVES)]
     assert page.locator("#failure").is_hidden()
     return [statistics.median(part) for part in zip(*moves, strict=True)]
 

@@ -3,6 +3,7 @@ const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9
 const DASHES = ["dash", "dashdot", "dot"];
 const AS_DECLARED = { color: "#999999", width: 1 };
 const POLL_MS = 300;
+const REST_MS = 400;
 
 const byId = (id) => document.getElementById(id);
 const shown = (number) => (number === null ? "–" : String(Number(number.toPrecision(4))));
@@ -12,6 +13,7 @@ let outline = null;
 let sliders = new Map();
 const moved = new Map();
 const switchedOn = new Set();
+const waiting = new Map();
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -82,6 +84,7 @@ function rebuild(fresh) {
   for (const { name, value } of outline.sliders) sliders.get(name).show(moved.get(name) ?? value);
   byId("sliders").replaceChildren(...[...sliders.values()].map(({ row }) => row));
   byId("scenarios").replaceChildren(...outline.scenarios.map(switchOf));
+  waiting.clear();
   document.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
   byId("panels").replaceChildren(...outline.panels.map(panelOf));
   byId("diagram").hidden = !outline.diagram;
@@ -105,29 +108,60 @@ function dataTraces({ scenario, times, value, error, low, high }, scaled) {
   return [points, { ...censored, line: { color, width: 4 }, opacity: 0.35 }];
 }
 
-function drawPanel(plot, column, cases) {
+// An axis stays as it is while the curves fill enough of it. That is steadier, and much quicker.
+function rangeFor(traces, present) {
+  const sizes = traces.flatMap(({ y, error_y }) => (error_y ? y.map((value, row) => value + error_y.array[row]) : y));
+  const low = sizes.reduce((a, b) => Math.min(a, b), 0);
+  const high = sizes.reduce((a, b) => Math.max(a, b), 0) || (low ? 0 : 1);
+  const fits = present && present[0] <= low && high <= present[1] && high - low > 0.45 * (present[1] - present[0]);
+  return fits ? present : [1.15 * low, 1.15 * high];
+}
+
+async function drawPanel(plot) {
+  const { column, cases } = waiting.get(plot);
+  waiting.delete(plot);
   const { data, scale } = outline.panels[column];
   const scaled = (numbers) => numbers.map((number) => (number === null ? null : number * scale));
   const curves = cases.map(({ times, outputs, line }) => ({ x: times, y: scaled(outputs[column]), mode: "lines", line }));
-  const points = data.filter(({ scenario }) => scenario === null || switchedOn.has(scenario));
+  const points = data.filter(({ scenario }) => scenario === null || cases.some((own) => own.scenario === scenario));
   const traces = [...curves, ...points.flatMap((own) => dataTraces(own, scaled))];
+  const present = plot.layout?.yaxis.range;
+  const range = rangeFor(traces, present);
+  const lines = JSON.stringify(cases.map(({ scenario }) => scenario ?? ""));
+  if (range === present && lines === plot.dataset.lines) {
+    const atOnce = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
+    return Plotly.animate(plot, { data: curves.map(({ x, y }) => ({ x, y })) }, atOnce).catch(() => {});
+  }
+  plot.dataset.lines = lines;
   const layout = {
-    margin: { l: 66, r: 10, t: 6, b: 36 },
+    margin: { l: 74, r: 16, t: 6, b: 36 },
     font: { size: 11 },
     showlegend: false,
-    uirevision: version,
-    xaxis: { showgrid: false, zeroline: false },
-    yaxis: { rangemode: "tozero", tickformat: ",~g", hoverformat: ",.5~g", exponentformat: "none" },
+    xaxis: { showgrid: false, zeroline: false, fixedrange: true },
+    yaxis: { range, fixedrange: true, tickformat: ",.10~g", hoverformat: ",.5~r" },
   };
   const config = { displayModeBar: false, responsive: true };
-  Plotly.react(plot, traces.map((trace) => ({ ...trace, hoverinfo: "x+y" })), layout, config);
+  return Plotly.react(plot, traces.map((trace) => ({ ...trace, hoverinfo: "x+y" })), layout, config);
+}
+
+// What is out of sight is drawn once the slider rests.
+let resting = null;
+function drawPanels(cases) {
+  const plots = [...document.querySelectorAll(".plot")];
+  plots.forEach((plot, column) => waiting.set(plot, { column, cases }));
+  const inSight = plots.filter((plot) => {
+    const { top, bottom } = plot.getBoundingClientRect();
+    return top < innerHeight && bottom > 0;
+  });
+  clearTimeout(resting);
+  resting = setTimeout(() => [...waiting.keys()].forEach(drawPanel), REST_MS);
+  return Promise.all(inSight.map(drawPanel));
 }
 
 function drawLegend(cases) {
   const hasR0 = cases.some(({ r0 }) => r0.some((value) => value !== null));
   const changes = cases.some(({ r0 }) => shown(r0[0]) !== shown(r0[1]));
-  const name = outline.zeroed ? `R0 with ${outline.zeroed} at zero` : "R0";
-  const headings = !hasR0 ? [] : changes ? outline.ends.map((time) => `${name}, at the rates of ${time}`) : [name];
+  const headings = !hasR0 ? [] : changes ? outline.ends.map((time) => `R0 at the rates of ${time}`) : ["R0"];
   const rows = cases.map(({ label, line, r0 }) => {
     const swatch = element("span", { className: "swatch" });
     Object.assign(swatch.style, { borderColor: line.color, borderTopStyle: line.dash ? "dashed" : "solid" });
@@ -135,7 +169,8 @@ function drawLegend(cases) {
     return element("tr", {}, element("td", {}, swatch, label), ...numbers);
   });
   const header = element("tr", {}, ...["", ...headings].map((text) => element("th", {}, text)));
-  byId("cases").replaceChildren(header, ...rows);
+  const caveat = hasR0 && outline.zeroed ? `Cases arise even when nobody is a case, so R0 is with ${outline.zeroed} at zero.` : "";
+  byId("cases").replaceChildren(element("caption", {}, element("small", {}, caveat)), header, ...rows);
 }
 
 function draw(answer) {
@@ -154,7 +189,7 @@ function draw(answer) {
     cases.push({ ...outline.declared, label: "Baseline at the file's values", line: AS_DECLARED });
   }
   drawLegend(cases);
-  document.querySelectorAll(".plot").forEach((plot, column) => drawPanel(plot, column, cases));
+  return drawPanels(cases);
 }
 
 // One question at a time. What changes meanwhile is asked next, and the steps between are skipped.
@@ -169,7 +204,7 @@ async function redraw() {
     const asked = version;
     const scenarios = outline.scenarios.map(({ name }) => name).filter((name) => switchedOn.has(name));
     const answer = await ask("curves", { scenarios }).catch(() => ({ error: "The explorer did not answer." }));
-    if (asked === version && !answer.isOutdated) draw(answer);
+    if (asked === version && !answer.isOutdated) await draw(answer);
   }
   isDrawing = document.body.ariaBusy = false;
   document.dispatchEvent(new Event("drawn"));

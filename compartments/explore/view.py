@@ -3,20 +3,21 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from compartments.analysis.curves import drawable
+from compartments.analysis.curves import quickly_drawable
 from compartments.analysis.dated import dates_at
 from compartments.analysis.fitting.data.assembly import assembled
 from compartments.analysis.fitting.data.lining_up import Factors
 from compartments.analysis.fitting.data.observed import Observed
 from compartments.analysis.people import PER, counts_people, headline_outputs, is_in_fractions
-from compartments.analysis.simulate import plain_run, simulate
+from compartments.analysis.running.runner import Runner
+from compartments.analysis.simulate import simulate
 from compartments.analysis.titles import described, scenario_label, title_of
 from compartments.compile.tolerances import PRECISE
 from compartments.data.for_fit import data_for
@@ -26,7 +27,7 @@ from compartments.report.thresholds import threshold_of
 from compartments.specs.arrays import Array
 from compartments.specs.changes import with_scenarios, with_values
 from compartments.specs.clock import shown_time, shows_dates
-from compartments.specs.errors import ModelError, collected_warnings, listing
+from compartments.specs.errors import ModelError, collected_warnings, listing, warn
 from compartments.specs.library import FOLDER
 from compartments.specs.saving import variant_text
 from compartments.specs.spec import Range, Spec
@@ -69,9 +70,8 @@ class View:
         if not isinstance(scenarios, list) or any(key not in self._scenarios for key in scenarios):
             raise ModelError("That is not a list of this model's scenarios.")
         with collected_warnings() as warnings:
+            cases = [self._case(key, moved) for key in (None, *scenarios)]
             baseline = _at(self.spec, moved)
-            others = (_at(with_scenarios(self.spec, (key,)), moved) for key in scenarios)
-            cases = [self._case(spec) for spec in (baseline, *others)]
         return {
             "cases": [
                 {"scenario": key, **case}
@@ -101,20 +101,29 @@ class View:
             raise ModelError("Each value must be a number, for one of this model's sliders.")
         return values
 
-    def _case(self, spec: Spec) -> Json:
-        table = drawable(spec, simulate(spec, None, self._outputs, PRECISE).table, PRECISE)
+    def _case(self, scenario: str | None, moved: Mapping[str, float]) -> Json:
+        declared = with_scenarios(self.spec, (scenario,) if scenario else ())
+        spec = _at(declared, moved)
+        table = quickly_drawable(
+            spec, lambda times: simulate(spec, times, self._outputs, PRECISE).table, PRECISE
+        )
         return {
             "times": self._on_the_axis(table.index.to_numpy()),
-            "outputs": [_numbers(table[output]) for output in self._outputs],
-            "r0": self._r0(spec),
+            "outputs": list(map(_numbers, table.to_numpy().T)),
+            "r0": self._r0(declared, moved),
         }
 
-    def _r0(self, spec: Spec) -> list[float | None]:
+    def _r0(self, declared: Spec, moved: Mapping[str, float]) -> list[float | None]:
         """With the rates frozen at the start, and at the end."""
         if self._zeroed is not None:
+            values = {**moved, **dict.fromkeys(self._zeroed, 0.0)}
+            varied = tuple(key for key in values if key not in declared.overridden)
             with suppress(ModelError):
-                spec = _at(spec, dict.fromkeys(self._zeroed, 0))
-                return _numbers(plain_run(spec, self._ends, "r0()", PRECISE).table["r0()"])
+                samples = np.array([values[key] for key in varied]).reshape(-1, 1)
+                batch = _r0_runner(declared, varied, self._ends).run(samples)
+                for note in batch.warnings:
+                    warn(note)
+                return _numbers(batch.values.ravel())
         return [None, None]
 
     @cached_property
@@ -125,7 +134,7 @@ class View:
     def _declared(self) -> Json | None:
         """The run at the file's own values. If it fails, the sliders may yet mend it."""
         with suppress(ModelError), collected_warnings():
-            return self._case(self.spec)
+            return self._case(None, {})
         return None
 
     def _zeroed_for_r0(self) -> tuple[str, ...] | None:
@@ -200,7 +209,9 @@ class View:
         }
 
     def _marks(self, marks: pd.DataFrame) -> Json:
-        columns = {key: _numbers(marks[key]) for key in ("value", "error", "low", "high")}
+        columns = {
+            key: _numbers(marks[key].to_numpy()) for key in ("value", "error", "low", "high")
+        }
         return {"times": self._on_the_axis(marks["time"].to_numpy()), **columns}
 
     def _on_the_axis(self, times: Array) -> list[Any]:
@@ -221,5 +232,11 @@ def _at(spec: Spec, values: Mapping[str, float]) -> Spec:
     return with_values(spec, own, source=_SOURCE) if own else spec
 
 
-def _numbers(column: "pd.Series[float]") -> list[float | None]:
+@lru_cache(maxsize=32)
+def _r0_runner(spec: Spec, varied: tuple[str, ...], times: Range) -> Runner:
+    """Making one takes longer than running it."""
+    return Runner(spec, ["r0()"], np.array(times), PRECISE, varied)
+
+
+def _numbers(column: Array) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in column.tolist()]
