@@ -19,7 +19,7 @@ from compartments.analysis.people import PER, counts_people, headline_outputs, i
 from compartments.analysis.running.runner import Runner
 from compartments.analysis.simulate import simulate
 from compartments.analysis.titles import described, scenario_label, title_of
-from compartments.compile.tolerances import PRECISE
+from compartments.compile.tolerances import PREDICTION
 from compartments.data.for_fit import data_for
 from compartments.diagram.diagram import plain_diagram
 from compartments.formats import file_stem
@@ -105,7 +105,7 @@ class View:
         declared = with_scenarios(self.spec, (scenario,) if scenario else ())
         spec = _at(declared, moved)
         table = quickly_drawable(
-            spec, lambda times: simulate(spec, times, self._outputs, PRECISE).table, PRECISE
+            spec, lambda times: simulate(spec, times, self._outputs, PREDICTION).table, PREDICTION
         )
         return {
             "times": self._on_the_axis(table.index.to_numpy()),
@@ -235,7 +235,7 @@ def _at(spec: Spec, values: Mapping[str, float]) -> Spec:
 @lru_cache(maxsize=32)
 def _r0_runner(spec: Spec, varied: tuple[str, ...], times: Range) -> Runner:
     """Making one takes longer than running it."""
-    return Runner(spec, ["r0()"], np.array(times), PRECISE, varied)
+    return Runner(spec, ["r0()"], np.array(times), PREDICTION, varied)
 
 
 def _numbers(column: Array) -> list[float | None]:

@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import compartments as cm
+from compartments.analysis.policy.regression import explained_shares
 
 HALF = {"at": 2, "scale": {"k": 0.5}}
 YEARLY = {"deaths": {"formula": "count(drain)", "window": 1}}
@@ -205,3 +206,8 @@ def test_what_the_effect_depends_on():
     assert swept.values.ravel() == pytest.approx([-0.4, -1.2])
     with pytest.raises(cm.ModelError, match="changes nothing"):
         model.sweep({"m": [1, 3]}, at=1, effect_of="less")
+
+
+def test_an_input_that_piles_up_on_its_bound_still_has_its_share():
+    values = np.minimum(np.linspace(0, 2, 400), 1)
+    assert explained_shares(values, 3 * values[:, None]) == pytest.approx([1])

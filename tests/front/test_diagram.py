@@ -1,7 +1,7 @@
 import shutil
 import subprocess
 import sys
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -135,3 +135,66 @@ def test_a_large_diagram_is_drawn_without_graphviz(monkeypatch):
     flows = {f"f{i}": {"from": f"X{i // 2}", "to": f"X{i}", "rate": 1} for i in range(1, 15)}
     model = cm.from_dict({"compartments": {f"X{i}": 1 for i in range(15)}, "flows": flows})
     assert "14" in "".join(ElementTree.fromstring(model.diagram().text("svg")).itertext())
+
+
+def words_in(diagram):
+    return [node.text for node in ElementTree.fromstring(diagram.text()).iter() if node.text]
+
+
+def test_hosts_and_vectors_are_joined_through_any_formula():
+    model = cm.loads("""
+        compartments:
+          {Sh: 99, Ih: {initial: 1, infected: true}, Sv: 500, Iv: {initial: 0, infected: true}}
+        define: {bites: 0.3 / (Sh + Ih), force: bites * Iv}
+        flows:
+          hosts: {from: Sh, to: Ih, rate: force}
+          vectors: {from: Sv, to: Iv, total: bites * Ih * Sv}
+    """)
+    arrows = model.diagram()._sketch.arrows
+    assert {a.source: list(a.influences) for a in arrows} == {"Sh": ["Iv"], "Sv": ["Ih"]}
+
+
+def test_a_counted_flow_keeps_its_own_arrow():
+    flows = {key: {"from": "U", "rate": 0.1} for key in ("overdose", "death", "moving")}
+    model = cm.from_dict({"compartments": {"U": 1}, "flows": flows})
+    counted = model.variant({"observe": {"deaths": {"formula": "count(overdose)", "window": 1}}})
+    assert [len(own.diagram()._sketch.arrows) for own in (model, counted)] == [1, 2]
+
+
+def test_a_long_word_is_not_broken():
+    label = "Methamphetamine-dependent in pharmacotherapy"
+    words = " ".join(
+        words_in(cm.load("sir").variant({"compartments": {"I": {"label": label}}}).diagram())
+    )
+    assert "Methamphetamine" in words
+    assert "pharmacotherapy" in words
+
+
+def test_thirty_compartments_fit_a_page_with_their_groups_boxed():
+    names = ["S", "E", "I", "T", "R"]
+    flows = {f"f{a}": {"from": a, "to": b, "rate": 0.1} for a, b in pairwise(names)}
+    model = cm.from_dict(
+        {
+            "axes": {"age": 6},
+            "compartments": {key: {"by": "age", "initial": 1} for key in names},
+            "flows": flows | {"ageing": {"from": names, "along": "age", "rate": 0.1}},
+        }
+    )
+    assert any("next age" in text for text in words_in(model.diagram()))
+    layout = model.diagram(expand=True)._layout
+    assert min(layout.scale_on_a_page, chain(30).diagram()._layout.scale_on_a_page) > 0.7
+    assert len(layout.frames) == 6
+    for frame, rectangle in layout.frames.items():
+        inside = {
+            key for key, box in layout.boxes.items() if not rectangle.distances(box.corners).any()
+        }
+        assert inside == set(frame.members)
+    for label in layout.labels.values():
+        assert all(label.distances(own.points[2:-2]).min() > 0 for own in layout.curves.values())
+
+
+def test_boxes_can_be_declared():
+    model = cm.load("seir").variant({"diagram": {"boxes": {"Cases": ["E", "I"]}}})
+    assert "Cases" in words_in(model.diagram())
+    with pytest.raises(cm.ModelError, match="Cannot put 'X' in a box"):
+        cm.load("seir").variant({"diagram": {"boxes": {"Cases": ["X"]}}}).diagram()

@@ -1,14 +1,9 @@
-import shutil
 from pathlib import Path
 
 import pytest
 from helpers import LIBRARY
-from playwright.sync_api import sync_playwright
 
 import compartments as cm
-
-CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
 # What sticks out of the page. On a screen, what is inside a box that scrolls can still be reached.
 CLIPPED = """(onPaper) => [...document.body.querySelectorAll("*")].filter((element) => {
@@ -16,12 +11,6 @@ CLIPPED = """(onPaper) => [...document.body.querySelectorAll("*")].filter((eleme
         if (getComputedStyle(box).overflowX === "auto") return false;
     return element.getBoundingClientRect().right > innerWidth + 1;
 }).slice(0, 3).map((element) => element.outerHTML.slice(0, 100))"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
 def opened(browser, command, model):
@@ -53,3 +42,6 @@ def test_a_label_that_holds_markup_stays_text(browser, command):
     page = opened(browser, command, "m.yaml")
     assert page.locator("#made").count() == 0
     assert page.locator("h1").inner_text() == text
+    with page.expect_download() as download:
+        page.locator("[download='trajectories.csv']").click()
+    assert Path(download.value.path()).read_text().startswith("time,S,I,R")
