@@ -12,6 +12,7 @@ from compartments.specs.files import UnreadableError, read_bytes
 from compartments.specs.spec import Spec
 from compartments.specs.strata.totals import members_of
 from compartments.specs.tables.delimited import IsHeader
+from compartments.specs.tables.finding import COMMENT
 from compartments.specs.tables.grid import MOST_BYTES
 from compartments.specs.tables.opening import read_grid
 from compartments.specs.tables.sheet import Account, Sheet
@@ -67,7 +68,7 @@ def digest_of(content: bytes) -> str:
 
 def _sheet(source: DrawsFile, is_header: IsHeader, spec: Spec) -> Sheet:
     grid = read_grid(source.path, None, is_header)
-    kept = [not grid.words.texts[code].startswith("#") for code in grid.cells[:, 0]]
+    kept = [not COMMENT.match(grid.words.texts[code]) for code in grid.cells[:, 0]]
     grid = grid.only(np.array(kept, dtype=bool))
     if 0 < len(grid.lines) < 3:
         raise DataError(f"{source.path} has fewer than two draws. Give a row for each.")

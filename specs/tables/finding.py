@@ -25,7 +25,7 @@ AROUND = "of titles, comments and footnotes"
 HEADERS = "of headers"
 
 # A spreadsheet's errors, such as #N/A and #DIV/0!, begin like comments.
-_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
+COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _FOOTNOTE = re.compile(
     r"(?i)[*†‡§©^]|https?:|(sources?|(foot)?notes?|data|generated|exported|downloaded|retrieved|"
     r"(last )?updated|citation)\b"
@@ -90,7 +90,7 @@ def _over_row_names(grid: Grid, header: Header) -> Header:
 def _without_comments(grid: Grid, asked: Sequence[str]) -> tuple[Grid, str]:
     """A line that starts with # is a comment, unless it is the only header there is."""
     texts, places = grid.words.distinct(grid.cells[:, 0])
-    is_comment = np.array([bool(_COMMENT.match(text)) for text in texts], dtype=bool)[places]
+    is_comment = np.array([bool(COMMENT.match(text)) for text in texts], dtype=bool)[places]
     if not is_comment.any():
         return grid, ""
     first = int(np.argmin(is_comment))

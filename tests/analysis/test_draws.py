@@ -115,3 +115,8 @@ def test_saved_draws_keep_their_own_loss_and_follow_a_new_prior():
     pd.testing.assert_frame_equal(*bands)
     with pytest.warns(cm.ModelWarning, match="state of one run"):
         saved.restarted(5).draws()
+
+
+def test_a_spreadsheets_error_is_not_taken_for_a_comment(tmp_path):
+    with pytest.raises(cm.DataError, match="line 4, column 'a': '#DIV/0!'"):
+        with_table(tmp_path, "# by hand\na,b\n1,2\n#DIV/0!,3\n2,4\n").draws()
