@@ -162,11 +162,16 @@ def _numerically(
             "That limit is coarse, or some effect is close to it: the verdicts are in doubt."
         )
         warn(notes[-1])
-    in_units = [each.null * each.point / first.point for each in every]
-    found = products(FLOATS, [each.null for each in every], names)
-    found += sums(FLOATS, in_units, first.point, names)
-    # At one point alone, any small ratio might pass for a combination.
-    return _NullSpace("numerical", FLOATS, first.null, found if len(every) > 1 else [], notes)
+
+    def combinations(points: int) -> list[str]:
+        nulls = [each.null for each in every[:points]]
+        in_units = [each.null * each.point / first.point for each in every[:points]]
+        return products(FLOATS, nulls, names) + sums(FLOATS, in_units, first.point, names)
+
+    # A few points always leave some ratio unchanged by chance. A true one holds at a further point.
+    earlier = combinations(len(every) - 1) if len(every) > 1 else []
+    found = [each for each in combinations(len(every)) if each in earlier]
+    return _NullSpace("numerical", FLOATS, first.null, found, notes)
 
 
 def _of_group(names: list[str], freedoms: int) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from compartments.analysis.policy.choices import why_idle
 from compartments.analysis.policy.impact import Impact, impact
 from compartments.analysis.policy.paired import Effort, Uncertainty, certain, paired_runs
-from compartments.analysis.running.periods import named_outputs
+from compartments.analysis.running.periods import named_outputs, period_note
 from compartments.analysis.titles import scenario_label
 from compartments.report.calibration import Basis
 from compartments.report.outcomes import Outcome, period_of_policy
@@ -21,6 +21,7 @@ class Effects(NamedTuple):
 
     impact: Impact
     table: pd.DataFrame
+    periods: str
 
 
 def scenarios_to_weigh(spec: Spec) -> list[str]:
@@ -56,7 +57,8 @@ def effects_of(drawn: Uncertainty, outcomes: list[Outcome], effort: Effort) -> E
     outputs, scenarios = [own.output for own in outcomes], acting_scenarios(drawn, period)
     found = impact(drawn, scenarios, outputs, period, None, "lower", 0.95, effort, None)
     tables = [_in_people(spec, found.table.xs(own.output, level=1), own) for own in outcomes]
-    return Effects(found, pd.concat(tables, keys=outputs, names=["output"]))
+    periods = period_note(spec, named_outputs(spec, outputs), period)
+    return Effects(found, pd.concat(tables, keys=outputs, names=["output"]), periods)
 
 
 def acting_scenarios(drawn: Uncertainty, period: Range) -> list[str]:

@@ -1,6 +1,8 @@
 """Fills in the report's page."""
 
 import base64
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,14 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from markupsafe import Markup
 
+from compartments.analysis.plots.canvas import literal
 from compartments.analysis.results import figure
 from compartments.analysis.titles import scenario_label
 from compartments.formats import delimited, flat, picture
 from compartments.report import numbers, summary
 from compartments.report.calibration import estimates_of
 from compartments.report.findings import TITLES, Findings
+from compartments.report.outcomes import Outcome
 from compartments.report.request import Request
 from compartments.specs.errors import collected_warnings, listing
 from compartments.specs.files import check_suffix, check_writable, write_whole
@@ -95,8 +99,12 @@ def _environment(findings: Findings) -> jinja2.Environment:
     return environment
 
 
-def _plot_address(result: Any, *kind: str) -> str:
-    return _address("image/svg+xml", picture(result.plot(*kind), ".svg"))
+def _plot_address(result: Any, *kind: str, outcomes: Sequence[Outcome] = ()) -> str:
+    """A plot with a panel for each of the `outcomes` takes the page's words for them."""
+    drawn = result.plot(*kind)
+    for panel, outcome in zip(drawn.axes, outcomes, strict=False):
+        panel.set_title(literal(textwrap.fill(outcome.title, 38)), fontsize=9.5)
+    return _address("image/svg+xml", picture(drawn, ".svg"))
 
 
 def _table_address(table: pd.DataFrame) -> str:

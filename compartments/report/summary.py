@@ -38,7 +38,7 @@ def of_the_model(findings: Findings) -> str:
         unit = f", with time in {spec.time.unit.removesuffix('s')}s" if spec.time.unit else ""
         text += f", and runs from {in_words((spec.time.start, spec.time.end), spec)}{unit}"
     if is_in_fractions(spec):
-        text += f". Its sizes are shares of the population, which this summary gives per {PER:,}"
+        text += f". Its sizes are shares of the starting population, given here per {PER:,}"
     elif not spec.time.from_equilibrium:
         units = {own.unit for own in spec.declared_compartments.values()}
         if len(units) == 1:

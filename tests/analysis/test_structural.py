@@ -1,5 +1,7 @@
 """Structural identifiability. The epidemics are benchmarks of StructuralIdentifiability.jl."""
 
+import re
+
 import pytest
 from helpers import decay
 
@@ -147,3 +149,9 @@ def test_rounding_error_is_no_signal():
 def test_the_time_of_a_jump_in_reporting():
     model = decay(parameters={"when": 4.3, "idle": 1})
     assert verdicts(model.identifiability("X * if(t < when, 1, 0.5)", ["when", "idle"])) == {"when"}
+
+
+def test_a_numerical_rank_offers_no_combination_that_holds_by_chance():
+    with pytest.warns(cm.ModelWarning, match="in doubt"):
+        found = cm.load("heroin_fentanyl").fit(starts=1).model.identifiability()
+    assert not [text for text in found.combinations if re.search(r"\d\d", text)]
