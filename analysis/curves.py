@@ -26,7 +26,7 @@ def drawable(spec: Spec, table: pd.DataFrame, tolerances: Tolerances) -> pd.Data
     for count in _COUNTS:
         if count * table.shape[1] > _MOST_NUMBERS:
             break
-        times = _uneven_times(start, end, count)
+        times = uneven_times(start, end, count)
         batch = Runner(spec, outputs, times, tolerances).run(np.empty((0, 1)))
         if batch.first_failure:
             break
@@ -43,12 +43,12 @@ def quickly_drawable(
 ) -> pd.DataFrame:
     """For a live view. One `run` gives both the usual times, and some to check them by."""
     usual = reported_times(spec, None)
-    finer = run(np.union1d(usual, _uneven_times(usual[0], usual[-1], _QUICK_COUNT)))
+    finer = run(np.union1d(usual, uneven_times(usual[0], usual[-1], _QUICK_COUNT)))
     table = finer.reindex(usual)
     return drawable(spec, table, tolerances) if _share_missed(table, finer) else table
 
 
-def _uneven_times(start: float, end: float, count: int) -> Array:
+def uneven_times(start: float, end: float, count: int) -> Array:
     uneven = np.arange(count) + np.arange(count) * _GOLDEN % 1
     return np.append(start + (end - start) * uneven / count, end)
 

@@ -1,6 +1,7 @@
 """Whether a model's numbers are people or shares of a population, and how they add over groups."""
 
 import math
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -18,7 +19,11 @@ def first_total(spec: Spec) -> float:
 
 
 def is_in_fractions(spec: Spec) -> bool:
-    return len(spec.compartments) > 1 and math.isclose(first_total(spec), 1, rel_tol=1e-6)
+    """A dose of 1 mg is no population."""
+    units = {own.unit for own in spec.declared_compartments.values()} - {"", "1"}
+    are_shares = all(re.search("fraction|share|proportion", unit.lower()) for unit in units)
+    is_whole = len(spec.compartments) > 1 and math.isclose(first_total(spec), 1, rel_tol=1e-6)
+    return is_whole and are_shares
 
 
 def counts_people(spec: Spec, output: str) -> bool:

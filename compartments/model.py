@@ -422,7 +422,8 @@ class Model(Analyses):
         from compartments.report.page import write_report
         from compartments.report.request import Request
 
-        write_report(as_path(path), Request(self._spec, data, outputs, starts, n, seed, threads))
+        request = Request(self._spec, self._spec, data, outputs, starts, n, seed, threads)
+        write_report(as_path(path), request)
 
 
 def load(source: str | os.PathLike[str]) -> Model:

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import NDArray
 
 from compartments.analysis.plots.ticks import with_thousands
@@ -93,7 +94,8 @@ def _given(ax: Panels, count: int, shape: tuple[int, int]) -> list[Axes]:
     if not (axes and all(isinstance(panel, Axes) for panel in axes)):
         raise ModelError("'ax' takes Matplotlib axes, as from plt.subplots().")
     if len(axes) == 1 < count and (place := axes[0].get_subplotspec()):
-        cells = place.subgridspec(*shape, wspace=0.4, hspace=0.6)
+        is_spaced = isinstance(figure_of(axes[0]).get_layout_engine(), ConstrainedLayoutEngine)
+        cells = place.subgridspec(*shape, **({} if is_spaced else {"wspace": 0.4, "hspace": 0.6}))
         axes[0].set_subplotspec(cells[0])
         axes += [axes[0].figure.add_subplot(cells[index]) for index in range(1, count)]
     if len(axes) < count:

@@ -37,7 +37,7 @@ def plot_forest(
         panel.hlines(places, rows["low"], rows["high"], color=COLOURS[0], linewidth=2)
         panel.plot(rows["difference"], places, "s", color=COLOURS[0])
         spot = panel.get_subplotspec()
-        is_first = spot is None or spot.is_first_col()
+        is_first = panel is axes[0] or spot is None or spot.is_first_col()
         panel.set_yticks(places, list(map(literal, labels)) if is_first else [])
         panel.set_ylim(places[-1] - 0.6, 0.6)
         interval = f"\nmedian and {percent(level)} interval" if rows["low"].notna().any() else ""

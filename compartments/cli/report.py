@@ -47,7 +47,10 @@ def report(
     path = output or Path(f"{file_stem(subject.name)}-report.html")
     check_destination(path, ".html", ".htm")
     check_not_an_input(path, data, *subject._spec.fit.files)
-    request = Request(subject._spec, data, items(outputs), starts, n, seed, threads, progress_of)
+    observed = held(model, settings, None, output) if scenarios else subject
+    request = Request(
+        subject._spec, observed._spec, data, items(outputs), starts, n, seed, threads, progress_of
+    )
     page, omitted = render_page(request)
     write(path, page)
     print(json_text({"report": str(path), "omitted": omitted}) if as_json else f"{path}\n", end="")

@@ -36,7 +36,8 @@ function sliderOf({ name, label, low, high, isLogarithmic }) {
   const span = onScale(high) - onScale(low);
   const range = element("input", { type: "range", min: 0, max: 1, step: 0.001, ariaLabel: name });
   const number = element("input", { type: "number", step: "any", ariaLabel: `${name}, exactly` });
-  const caption = element("span", {}, element("b", {}, name), " ", element("small", {}, label));
+  const date = element("small");
+  const caption = element("span", {}, element("b", {}, name), " ", element("small", {}, label), " ", date);
   const row = element("div", { className: "slider" }, caption, number, range);
   // Enough digits for a narrow range far from zero, such as that of a date.
   const digits = 4 + Math.max(0, Math.floor(Math.log10(Math.abs(high) / (high - low))));
@@ -55,7 +56,7 @@ function sliderOf({ name, label, low, high, isLogarithmic }) {
     set(Math.min(Math.max(value, low), high));
   };
   number.onchange = () => (Number.isFinite(number.valueAsNumber) ? set(number.valueAsNumber) : redraw());
-  return { row, show, number };
+  return { row, show, number, date };
 }
 
 function switchOf({ name, label }) {
@@ -137,7 +138,7 @@ async function drawPanel(plot) {
     margin: { l: 74, r: 16, t: 6, b: 36 },
     font: { size: 11 },
     showlegend: false,
-    xaxis: { showgrid: false, zeroline: false, fixedrange: true },
+    xaxis: { tickangle: 0, nticks: 4, showgrid: false, zeroline: false, fixedrange: true },
     yaxis: { range, fixedrange: true, tickformat: ",.10~g", hoverformat: ",.5~r" },
   };
   const config = { displayModeBar: false, responsive: true };
@@ -160,7 +161,7 @@ function drawPanels(cases) {
 
 function drawLegend(cases) {
   const hasR0 = cases.some(({ r0 }) => r0.some((value) => value !== null));
-  const changes = cases.some(({ r0 }) => shown(r0[0]) !== shown(r0[1]));
+  const changes = outline.isFrozen || cases.some(({ r0 }) => shown(r0[0]) !== shown(r0[1]));
   const headings = !hasR0 ? [] : changes ? outline.ends.map((time) => `R0 at the rates of ${time}`) : ["R0"];
   const rows = cases.map(({ label, line, r0 }) => {
     const swatch = element("span", { className: "swatch" });
@@ -169,7 +170,7 @@ function drawLegend(cases) {
     return element("tr", {}, element("td", {}, swatch, label), ...numbers);
   });
   const header = element("tr", {}, ...["", ...headings].map((text) => element("th", {}, text)));
-  const caveat = hasR0 && outline.zeroed ? `Cases arise even when nobody is a case, so R0 is with ${outline.zeroed} at zero.` : "";
+  const caveat = hasR0 ? outline.aboutR0 : "";
   byId("cases").replaceChildren(element("caption", {}, element("small", {}, caveat)), header, ...rows);
 }
 
@@ -180,6 +181,7 @@ function draw(answer) {
   byId("notes").replaceChildren(...[...notes].map((note) => element("li", {}, note)));
   if (answer.error) return;
   for (const [name, slider] of sliders) {
+    slider.date.textContent = answer.dates[name] ?? "";
     // A value may be a formula of others.
     if (!moved.has(name) && document.activeElement !== slider.number) slider.show(answer.values[name]);
   }

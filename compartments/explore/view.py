@@ -23,10 +23,11 @@ from compartments.compile.tolerances import PREDICTION
 from compartments.data.for_fit import data_for
 from compartments.diagram.diagram import plain_diagram
 from compartments.formats import file_stem
-from compartments.report.thresholds import threshold_of
+from compartments.report.thresholds import Threshold, threshold_of
 from compartments.specs.arrays import Array
 from compartments.specs.changes import with_scenarios, with_values
 from compartments.specs.clock import shown_time, shows_dates
+from compartments.specs.dating import names_a_date
 from compartments.specs.errors import ModelError, collected_warnings, listing, warn
 from compartments.specs.library import FOLDER
 from compartments.specs.saving import variant_text
@@ -50,7 +51,11 @@ class View:
         self._outputs = self._chosen_outputs()
         self._scenarios = [key for key in spec.scenarios if key not in spec.applied]
         self._spans = dict(list(_spans(spec))[:_MOST_SLIDERS])
-        self._zeroed = self._zeroed_for_r0()
+        self._dated = [
+            key for key in self._spans if shows_dates(spec.time) and names_a_date(key, spec)
+        ]
+        self._threshold = self._found_threshold()
+        self._caveats = self._threshold.caveats if self._threshold else []
         self.outline = {
             "title": spec.title or spec.name,
             "time": "" if shows_dates(spec.time) else spec.time.unit or "time",
@@ -58,7 +63,9 @@ class View:
             "scenarios": [{"name": k, "label": scenario_label(spec, k)} for k in self._scenarios],
             "panels": [self._panel(output) for output in self._outputs],
             "diagram": self._diagram(),
-            "zeroed": listing(self._zeroed) if self._zeroed else "",
+            "aboutR0": " ".join(self._about_r0()),
+            "isFrozen": bool(self._threshold and self._threshold.is_frozen)
+            or any(own.timing for own in spec.scenarios.values()),
             "ends": [shown_time(time, spec.time) for time in self._ends],
             "declared": self._declared,
             "notes": self._notes,
@@ -72,12 +79,14 @@ class View:
         with collected_warnings() as warnings:
             cases = [self._case(key, moved) for key in (None, *scenarios)]
             baseline = _at(self.spec, moved)
+        now = {key: system_of(baseline).declared_value(key) for key in self._spans}
         return {
             "cases": [
                 {"scenario": key, **case}
                 for key, case in zip([None, *scenarios], cases, strict=True)
             ],
-            "values": {key: system_of(baseline).declared_value(key) for key in self._spans},
+            "values": now,
+            "dates": {key: self._on_the_axis(np.array([now[key]]))[0][:10] for key in self._dated},
             "notes": list(dict.fromkeys(warnings)),
         }
 
@@ -115,14 +124,15 @@ class View:
 
     def _r0(self, declared: Spec, moved: Mapping[str, float]) -> list[float | None]:
         """With the rates frozen at the start, and at the end."""
-        if self._zeroed is not None:
-            values = {**moved, **dict.fromkeys(self._zeroed, 0.0)}
+        if self._threshold:
+            values = {**moved, **dict.fromkeys(self._threshold.zeroed, 0.0)}
             varied = tuple(key for key in values if key not in declared.overridden)
             with suppress(ModelError):
                 samples = np.array([values[key] for key in varied]).reshape(-1, 1)
                 batch = _r0_runner(declared, varied, self._ends).run(samples)
                 for note in batch.warnings:
-                    warn(note)
+                    if note.removeprefix("Of r0(): ") not in self._caveats:
+                        warn(note)
                 return _numbers(batch.values.ravel())
         return [None, None]
 
@@ -137,14 +147,21 @@ class View:
             return self._case(None, {})
         return None
 
-    def _zeroed_for_r0(self) -> tuple[str, ...] | None:
-        """None if there is no R0 even so."""
+    def _found_threshold(self) -> Threshold | None:
         try:
             with collected_warnings():
-                return threshold_of(self.spec).zeroed
+                return threshold_of(self.spec)
         except ModelError as error:
-            self._notes.append(str(error))
+            if self.spec.infected:
+                self._notes.append(str(error))
             return None
+
+    def _about_r0(self) -> Iterator[str]:
+        if threshold := self._threshold:
+            if threshold.zeroed:
+                zeroed = listing(threshold.zeroed)
+                yield f"Cases arise even when nobody is a case, so R0 is with {zeroed} at zero."
+            yield from self._caveats
 
     def _data(self) -> Observed | None:
         spec, fit = self.spec, self.spec.fit

@@ -17,7 +17,7 @@ from compartments.compile.tolerances import PREDICTION
 from compartments.data.for_fit import data_for
 from compartments.methods.analyses import Analyses
 from compartments.report.request import Request
-from compartments.specs.changes import unknowns_meant
+from compartments.specs.changes import unknowns_meant, with_scenarios
 from compartments.specs.errors import ModelError
 from compartments.specs.spec import Spec
 from compartments.specs.system import system_of
@@ -32,6 +32,13 @@ class Basis(NamedTuple):
 
     spec: Spec
     draws: Draws | None = None
+    is_saved: bool = False  # whether these are the spec's own values and draws
+
+    def under(self, scenarios: tuple[str, ...]) -> "Basis":
+        if not scenarios:
+            return self
+        spec = replace(with_scenarios(self.spec, scenarios), held=self.spec.held)
+        return self._replace(spec=spec, draws=self.draws and replace(self.draws, _spec=spec))
 
     @property
     def method(self) -> str:
@@ -41,7 +48,7 @@ class Basis(NamedTuple):
 
 def fit_of(request: Request, progress: Progress | None) -> Fit[Analyses]:
     """What was given a value on the command line keeps it."""
-    spec, estimate = request.spec, None
+    spec, estimate = request.as_observed, None
     data = data_for(spec, request.data)
     if spec.held:
         free = [key for key, (low, high) in spec.ranges.items() if low < high]
@@ -59,9 +66,9 @@ def fit_of(request: Request, progress: Progress | None) -> Fit[Analyses]:
 
 
 def basis_of(request: Request, fit: Fit[Analyses] | None, progress: Progress | None) -> Basis:
-    spec, seed = request.spec, request.seed
+    spec, seed = request.as_observed, request.seed
     if fit is None or _has_its_draws(request, fit):
-        return Basis(spec, Analyses(spec).draws(seed=seed))
+        return Basis(spec, Analyses(spec).draws(seed=seed), is_saved=True)
     # A bootstrap understates what the data leave undetermined.
     if fit._problem.loss.is_likelihood and (fit.undetermined or not fit._suits_a_bootstrap):
         return Basis(fit.model._spec, fit.sample(seed=seed, progress=progress))
@@ -70,7 +77,7 @@ def basis_of(request: Request, fit: Fit[Analyses] | None, progress: Progress | N
 
 def _has_its_draws(request: Request, fit: Fit[Analyses]) -> bool:
     """Whether the spec was saved from this same fit, with draws that can serve again."""
-    spec, problem = request.spec, fit._problem
+    spec, problem = request.as_observed, fit._problem
     names, digest = problem.space.names, problem.observed.digest
     if not (spec.draws and spec.draws.method) or set(spec.held) & set(spec.fit.estimate):
         return False

@@ -29,7 +29,10 @@ def scenarios_to_weigh(spec: Spec) -> list[str]:
 
 
 def uncertainty_of(basis: Basis, seed: int) -> Uncertainty:
-    return basis.draws._uncertainty(None, seed, None) if basis.draws else certain(basis.spec)
+    if basis.draws is None:
+        return certain(basis.spec)
+    drawn = basis.draws._uncertainty(None, seed, None)._replace(spec=basis.spec)
+    return drawn.without(list(basis.spec.overridden))
 
 
 def baseline_of(drawn: Uncertainty, outcomes: list[Outcome], effort: Effort) -> pd.DataFrame:
@@ -48,6 +51,7 @@ def baseline_of(drawn: Uncertainty, outcomes: list[Outcome], effort: Effort) -> 
     table[["median", "low", "high"]] = (
         runs_of(drawn).quantile([0.5, 0.025, 0.975]).T if drawn.is_drawn else np.nan
     )
+    table["unit"] = [own.unit.strip(" ()") for own in outcomes]
     return table.set_axis(pd.Index(outputs.labels, name="output"))
 
 

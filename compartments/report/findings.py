@@ -92,10 +92,11 @@ class Findings:
 
     def _basis(self) -> Basis:
         found = self._attempt("draws", lambda p: calibration.basis_of(self.request, self.fit, p))
-        return found or Basis(self.fit.model._spec if self.fit else self.request.spec)
+        basis = found or Basis(self.fit.model._spec if self.fit else self.request.as_observed)
+        return basis.under(self.request.scenarios_after_the_fit)
 
     def _project(self) -> None:
-        spec, draws = self.basis
+        spec, draws = self.basis.spec, self.basis.draws
         self._drawn = effects.uncertainty_of(self.basis, self.request.seed)
         self._attempt("run", lambda _: Analyses(spec).simulate())
         if draws and self.basis.method:
@@ -142,8 +143,10 @@ class Findings:
     def _threshold(self, _: Progress | None) -> thresholds.Threshold:
         spec = self.basis.spec
         threshold = thresholds.threshold_of(spec)
-        drawn = self._drawn if len(spec.compartments) <= _MOST_FOR_ALGEBRA else certain(spec)
+        is_small = len(spec.compartments) <= _MOST_FOR_ALGEBRA
+        drawn = self._drawn if is_small else certain(spec)
         self.r0_of_draws = thresholds.over_the_draws(threshold, drawn, self.request.threads)
+        self.r0_over_time = thresholds.over_the_run(threshold) if is_small else None
         return threshold
 
     def _comparison(self, scenarios: list[str]) -> Comparison:

@@ -46,6 +46,8 @@ def alike(*values: float) -> list[str]:
 def as_percent(share: float) -> str:
     if not math.isfinite(share):
         return "–"
+    if share > 10:
+        return "over 1,000%"
     return rounded(100 * share, 2 if abs(share) < 0.995 else 3) + "%"
 
 

@@ -17,6 +17,7 @@ from compartments.analysis.titles import scenario_label
 from compartments.formats import delimited, flat, picture
 from compartments.report import numbers, summary
 from compartments.report.calibration import estimates_of
+from compartments.report.doubts import doubts
 from compartments.report.findings import TITLES, Findings
 from compartments.report.outcomes import Outcome
 from compartments.report.request import Request
@@ -93,6 +94,7 @@ def _environment(findings: Findings) -> jinja2.Environment:
         "spec": spec,
         "findings": findings,
         "summary": summary,
+        "doubts_of": doubts,
         "numbers": numbers,
         "table_of": pd.DataFrame,
     }

@@ -11,9 +11,13 @@ from compartments.specs.spec import Spec
 
 
 class Request(NamedTuple):
-    """`progress_of` takes the name of some work, and gives what is to be told of it."""
+    """`as_observed` is the spec as the data saw it: a policy in force must not be fitted away.
+
+    `progress_of` takes the name of some work, and gives what is to be told of it.
+    """
 
     spec: Spec
+    as_observed: Spec
     data: Data | None
     outputs: Names | None
     starts: int
@@ -21,3 +25,9 @@ class Request(NamedTuple):
     seed: int
     threads: int | None
     progress_of: Callable[[str], AbstractContextManager[Progress | None]] = lambda _: nullcontext()
+
+    @property
+    def scenarios_after_the_fit(self) -> tuple[str, ...]:
+        return tuple(
+            key for key in self.spec.applied_by_name if key not in self.as_observed.applied
+        )

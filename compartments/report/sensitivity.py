@@ -10,6 +10,7 @@ from compartments.analysis.sensitivity.sobol import Sobol, sobol
 from compartments.analysis.sensitivity.study import Study
 from compartments.compile.threads import Progress
 from compartments.report.calibration import Basis
+from compartments.report.effects import uncertainty_of
 from compartments.report.outcomes import Outcome
 from compartments.report.request import Request
 from compartments.specs.errors import ModelError, SolverError, collected_warnings, warn
@@ -57,6 +58,7 @@ def study_of(
         else:
             for doubt in doubts if found._is_ranked else [*doubts, found.notes[-1]]:
                 warn(doubt)
+            scope += f", but only within 1/{2**halvings} of that" if halvings else ""
             return SoundStudy(study.titled(found), scope, _narrowing(halvings, breakdown))
     raise ModelError(f"The model breaks down even close to its own values. {breakdown}")
 
@@ -72,7 +74,7 @@ def _attempt(study: Study, inputs: dict[str, Prior], n: int, seed: int) -> Sobol
 def _inputs(basis: Basis, seed: int) -> tuple[dict[str, Prior], str]:
     spec, draws = basis.spec, basis.draws
     if draws and (basis.method or spec.draws):
-        ends = draws._uncertainty(None, seed, None).samples.quantile(_CENTRAL)
+        ends = uncertainty_of(basis, seed).samples.quantile(_CENTRAL)
         inputs = {str(key): Prior("uniform", (), *own) for key, own in ends.items()}
         scope = "over the 95% interval of its draws, as if it were independent of the others"
     elif draws:
@@ -80,7 +82,9 @@ def _inputs(basis: Basis, seed: int) -> tuple[dict[str, Prior], str]:
         has_priors = any(spec.inputs[key].prior for key in inputs)
         scope = "by its prior, or else evenly over its range" if has_priors else "over its range"
     else:
+        # An outcome would follow the size of the population, which says nothing.
         inputs = inputs_of(spec, None, _SPREAD)
+        inputs = {key: own for key, own in inputs.items() if not key.endswith("(0)")}
         scope = f"within {_SPREAD:.0%} of its value, since the spec gives no ranges"
     varied = {
         key: own for key, own in inputs.items() if own.low < own.high and key not in spec.held

@@ -2,27 +2,22 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from compartments.analysis.frozen import frozen_notes
-from compartments.analysis.people import PER, first_total, is_in_fractions
+from compartments.analysis.people import first_total, is_in_fractions
 from compartments.analysis.results import counted
 from compartments.analysis.running.periods import in_words
 from compartments.analysis.titles import described, scenario_label
+from compartments.diagram.influences import populations
 from compartments.report.calibration import misses_of
-from compartments.report.findings import TITLES, Findings, first_cases
-from compartments.report.numbers import as_chance, as_percent, rounded, with_interval
+from compartments.report.findings import Findings
+from compartments.report.numbers import as_chance, as_percent, interval, rounded, with_interval
 from compartments.report.outcomes import Outcome
 from compartments.specs.clock import shown_time
 from compartments.specs.errors import listing, short_listing
 from compartments.specs.spec import Range, Spec
-from compartments.specs.system import system_of
 
 _NOTABLE_SHARE = 0.1
-_FAR_BEYOND = 0.1  # of the span of the data
-_SUMMARISED = ("fit", "draws", "run", "baseline", "impact", "economics", "control", "sobol")
-_BESIDE_THE_POINT = ("This rests on a fit", "There are no standard errors")
 
 
 def of_the_model(findings: Findings) -> str:
@@ -38,8 +33,8 @@ def of_the_model(findings: Findings) -> str:
         unit = f", with time in {spec.time.unit.removesuffix('s')}s" if spec.time.unit else ""
         text += f", and runs from {in_words((spec.time.start, spec.time.end), spec)}{unit}"
     if is_in_fractions(spec):
-        text += f". Its sizes are shares of the starting population, given here per {PER:,}"
-    elif not spec.time.from_equilibrium:
+        text += ". Its sizes are shares of the starting population"
+    elif not spec.time.from_equilibrium and (spec.strata or not any(populations(spec).values())):
         units = {own.unit for own in spec.declared_compartments.values()}
         if len(units) == 1:
             text += (
@@ -67,7 +62,14 @@ def of_the_fit(findings: Findings) -> str:
         text += f" On average the model misses the data by {span}."
     if len(targets):
         text += f" It meets {targets['met'].sum()} of {counted(len(targets), 'target')}."
-    return f"{text} The findings rest on this fit."
+    request = findings.request
+    if request.spec.held:
+        text += f" It held {short_listing(request.spec.held)} as given."
+    if later := request.scenarios_after_the_fit:
+        text += f" It was made without {listing(later)}."
+    if findings.basis.is_saved:
+        return f"{text} The findings rest on this fit."
+    return f"{text} The findings rest on this fit, and not on the spec's own values."
 
 
 def of_r0(findings: Findings) -> str:
@@ -77,14 +79,17 @@ def of_r0(findings: Findings) -> str:
     median, low, high = findings.r0_of_draws
     value = median if findings.basis.method == "posterior" and median == median else r0.value
     text = with_interval(value, low, high, _interval_label(findings))
-    if any(frozen_notes(system_of(threshold.spec), r0.at)):
+    if threshold.is_frozen:
         text += f" at the rates of t = {shown_time(r0.at, spec.time)}"
     if threshold.zeroed:
         text = (
             "The model as it stands has none, since cases arise even when nobody is a case. With "
             f"{listing(threshold.zeroed)} at zero, it is {text}"
         )
-    if r0._doubts:
+    if (span := findings.r0_over_time) and rounded(span[0]) != rounded(span[1]):
+        text += f". As the rates change over the run, it takes values from {interval(*span)}"
+        return f"{text}. See its caveat below." if threshold.caveats else f"{text}."
+    if threshold.caveats:
         return f"{text}. See its caveat below."
     if low < 1 < high:
         return f"{text}. Whether a few cases would spread is therefore uncertain."
@@ -102,12 +107,19 @@ def of_outcomes(findings: Findings) -> Iterator[str]:
     for outcome, row in zip(findings.outcomes, table.itertuples(), strict=True):
         centre = row.median if is_posterior else row.value
         value = with_interval(centre, row.low, row.high, _interval_label(findings))
+        if outcome.kind == "time":
+            times = [shown_time(round(own, 2), spec.time) for own in (centre, row.low, row.high)]
+            value = times[0] + f" ({_interval_label(findings)}{times[1]} to {times[2]})" * (
+                row.low == row.low
+            )
         when = when_of(outcome, (spec.time.start, spec.time.end or 0), spec)
         yield f"{outcome.title}{outcome.unit}, {when}: {value}."
 
 
 def when_of(outcome: Outcome, period: Range, spec: Spec) -> str:
-    if outcome.covers_the_period:
+    if outcome.kind == "window" and outcome.output in spec.observations:
+        return f"with all of {in_words(period, spec)} as its window"
+    if outcome.kind != "size":
         return f"from {in_words(period, spec)}"
     return f"at t = {shown_time(period[1], spec.time)}"
 
@@ -165,63 +177,3 @@ def _main_inputs(spec: Spec, shares: "pd.Series[float]") -> str:
         return ""
     text = listing(f"{named(str(key))}{share:.0%})" for key, share in main.items())
     return f"{text}, whose shares overlap" if main.sum() > 1.02 else text
-
-
-def doubts(findings: Findings) -> list[str]:
-    """What should not be trusted, with the gravest first."""
-    found = list(_failed_checks(findings))
-    for section in _SUMMARISED:
-        if section in findings.omitted and _was_expected(findings, section):
-            found.append(f"{TITLES[section]} could not be worked out. {findings.omitted[section]}")
-    found += [*findings.request.spec.inherited_notes, *_of_intervals(findings)]
-    found += [
-        *_beyond_the_data(findings),
-        *(findings.fit._diagnosis.caveats if findings.fit else ()),
-    ]
-    found += [note for section in _SUMMARISED for note in findings.warnings.get(section, ())]
-    if threshold := findings.results.get("r0"):
-        found += [f"R0: {doubt.text}" for doubt in threshold.r0._doubts]
-    if (study := findings.results.get("sobol")) and study.narrowing:
-        found.append(study.narrowing)
-    if "stochastic" in findings.results:
-        cases = rounded(first_cases(findings.basis.spec))
-        found.append(f"The run starts with few cases ({cases}). Its intervals leave out chance.")
-    return [note for note in dict.fromkeys(found) if not note.startswith(_BESIDE_THE_POINT)]
-
-
-def _failed_checks(findings: Findings) -> Iterator[str]:
-    if check := findings.results.get("check"):
-        table = check.table
-        for message in table["message"][table["verdict"].isin(["fails", "warning"])]:
-            yield f"A check finds: {message}"
-
-
-def _was_expected(findings: Findings, section: str) -> bool:
-    """A model may well have no data, or nothing uncertain."""
-    request, settings = findings.request, findings.request.spec.fit
-    if section == "fit":
-        return request.data is not None or bool(settings.files or settings.targets)
-    return section != "sobol" and (section != "draws" or findings.fit is not None)
-
-
-def _of_intervals(findings: Findings) -> Iterator[str]:
-    basis = findings.basis
-    if basis.draws is None:
-        yield "Nothing was drawn, so there are no intervals. The numbers are not certain for that."
-    elif not basis.method:
-        yield "The intervals show only what the spec assumes of its inputs. No data narrow them."
-    elif findings.fit and findings.fit.undetermined and basis.method == "bootstrap":
-        yield basis.draws.notes[0]
-
-
-def _beyond_the_data(findings: Findings) -> Iterator[str]:
-    time = findings.basis.spec.time
-    if findings.fit is None or findings.fit.data.empty or time.end is None:
-        return
-    times = findings.fit.data.index.to_numpy(float)
-    last, step = times[-1], np.diff(times).min(initial=times[-1] - time.start)
-    if time.end - last > max(step, _FAR_BEYOND * (last - time.start)):
-        yield (
-            f"The data end at {shown_time(last, time)}, and the run at "
-            f"{shown_time(time.end, time)}. The intervals take the model to stay right until then."
-        )

@@ -6,15 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from compartments.analysis.bifurcation.diagram import Bifurcation
+from compartments.analysis.curves import uneven_times
+from compartments.analysis.frozen import left_out
 from compartments.analysis.policy.paired import Uncertainty
 from compartments.analysis.reproduction.r0 import Reproduction
+from compartments.analysis.reproduction.repeats import repeats_note
 from compartments.methods.analyses import Analyses
 from compartments.specs.changes import with_values
 from compartments.specs.errors import ModelError, NoFreeStateError, collected_warnings
-from compartments.specs.spec import Spec
+from compartments.specs.formulas.tree import names_in
+from compartments.specs.spec import Range, Spec
 from compartments.specs.system import system_of
 
 _NEARLY_ALL = 0.99
+_TIMES = 1000
 
 
 class Threshold(NamedTuple):
@@ -24,6 +29,17 @@ class Threshold(NamedTuple):
     r0: Reproduction
     zeroed: tuple[str, ...] = ()
     reason: str = ""
+
+    @property
+    def is_frozen(self) -> bool:
+        return "t" in names_in(*system_of(self.spec).flows)
+
+    @property
+    def caveats(self) -> list[str]:
+        """Why R0 may not say whether cases spread."""
+        repeats = repeats_note(self.spec, self.r0.at)
+        omissions = left_out(system_of(self.spec), "by then") if self.spec.events else ()
+        return [*(own.text for own in self.r0._doubts), *filter(None, [repeats]), *omissions]
 
 
 def threshold_of(spec: Spec) -> Threshold:
@@ -47,6 +63,17 @@ def over_the_draws(threshold: Threshold, drawn: Uncertainty, threads: int | None
             if np.isfinite(runs.values).mean() > _NEARLY_ALL:
                 return np.nanquantile(runs.values, [0.5, 0.025, 0.975]).tolist()
     return [np.nan] * 3
+
+
+def over_the_run(threshold: Threshold) -> Range | None:
+    """The least and the greatest R0, if the rates change."""
+    spec, time = threshold.spec, threshold.spec.time
+    if threshold.is_frozen and time.end is not None:
+        with suppress(ModelError), collected_warnings():
+            times = uneven_times(time.start, time.end, _TIMES)
+            values = Analyses(spec).simulate(times, outputs="r0()").table["r0()"]
+            return float(values.min()), float(values.max())
+    return None
 
 
 def bifurcation_of(threshold: Threshold | None) -> Bifurcation:

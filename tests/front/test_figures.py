@@ -97,3 +97,10 @@ def test_data_show_their_errors_and_their_censoring():
     assert errors == pytest.approx(np.array([[[10, 61], [10, 69]], [[20, 236], [20, 244]]]))
     assert censored == pytest.approx(np.array([[[1, 0], [1, 19.5]]]))  # a count is rounded
     assert {"one standard error", "censored data"} <= set(legend(figure))
+
+
+def test_a_forest_plot_names_its_scenarios_in_any_column():
+    model = cm.load("sir").variant({"scenarios": {"masks": {"scale": {"beta": 0.5}}}})
+    _, (_, right) = plt.subplots(1, 2)
+    model.impact(n=0).plot(ax=right)
+    assert ticks(right.yaxis) == ["masks"]

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 import compartments as cm
 from compartments.report import numbers
+from compartments.report.outcomes import outcomes_of
 
 DECAY = """
 time: {unit: year, end: 10}
@@ -139,7 +140,7 @@ def test_everything_rests_on_the_fit_and_saved_draws_serve_only_their_own_data()
         error = 1.96 * outcome["value"] / np.sqrt(counts(m)["deaths"].sum())
         assert outcome["high"] - outcome["low"] == pytest.approx(2 * error, rel=0.25)
         assert ("saved with the spec" in page.text) == (data is None)
-        assert "The data end at 5, and the run at 10" in page.summary
+        assert "The last data are for 5, and the run ends at 10" in page.summary
 
 
 def test_sensitivity_keeps_to_where_nobody_goes_negative_and_says_so():
@@ -199,3 +200,64 @@ def test_numbers_keep_the_digits_that_an_interval_needs():
     assert numbers.alike(62.54, -6.51, 170.2) == ["63", "−7", "170"]
     assert numbers.alike(62.54, -0.04, 170.2)[1] == "−0.04"
     assert [numbers.as_chance(p) for p in (0, 0.5, 1)] == ["under 1%", "50%", "over 99%"]
+
+
+def test_a_scenario_on_the_command_line_is_not_fitted_away(command):
+    changes = {"fit": {"loss": "poisson"}, "scenarios": {"naloxone": {"at": None}}}
+    (model := cm.loads(DECAY).variant(changes)).save("m.yaml")
+    counts(0.025).rename_axis("time").to_csv("d.csv")
+    options = "--data", "d.csv", "--starts", 2, "-n", 16, "-o", "r.html"
+    assert command("report", "m.yaml", "--scenario", "naloxone", *options)[0] == 0
+    row = Page("r.html").table("outcomes").loc["deaths"]
+    assert row["value"] == pytest.approx(10000 * (1 - np.exp(-5 * likeliest(counts(0.025)))), 1e-4)
+    assert row["low"] < row["value"] < row["high"] < 1.1 * row["value"]
+    page = reported(model.with_scenario("naloxone"), data="d.csv")
+    assert "fitted with naloxone in force" in page.summary
+
+
+def test_r0_at_one_instant_is_no_verdict_if_rates_change_or_events_move_people():
+    sir = cm.load("sir")
+    seasonal = sir.variant(
+        {"flows": {"infection": {"rate": "beta * (1 + cos(2 * pi * t / 40) / 2)"}}}
+    )
+    summary = reported(seasonal).summary
+    assert "values from 1.5 to 4.5" in summary
+    assert "r0(period=40)" in summary
+    campaign = {"at": 0, "move": {"from": "S", "to": "R", "share": 0.8}}
+    summary += reported(sir.variant({"events": {"campaign": campaign}})).summary
+    assert "Events are left out" in summary
+    assert "would spread" not in summary
+
+
+def outcomes(model, outputs=None):
+    return [(own.title, own.kind, own.scale) for own in outcomes_of(model._spec, outputs)]
+
+
+def test_hosts_and_vectors_are_counted_apart():
+    case = {"initial": 1, "infected": True}
+    flows = {
+        "bites": {"from": "Sh", "to": "Ih", "rate": "0.01 * Iv"},
+        "feeds": {"from": "Sv", "to": "Iv", "rate": "0.01 * Ih"},
+    }
+    model = cm.from_dict(
+        {"compartments": {"Sh": 9, "Ih": case, "Sv": 9, "Iv": case}, "flows": flows}
+    )
+    assert [own[0] for own in outcomes(model)[:2]] == ["New cases by bites", "New cases by feeds"]
+
+
+def test_lagged_scaled_and_grouped_counts_are_outcomes_each_on_its_own_scale():
+    model = cm.loads("""
+        time: {end: 10}
+        axes: {age: [young, old]}
+        compartments: {U: {by: age, initial: 0.5}, D: {by: age, initial: 0}}
+        flows: {overdose: {from: U, to: D, rate: 0.02}}
+        observe:
+          thousands: {formula: 1000 * count(overdose), by: [], window: 1}
+          deaths: {formula: count(overdose), by: age, window: 1, lag: 2}
+    """)
+    assert outcomes(model) == [("deaths (before the lag)", "count", 1e5), ("thousands", "count", 1)]
+    assert outcomes(model, ["D[old]", "D / U"]) == [("D[old]", "size", 1e5), ("D / U", "size", 1)]
+    totals = reported(model).table("outcomes")["value"].to_numpy()
+    assert totals == pytest.approx(np.array([1e5, 1e3]) * (1 - np.exp(-0.2)))
+    dose = model.variant({"compartments": {"U": {"unit": "mg"}}})
+    assert outcomes(dose, "U") == [("U", "size", 1)]
