@@ -1,4 +1,4 @@
-"""Time whole processes of `simulate sir`, in units of importing Numba, pandas and SciPy."""
+"""Time whole processes of `simulate sir` and a report, in units of importing Numba, pandas and SciPy."""
 
 import itertools
 import os
@@ -35,6 +35,9 @@ def main(folder):
         "warm": lambda: run("-m", "compartments", "simulate", "sir"),
         "after editing a flow": edited,
         "first ever": first_ever,
+        "report tennessee_policy, warm": lambda: run(
+            "-m", "compartments", "report", "tennessee_policy", "-o", str(folder / "report.html")
+        ),
     }
     taken = side_by_side(list(work.values()), 4)
     print_table(
