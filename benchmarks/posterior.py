@@ -15,7 +15,7 @@ from scipy.stats import kstest
 
 import compartments as cm
 
-DATA_SETS = 100
+DATA_SETS, SEEDS = 100, 3
 
 
 def measured():
@@ -27,11 +27,15 @@ def measured():
         "lognormal": model.fit(loss="lognormal"),
     }
     for title, fit in fits.items():
-        start = time.perf_counter()
-        table = fit.sample().diagnostics
-        found[f"{title}: seconds"] = time.perf_counter() - start
-        found[f"{title}: largest R-hat"] = table["r_hat"].max()
-        found[f"{title}: fewest effective draws"] = table["effective"].min()
+        seconds, tables = [], []
+        for seed in range(SEEDS):
+            start = time.perf_counter()
+            tables.append(fit.sample(seed=seed).diagnostics)
+            seconds.append(time.perf_counter() - start)
+        found[f"{title}: median seconds"] = np.median(seconds)
+        found[f"{title}: most seconds"] = max(seconds)
+        found[f"{title}: largest R-hat"] = pd.concat(tables)["r_hat"].max()
+        found[f"{title}: fewest effective draws"] = pd.concat(tables)["effective"].min()
     return found
 
 

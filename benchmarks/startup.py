@@ -1,4 +1,4 @@
-"""Time whole processes of `simulate sir` and a report, in units of importing Numba, pandas and SciPy."""
+"""Time whole processes of `simulate sir` and a report, beside importing Numba, pandas and SciPy."""
 
 import itertools
 import os

@@ -18,13 +18,13 @@ def expected_given(inputs: Array, outputs: Array) -> tuple[Array, int]:
     Splines of rising complexity are fitted, and generalised cross-validation chooses among them.
     """
     count, sds = len(inputs), outputs.std(axis=0)
-    scales = np.where(sds > 0, sds, 1)
+    variances, outputs = np.where(sds > 0, sds, 1) ** 2, np.ascontiguousarray(outputs)
     best = (np.inf, outputs, 1)
     for terms in _designs(inputs[:, inputs.std(axis=0) > 0]):
         if terms.shape[1] == 1 or terms.shape[1] * _DRAWS_A_TERM <= count:
             fitted, rank = _projected(terms, outputs)
             # Counting each term as 1.4 guards against fitting noise (Kim and Gu 2004).
-            score = (((outputs - fitted) / scales) ** 2).sum() / (1 - 1.4 * rank / count) ** 2
+            score = (_squares(outputs - fitted) / variances).sum() / (1 - 1.4 * rank / count) ** 2
             best = min(best, (score, fitted, rank), key=lambda each: each[0])
     return best[1:]
 
@@ -32,10 +32,14 @@ def expected_given(inputs: Array, outputs: Array) -> tuple[Array, int]:
 def explained_shares(values: Array, outputs: Array) -> Array:
     """Of each output's variance, by one input: its first-order index. NaN if it has none."""
     fitted, terms = expected_given(values[:, None], outputs)
-    left = ((outputs - fitted) ** 2).sum(axis=0) / max(len(values) - terms, 1)
+    left = _squares(outputs - fitted) / max(len(values) - terms, 1)
     with np.errstate(all="ignore"):
         shares = 1 - left / outputs.var(axis=0, ddof=1)
     return np.where(np.ptp(outputs, axis=0) > 0, np.clip(shares, 0, 1), np.nan)
+
+
+def _squares(errors: Array) -> Array:
+    return np.asarray(np.einsum("do,do->o", errors, errors))
 
 
 def _projected(terms: Array, outputs: Array) -> tuple[Array, int]:
@@ -66,9 +70,9 @@ def _designs(inputs: Array) -> Iterator[Array]:
 
 def _spline(values: Array, knots: int) -> Array:
     """A cubic spline's terms, less the constant."""
-    places = np.quantile(values, np.arange(1, knots + 1) / (knots + 1))
-    bases = np.c_[values, np.maximum(values[:, None] - places, 0)]
-    return np.c_[values, values * values, bases * bases * bases]
+    places = np.quantile(np.sort(values), np.arange(1, knots + 1) / (knots + 1))
+    bases = np.vstack([values, np.maximum(values - places[:, None], 0)])
+    return np.vstack([values, values * values, bases * bases * bases]).T
 
 
 def _crossed(bases: tuple[Array, ...]) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from compartments.specs.arrays import Array, Indices
 
 _MOST_COMPONENTS, _POINTS_A_DIMENSION, _ROUNDS = 10, 12, 12
-# Each component has a wider twin, so that no particle is stranded in the tails.
-_WIDER, _SHARE_OF_WIDER = 1.6, 0.1
+# Each component comes in two widths, so that no particle is stranded in the tails.
+_WIDTHS, _SHARES_OF_WIDTHS = np.array([1, 1.6]), np.array([0.9, 0.1])
 
 
 class Mixture(NamedTuple):
@@ -19,11 +19,13 @@ class Mixture(NamedTuple):
     roots: Array  # of the covariances, by Cholesky
     inverses: Array  # of the roots
 
-    def parts(self, points: Array) -> Array:
-        """(component, point): the logarithm of each one's part of the density."""
+    def parts(self, points: Array, widths: Array = _WIDTHS[:1]) -> Array:
+        """(width, component, point): the logarithm of the weight times the density."""
         scores = (points - self.means[:, None]) @ self.inverses.transpose(0, 2, 1)
+        squares, widths = np.einsum("kpi,kpi->kp", scores, scores), widths[:, None, None]
         heights = np.log(self.weights) + np.log(np.einsum("kii->ki", self.inverses)).sum(axis=1)
-        return np.asarray(heights[:, None] - np.einsum("kpi,kpi->kp", scores, scores) / 2)
+        spread = points.shape[1] * np.log(widths)
+        return np.asarray(heights[:, None] - spread - squares / (2 * widths**2))
 
     def propose(self, rng: np.random.Generator, points: Array, reach: Array) -> tuple[Array, Array]:
         """New points, and the logarithm of the odds of proposing the way back.
@@ -31,13 +33,22 @@ class Mixture(NamedTuple):
         A `reach` of 1 draws afresh. Less is a step of preconditioned Crank-Nicolson within one
         component (Cotter et al. 2013). Either leaves the mixture as it is.
         """
-        before = self.parts(points)
-        odds = np.where(reach < 1, before, np.log(self.weights)[:, None])
-        chosen: Indices = (odds + rng.gumbel(size=odds.shape)).argmax(axis=0)
+        before = self._parts_of_all_widths(points)
+        weights = np.outer(_SHARES_OF_WIDTHS, self.weights).reshape(-1, 1)
+        odds = np.where(reach < 1, before, np.log(weights))
+        picks: Indices = (odds + rng.gumbel(size=odds.shape)).argmax(axis=0)
+        width, chosen = np.divmod(picks, len(self.weights))
         noise = np.einsum("pij,pj->pi", self.roots[chosen], rng.normal(size=points.shape))
         means, reach = self.means[chosen], reach[:, None]
-        moved = means + np.sqrt(1 - reach**2) * (points - means) + reach * noise
-        return moved, _log_total(before) - _log_total(self.parts(moved))
+        moved = (
+            means + np.sqrt(1 - reach**2) * (points - means) + reach * _WIDTHS[width, None] * noise
+        )
+        return moved, _log_total(before) - _log_total(self._parts_of_all_widths(moved))
+
+    def _parts_of_all_widths(self, points: Array) -> Array:
+        return np.concatenate(
+            self.parts(points, _WIDTHS) + np.log(_SHARES_OF_WIDTHS)[:, None, None]
+        )
 
 
 def fitted_mixture(rng: np.random.Generator, points: Array) -> Mixture:
@@ -55,15 +66,9 @@ def fitted_mixture(rng: np.random.Generator, points: Array) -> Mixture:
         )
     mixture = _of_shares(points, np.eye(count)[np.argmin(distances, axis=0)].T)
     for _ in range(_ROUNDS if count > 1 else 0):
-        parts = mixture.parts(points)
+        [parts] = mixture.parts(points)
         mixture = _of_shares(points, np.exp(parts - _log_total(parts)))
-    weights, means, roots, inverses = mixture
-    return Mixture(
-        np.r_[weights * (1 - _SHARE_OF_WIDER), weights * _SHARE_OF_WIDER],
-        np.r_[means, means],
-        np.r_[roots, roots * _WIDER],
-        np.r_[inverses, inverses / _WIDER],
-    )
+    return mixture
 
 
 def _of_shares(points: Array, shares: Array) -> Mixture:

@@ -91,9 +91,8 @@ class Populations:
                     self._reaches * _adjustment(accepted, kinds == _NEARBY), 0.9
                 )
             if count := own.noise.shape[-1]:
-                noise = own.noise + self._differences(
-                    others.noise, np.full(POPULATIONS, count**-0.5)
-                )
+                steps = self._differences(others.noise, count**-0.5, np.ones_like(accepted))
+                noise = own.noise + steps.reshape(own.noise.shape)
                 fixed = own.positions, own.predicted, own.prior_of_positions
                 self._accept(own, self._density.with_noise(*fixed, noise))
             if self._density.loose_ties:
@@ -122,13 +121,14 @@ class Populations:
     ) -> tuple[Array, Array]:
         """New positions, and the logarithm of the odds of proposing the way back."""
         density = self._density
-        moved, odds = positions + self._differences(guides, self._scales), np.zeros(kinds.shape)
+        moved, odds = positions.copy(), np.zeros(kinds.shape)
+        stepping, straight = kinds == _DIFFERENCE, kinds == _STRAIGHT
+        moved[stepping] += self._differences(guides, self._scales, stepping)
         # Where the data see only a sum of values, the ridge is straight in the values themselves.
-        values = density.values(positions) + self._differences(
-            density.values(guides), np.full(POPULATIONS, (2 * density.size) ** -0.5)
+        values = density.values(positions[straight]) + self._differences(
+            density.values(guides), (2 * density.size) ** -0.5, straight
         )
-        straight = kinds == _STRAIGHT
-        moved[straight], odds[straight] = self._moved_to(positions[straight], values[straight])
+        moved[straight], odds[straight] = self._moved_to(positions[straight], values)
         for population, mixture in enumerate(self._mixtures[side]):
             own = np.isin(kinds[population], (_AFRESH, _NEARBY))
             nearby = self._reaches[population] * np.exp(-self._rng.exponential(0.5, own.sum()))
@@ -137,17 +137,17 @@ class Populations:
             moved[population, own], odds[population, own] = proposed
         return moved, odds
 
-    def _differences(self, guides: Array, scales: Array) -> Array:
-        """Steps of differential evolution (ter Braak 2006)."""
-        rng, (shape, count) = self._rng, (guides.shape[:2], guides.shape[1])
-        first = rng.integers(count, size=shape)
-        second = (first + rng.integers(1, count, size=shape)) % count
-        rows = np.arange(POPULATIONS)[:, None]
+    def _differences(self, guides: Array, scales: Array | float, chosen: Flags) -> Array:
+        """A step of differential evolution (ter Braak 2006) for each chosen particle."""
+        rng, count, rows = self._rng, guides.shape[1], np.nonzero(chosen)[0]
+        first = rng.integers(count, size=len(rows))
+        second = (first + rng.integers(1, count, size=len(rows))) % count
         # Steps of many lengths serve both the wide parts of a ridge and the narrow ones.
-        lengths = scales[:, None] * np.exp(0.7 * rng.normal(size=shape))
-        lengths[rng.random(shape) < _SHARE_OF_LEAPS] = 1
-        steps = lengths[..., None] * (guides[rows, first] - guides[rows, second])
-        return steps + 1e-6 * guides.std(axis=1, keepdims=True) * rng.normal(size=guides.shape)
+        lengths = np.exp(0.7 * rng.normal(size=len(rows)))
+        lengths *= np.broadcast_to(scales, POPULATIONS)[rows]
+        lengths[rng.random(len(rows)) < _SHARE_OF_LEAPS] = 1
+        steps = lengths[:, None] * (guides[rows, first] - guides[rows, second])
+        return np.asarray(steps + 1e-6 * guides.std(axis=1)[rows] * rng.normal(size=steps.shape))
 
     def _accept(self, own: Particles, proposed: Particles, odds: Array | float = 0) -> Flags:
         with np.errstate(invalid="ignore"):
