@@ -3,10 +3,12 @@
 import sys
 import warnings
 from collections import defaultdict
+from contextlib import suppress
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
-from measure import print_table
+from measure import print_table, samples_of
 from scipy.signal import lfilter
 
 import compartments as cm
@@ -78,14 +80,26 @@ def sir_fits(noises, options, count):
         yield SIR.fit(pd.DataFrame(data, EXACT.index), starts=3, threads=1, **options), TRUTH
 
 
-def tennessee_fits(count):
-    """Its 48 points, from the authors' values, with known errors of 5%."""
+def tennessee_fits(count, is_drawn=False):
+    """Its 48 points, with known errors of 5%, from the authors' values or ones from the ranges."""
     model = cm.load("tennessee")
     data = model.fit(starts=1).data
-    exact = model.simulate(data.index, outputs=list(data)).table.where(data.notna())
-    for seed in range(count):
+
+    def exact_for(truth):
+        return truth.simulate(data.index, outputs=list(data)).table.where(data.notna())
+
+    def drawn_truths():
+        for _, values in samples_of(model, 1000 * count).iterrows():
+            with suppress(cm.ModelError):
+                if not (exact_for(truth := model.with_values(values)) <= 0).any(axis=None):
+                    yield truth
+
+    for seed, truth in zip(
+        range(count), drawn_truths() if is_drawn else repeat(model), strict=False
+    ):
+        exact = exact_for(truth)
         noisy = exact * np.random.default_rng(seed).normal(1, 0.05, exact.shape)
-        yield model.fit(noisy, loss="normal", standard_errors=0.05 * exact), model.values
+        yield model.fit(noisy, loss="normal", standard_errors=0.05 * exact), truth.values
 
 
 def intervals(fit, method, seed):
@@ -117,7 +131,12 @@ def main(count):
             [{"data": key} | coverage(sir_fits(*own, count), methods) for key, own in cases.items()]
         )
     print_table([coverage(tennessee_fits(count // 10), ("table", "bootstrap"))])
-    print_table([coverage(tennessee_fits(count // 30), ("posterior",))])
+    print_table(
+        [
+            {"truth": key} | coverage(tennessee_fits(count // 30, is_drawn), ("posterior",))
+            for key, is_drawn in (("the authors' values", False), ("drawn from the ranges", True))
+        ]
+    )
 
 
 if __name__ == "__main__":

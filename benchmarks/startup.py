@@ -16,7 +16,12 @@ def main(folder):
     edits = itertools.count(1)
 
     def run(*arguments, cache="kept"):
-        environment = os.environ | {"COMPARTMENTS_CACHE": str(folder / cache)}
+        environment = os.environ | {
+            "COMPARTMENTS_CACHE": str(folder / cache),
+            # An installed package has its bytecode, which a clone may not be allowed to keep.
+            "PYTHONDONTWRITEBYTECODE": "",
+            "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+        }
         subprocess.run(
             [sys.executable, *arguments], env=environment, check=True, capture_output=True
         )
