@@ -13,9 +13,9 @@ from compartments.specs.arrays import Array
 from compartments.specs.spec import Spec
 
 _COUNTS = (2_000, 16_000, 128_000)
-_QUICK_COUNT = 300
+_QUICK_COUNT, _STRETCHES = 300, 100
 _MOST_NUMBERS = 5_000_000
-_VISIBLE = 0.02  # of an output's range
+_VISIBLE, _INVISIBLE = 0.02, 0.001  # of an output's range
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -45,7 +45,7 @@ def quickly_drawable(
     usual = reported_times(spec, None)
     finer = run(np.union1d(usual, uneven_times(usual[0], usual[-1], _QUICK_COUNT)))
     table = finer.reindex(usual)
-    return drawable(spec, table, tolerances) if _share_missed(table, finer) else table
+    return _thinned(drawable(spec, table, tolerances)) if _share_missed(table, finer) else table
 
 
 def uneven_times(start: float, end: float, count: int) -> Array:
@@ -53,10 +53,24 @@ def uneven_times(start: float, end: float, count: int) -> Array:
     return np.append(start + (end - start) * uneven / count, end)
 
 
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows inside straight stretches, which take a browser long to get and draw."""
+    stretches = np.arange(len(table)) * _STRETCHES // len(table)
+    is_end = np.diff(stretches, prepend=-1) > 0
+    is_end[-1] = True
+    is_straight = (_misses(table[is_end], table) <= _INVISIBLE).all(axis=1)
+    return table[is_end | np.isin(stretches, stretches[~is_straight])]
+
+
 def _share_missed(table: pd.DataFrame, finer: pd.DataFrame) -> float:
+    return float((_misses(table, finer) > _VISIBLE).mean(axis=0).max())
+
+
+def _misses(table: pd.DataFrame, finer: pd.DataFrame) -> Array:
+    """How far lines between the rows of `table` are from `finer`, as shares of each range."""
     true = finer.to_numpy()
     drawn = np.transpose([np.interp(finer.index, table.index, own) for own in table.to_numpy().T])
     top, bottom = np.fmax.reduce(true), np.fmin.reduce(true)
     size = np.maximum(top - bottom, 1e-6 * np.maximum(top, -bottom))
-    with np.errstate(invalid="ignore"):
-        return float((np.abs(drawn - true) > _VISIBLE * size).mean(axis=0).max())
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(drawn == true, 0, np.abs(drawn - true) / size)

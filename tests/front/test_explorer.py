@@ -84,6 +84,19 @@ def test_a_curve_follows_a_season_that_round_times_would_hide():
     assert np.ptp(case["outputs"][0]) == pytest.approx(6, rel=0.02)
 
 
+def test_a_brief_fall_in_a_long_run_is_drawn_closely_from_few_points():
+    Path("fall.yaml").write_text("""
+        time: {end: 1000}
+        compartments: {X: 1, Y: 0}
+        flows: {loss: {from: X, rate: 0.2}}
+    """)
+    (case,) = asked(client_of("fall.yaml"), "/curves")["cases"]
+    times = np.linspace(0, 1000, 10_001)
+    drawn = np.interp(times, case["times"], case["outputs"][0])
+    assert drawn == pytest.approx(np.exp(-0.2 * times), abs=0.005)
+    assert len(case["times"]) < 300
+
+
 def test_saving_the_base_or_the_data_is_seen(town):
     Path("mine.yaml").write_text("extends: ./town.yaml")
     client = client_of("mine.yaml")
