@@ -8,6 +8,7 @@ import numpy as np
 from compartments.specs.arrays import Array
 
 _DRAWS_A_TERM = 15
+_ROUNDING = 1e-12  # of a variance: no fit is known to leave less
 _KNOTS = (0, 3, 8)  # inside the range of an input
 _MOST_IN_FULL = 3  # inputs whose every interaction is tried
 
@@ -17,16 +18,18 @@ def expected_given(inputs: Array, outputs: Array) -> tuple[Array, int]:
 
     Splines of rising complexity are fitted, and generalised cross-validation chooses among them.
     """
-    count, sds = len(inputs), outputs.std(axis=0)
-    variances, outputs = np.where(sds > 0, sds, 1) ** 2, np.ascontiguousarray(outputs)
-    best = (np.inf, outputs, 1)
-    for terms in _designs(inputs[:, inputs.std(axis=0) > 0]):
+    count, means = len(inputs), outputs.mean(axis=0)
+    centred = outputs - means
+    totals, varies = _squares(centred), np.ptp(outputs, axis=0) > 0
+    fits = []
+    for terms in _designs(inputs[:, np.ptp(inputs, axis=0) > 0]):
         if terms.shape[1] == 1 or terms.shape[1] * _DRAWS_A_TERM <= count:
-            fitted, rank = _projected(terms, outputs)
+            weights, explained, rank = _regressed(terms, centred)
+            left = np.maximum(1 - explained[varies] / totals[varies], _ROUNDING).sum()
             # Counting each term as 1.4 guards against fitting noise (Kim and Gu 2004).
-            score = (_squares(outputs - fitted) / variances).sum() / (1 - 1.4 * rank / count) ** 2
-            best = min(best, (score, fitted, rank), key=lambda each: each[0])
-    return best[1:]
+            fits.append((left / (1 - 1.4 * rank / count) ** 2, terms, weights, rank))
+    _, terms, weights, rank = min(fits, key=lambda each: each[0])
+    return means + terms @ weights, rank
 
 
 def explained_shares(values: Array, outputs: Array) -> Array:
@@ -42,14 +45,17 @@ def _squares(errors: Array) -> Array:
     return np.asarray(np.einsum("do,do->o", errors, errors))
 
 
-def _projected(terms: Array, outputs: Array) -> tuple[Array, int]:
-    """And the terms' rank. The normal equations are quick, and accurate enough."""
+def _regressed(terms: Array, outputs: Array) -> tuple[Array, Array, int]:
+    """The weights, the squares that they explain, and the terms' rank.
+
+    The normal equations are quick, and accurate enough.
+    """
     products = terms.T @ terms
     sizes = np.sqrt(np.diag(products))
     sizes[sizes == 0] = 1  # a knot at the largest value, as where draws pile up on a bound
     right = terms.T @ outputs / sizes[:, None]
     weights, _, rank, _ = np.linalg.lstsq(products / np.outer(sizes, sizes), right, rcond=1e-13)
-    return terms @ (weights / sizes[:, None]), int(rank)
+    return weights / sizes[:, None], (weights * right).sum(axis=0), int(rank)
 
 
 def _designs(inputs: Array) -> Iterator[Array]:

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import compartments as cm
-from compartments.analysis.policy.regression import explained_shares
+from compartments.analysis.policy.regression import expected_given, explained_shares
 
 HALF = {"at": 2, "scale": {"k": 0.5}}
 YEARLY = {"deaths": {"formula": "count(drain)", "window": 1}}
@@ -211,3 +211,9 @@ def test_what_the_effect_depends_on():
 def test_an_input_that_piles_up_on_its_bound_still_has_its_share():
     values = np.minimum(np.linspace(0, 2, 400), 1)
     assert explained_shares(values, 3 * values[:, None]) == pytest.approx([1])
+
+
+def test_an_output_that_never_varies_does_not_spoil_the_regression_of_another():
+    values = np.random.default_rng(0).uniform(-1, 1, (3000, 1))
+    outputs = np.c_[values**2, np.full(3000, 0.1), 1e6 + values**3]
+    assert expected_given(values, outputs)[0] == pytest.approx(outputs, abs=1e-7, rel=0)
