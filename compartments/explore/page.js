@@ -68,8 +68,9 @@ function switchOf({ name, label }) {
   return element("label", {}, box, label);
 }
 
-function panelOf({ title, unit }) {
-  const axes = [unit, outline.time && `by ${outline.time}`].filter(Boolean).join(", ");
+function panelOf({ title, unit }, index) {
+  const time = index === 0 && outline.timeUnit && `time in ${outline.timeUnit}s`;
+  const axes = [unit, time].filter(Boolean).join(", ");
   const heading = element("h3", {}, title, " ", element("small", {}, axes));
   return element("section", {}, heading, element("div", { className: "plot" }));
 }

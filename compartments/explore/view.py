@@ -58,7 +58,7 @@ class View:
         self._caveats = self._threshold.caveats if self._threshold else []
         self.outline = {
             "title": spec.title or spec.name,
-            "time": "" if shows_dates(spec.time) else spec.time.unit or "time",
+            "timeUnit": "" if shows_dates(spec.time) else (spec.time.unit or "").removesuffix("s"),
             "sliders": [self._slider(key, *span) for key, span in self._spans.items()],
             "scenarios": [{"name": k, "label": scenario_label(spec, k)} for k in self._scenarios],
             "panels": [self._panel(output) for output in self._outputs],

@@ -87,7 +87,8 @@ def of_r0(findings: Findings) -> str:
             f"{listing(threshold.zeroed)} at zero, it is {text}"
         )
     if (span := findings.r0_over_time) and rounded(span[0]) != rounded(span[1]):
-        text += f". As the rates change over the run, it takes values from {interval(*span)}"
+        whose = "the best fit gives values" if value != r0.value else "it takes values"
+        text += f". As the rates change over the run, {whose} from {interval(*span)}"
         return f"{text}. See its caveat below." if threshold.caveats else f"{text}."
     if threshold.caveats:
         return f"{text}. See its caveat below."
