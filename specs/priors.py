@@ -41,6 +41,13 @@ class Prior:
     def has_tails(self) -> bool:
         return self.kind not in _FLAT
 
+    @property
+    def log_share_kept(self) -> float:
+        """Of the distribution, between `low` and `high`."""
+        whole, ends = self.frozen(), [self.low, self.high]
+        less, more = whole.logsf(ends)[::-1] if self.low > whole.median() else whole.logcdf(ends)
+        return float(more + np.log1p(-np.exp(less - more)))
+
     def quantiles(self, shares: Any) -> Any:
         if self.kind == "uniform":
             return self.low + shares * (self.high - self.low)

@@ -86,6 +86,7 @@ class Impact(Result):
         )
         self._spec, self._values = question.spec, runs.values[:, :, -1]
         self._differences = self._values[1:] - self._values[0]  # (case, draw, output)
+        self._noise = runs.noise
         self.period, self.level = question.period, question.level
 
     @cached_property
@@ -137,10 +138,13 @@ class Impact(Result):
 
     @cached_property
     def sources(self) -> pd.DataFrame:
-        """The share of each difference's variance that each input explains."""
+        """The share of each difference's variance that each input explains. NaN if it has none."""
         if not len(self._samples.columns) or len(self._samples) < _FEWEST_FOR_SOURCES:
             return pd.DataFrame(index=self._index())
         differences = self.differences.to_numpy()
+        sizes = np.abs(self._values[: len(self._question.scenarios) + 1]).mean(axis=1)
+        noise = self._noise * np.maximum(sizes[0], sizes[1:]).ravel()
+        differences = np.where(np.ptp(differences, axis=0) > noise, differences, 0)
         shares = {
             key: explained_shares(own.to_numpy(), differences) for key, own in self._samples.items()
         }

@@ -94,6 +94,7 @@ class Paired(NamedTuple):
     values: Array  # (case, draw, time, output), with the baseline first
     samples: pd.DataFrame  # the draws that ran in every case
     notes: list[str]
+    noise: float = 0  # as a share of a value: a smaller change may be the solver's own
 
 
 def paired_runs(
@@ -132,7 +133,7 @@ def paired_runs(
         )
     values = batch.values[:, kept]
     is_noise = np.abs(values - values[0]) <= _NOISE * rtol * np.abs(values[0])
-    return Paired(np.where(is_noise, values[0], values), drawn.samples[kept], notes)
+    return Paired(np.where(is_noise, values[0], values), drawn.samples[kept], notes, _NOISE * rtol)
 
 
 def _loosest_that_serves(cases: Cases, samples: Array) -> float:

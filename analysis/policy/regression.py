@@ -1,7 +1,9 @@
 """What some inputs alone say of an output, from the draws that there are (Strong et al. 2014)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +12,40 @@ from compartments.specs.arrays import Array
 _DRAWS_A_TERM = 15
 _ROUNDING = 1e-12  # of a variance: no fit is known to leave less
 _KNOTS = (0, 3, 8)  # inside the range of an input
+_STEPS = (32, 64, 128, 256, 512, 1024)
 _MOST_IN_FULL = 3  # inputs whose every interaction is tried
+
+
+class _Fit(NamedTuple):
+    fitted: Callable[[], Array]  # only the chosen one's values are worked out
+    explained: Array  # of each output's sum of squares
+    rank: int
 
 
 def expected_given(inputs: Array, outputs: Array) -> tuple[Array, int]:
     """From (draw, input) and (draw, output): each draw's expected outputs, and the terms used.
 
-    Splines of rising complexity are fitted, and generalised cross-validation chooses among them.
+    Splines of rising complexity are fitted, and then steps if one input needs the richest spline.
+    Generalised cross-validation chooses among them.
     """
     count, means = len(inputs), outputs.mean(axis=0)
-    centred = outputs - means
+    inputs, centred = inputs[:, np.ptp(inputs, axis=0) > 0], outputs - means
     totals, varies = _squares(centred), np.ptp(outputs, axis=0) > 0
-    fits = []
-    for terms in _designs(inputs[:, np.ptp(inputs, axis=0) > 0]):
-        if terms.shape[1] == 1 or terms.shape[1] * _DRAWS_A_TERM <= count:
-            weights, explained, rank = _regressed(terms, centred)
-            left = np.maximum(1 - explained[varies] / totals[varies], _ROUNDING).sum()
-            # Counting each term as 1.4 guards against fitting noise (Kim and Gu 2004).
-            fits.append((left / (1 - 1.4 * rank / count) ** 2, terms, weights, rank))
-    _, terms, weights, rank = min(fits, key=lambda each: each[0])
-    return means + terms @ weights, rank
+
+    def score(fit: _Fit) -> float:
+        left = np.maximum(1 - fit.explained[varies] / totals[varies], _ROUNDING).sum()
+        # Counting each term as 1.4 guards against fitting noise (Kim and Gu 2004).
+        return float(left / (1 - 1.4 * fit.rank / count) ** 2)
+
+    fits = [
+        _regressed(terms, centred)
+        for terms in _designs(inputs)
+        if terms.shape[1] == 1 or terms.shape[1] * _DRAWS_A_TERM <= count
+    ]
+    if inputs.shape[1] == 1 and min(fits, key=score) is fits[-1]:
+        fits += _steps(inputs[:, 0], centred)
+    best = min(fits, key=score)
+    return means + best.fitted(), best.rank
 
 
 def explained_shares(values: Array, outputs: Array) -> Array:
@@ -45,17 +61,33 @@ def _squares(errors: Array) -> Array:
     return np.asarray(np.einsum("do,do->o", errors, errors))
 
 
-def _regressed(terms: Array, outputs: Array) -> tuple[Array, Array, int]:
-    """The weights, the squares that they explain, and the terms' rank.
-
-    The normal equations are quick, and accurate enough.
-    """
+def _regressed(terms: Array, outputs: Array) -> _Fit:
+    """The normal equations are quick, and accurate enough."""
     products = terms.T @ terms
     sizes = np.sqrt(np.diag(products))
     sizes[sizes == 0] = 1  # a knot at the largest value, as where draws pile up on a bound
     right = terms.T @ outputs / sizes[:, None]
     weights, _, rank, _ = np.linalg.lstsq(products / np.outer(sizes, sizes), right, rcond=1e-13)
-    return weights / sizes[:, None], (weights * right).sum(axis=0), int(rank)
+    explained = (weights * right).sum(axis=0)
+    return _Fit(partial(np.matmul, terms, weights / sizes[:, None]), explained, int(rank))
+
+
+def _steps(values: Array, outputs: Array) -> Iterator[_Fit]:
+    """Means over ever shorter stretches, which follow a threshold that falls between knots."""
+    order = np.argsort(values)
+    rising, sums = values[order], np.cumsum(outputs[order], axis=0)
+    for count in _STEPS:
+        if count * _DRAWS_A_TERM <= len(values):
+            tops = np.unique(rising[np.arange(1, count + 1) * len(values) // count - 1])
+            ends = rising.searchsorted(tops, "right")
+            sizes = np.diff(ends, prepend=0)[:, None]
+            means = np.diff(sums[ends - 1], axis=0, prepend=0) / sizes
+            fitted = partial(_of_steps, means, tops, values)
+            yield _Fit(fitted, (sizes * means**2).sum(axis=0), len(tops))
+
+
+def _of_steps(means: Array, tops: Array, values: Array) -> Array:
+    return means[tops.searchsorted(values)]
 
 
 def _designs(inputs: Array) -> Iterator[Array]:

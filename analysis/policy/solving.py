@@ -157,7 +157,8 @@ def solve_for(
         interval = float(low), float(high)
         notes += [*_of_draws(many, samples, level), *many.notes, *drawn.account]
         if any(member in drawn.samples for member in members):
-            notes.append(Aside(f"Where it is solved for, {key} itself is not drawn."))
+            but = " The target is relative to runs in which it is." * aim.is_relative
+            notes.append(Aside(f"Where it is solved for, {key} itself is not drawn.{but}"))
     for note in (notes := list(dict.fromkeys([*notes, *aim.goal.notes(spec, aim.scenarios)]))):
         warn(note)
     value, target = values[0] if len(values) == 1 else np.nan, float(found.targets[0])

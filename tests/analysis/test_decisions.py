@@ -181,3 +181,14 @@ def test_increasing_returns_and_money_that_does_harm():
     found = levers("(a - 1)^2 + b").allocate(["a", "b"], 4, "X")
     assert found.values.tolist() == pytest.approx([1, 0], abs=1e-4)
     assert "budget is left" in " ".join(found.notes)
+
+
+def test_a_value_of_information_that_is_only_noise_is_warned_of():
+    rng, names = np.random.default_rng(0), list("abcdefghijklmnopqrst")
+    samples = pd.DataFrame(rng.lognormal(0, 1.5, (1000, 20)), columns=names)
+    gains = samples["a"] - samples["a"].mean()
+    zero = 0 * gains
+    found = cm.CostEffectiveness.of({"x": zero, "y": zero}, {"x": zero, "y": gains}, samples)
+    assert found.evppi("a", 1).item() == pytest.approx(gains.clip(lower=0).mean())
+    with pytest.warns(cm.ModelWarning, match="may be chance alone"):
+        found.evppi(names[1:], 1)

@@ -217,3 +217,16 @@ def test_an_output_that_never_varies_does_not_spoil_the_regression_of_another():
     values = np.random.default_rng(0).uniform(-1, 1, (3000, 1))
     outputs = np.c_[values**2, np.full(3000, 0.1), 1e6 + values**3]
     assert expected_given(values, outputs)[0] == pytest.approx(outputs, abs=1e-7, rel=0)
+
+
+def test_a_difference_that_is_the_same_in_every_draw_has_no_sources():
+    changes = {"at": 10, "until": 70, "scale": {"beta": 0.5}, "set": {"price": 2}}
+    model = cm.load("sir").variant({"parameters": {"price": 0}, "scenarios": {"paid": changes}})
+    found = model.impact("paid", ["integral(price)", "R"], n=500)
+    assert found.sources.isna().all(axis=1).tolist() == [True, False]
+    assert not any("mainly from" in note for note in found.notes)
+
+
+def test_a_threshold_in_an_inputs_tail_is_followed():
+    values = np.random.default_rng(0).random(50_000)
+    assert explained_shares(values, 1.0 * (values[:, None] > 0.99)) == pytest.approx([1], abs=0.03)

@@ -85,3 +85,44 @@ def test_the_diagnostics_equal_those_of_arviz(memory):
     assert convergence.r_hat(draws) == pytest.approx(arviz.rhat(draws), rel=1e-9)
     assert convergence.bulk_size(draws) == pytest.approx(arviz.ess(draws), rel=1e-3)
     assert convergence.tail_size(draws) == pytest.approx(arviz.ess(draws, method="tail"), rel=1e-3)
+
+
+def assert_evidence(posterior, exact):
+    assert posterior.log_evidence_error < 0.05
+    assert posterior.log_evidence == pytest.approx(exact, abs=4 * posterior.log_evidence_error)
+
+
+@pytest.mark.parametrize("shape", [0.001, 2])
+def test_the_evidence_of_counts_under_a_gamma_prior_however_vague(shape):
+    counts = np.array([4, 3, 6, 2, 5, 4, 3, 7, 4, 4])
+    model = seen("a", a=ranged(0, 100, prior=f"gamma({shape}, {1 / shape})"))
+    fit = model.fit(pd.DataFrame({"y": counts}, range(1, 11)), loss="poisson", starts=2)
+    prior = stats.gamma(shape, scale=1 / shape)
+    after = stats.gamma(shape + counts.sum(), scale=1 / (shape + 10))
+    exact = stats.poisson(4).logpmf(counts).sum() + prior.logpdf(4) - after.logpdf(4)
+    assert_evidence(fit.sample(), exact - prior.logcdf(100))
+
+
+def test_the_evidence_of_data_far_out_in_the_priors_tail():
+    posterior = one_point(seen("a", a=ranged(0, 10, prior="normal(3, 0.1)")), 5.0, 0.03).sample()
+    assert_evidence(posterior, stats.norm(3, np.hypot(0.1, 0.03)).logpdf(5))
+
+
+def test_the_evidence_is_of_the_priors_that_ranges_and_constraints_leave():
+    """Given b < a, which keeps half of the square, a has the density 2a."""
+    upper = ranged(4, 400, prior="normal(0, 1)")
+    model = seen("a", a=ranged(0, 1), b=ranged(0, 1), c=upper, d=ranged(1, 1e4, prior="loguniform"))
+    assert_evidence(one_point(model, 0.3, 0.01, constraints=["b < a"]).sample(), np.log(0.6))
+
+
+@pytest.mark.parametrize(
+    ("prior", "density"),
+    [("loguniform(0.1, 5)", stats.loguniform(0.1, 5)), ("halfnormal(2)", stats.halfnorm(0, 2))],
+)
+def test_the_evidence_takes_in_a_noise_level(prior, density):
+    data = np.array([4.1, 5.3, 4.6, 5.9, 5.0, 4.4])
+    model = seen("a", a=ranged(0, 10)).variant({"fit": {"noise": {"y": prior}}})
+    fit = model.fit(pd.DataFrame({"y": data}, range(1, 7)), loss="normal", starts=2)
+    means, sds = np.linspace(0, 10, 501), np.linspace(0.1, 5, 501)
+    joint = stats.norm(means[:, None, None], sds[:, None]).pdf(data).prod(axis=2) * density.pdf(sds)
+    assert_evidence(fit.sample(), np.log(np.trapezoid(np.trapezoid(joint, sds), means) / 10))

@@ -82,6 +82,19 @@ class Density:
         spreads = [f"spread ({tie.name})" for tie in self.loose_ties]
         return [*self.problem.space.names, *noisy, *spreads]
 
+    @property
+    def log_mass_of_prior(self) -> float:
+        """The constant that `Particles.prior` is too high by, if there are no constraints."""
+        of_values = (
+            np.log(own.high - own.low) if own.kind == "uniform" else own.log_share_kept
+            for own in self._priors
+        )
+        of_noise = (
+            np.log(high - low) if own.kind == "loguniform" else own.log_share_kept
+            for own, low, high in zip(self._noise_priors, *self.noise_bounds, strict=True)
+        )
+        return float(sum(of_values) + sum(of_noise) + self.size * np.log(2 * np.pi) / 2)
+
     def notes(self, noise: Array) -> list[str]:
         """`noise` holds the draws' logarithms. A floor that they keep clear of needs no mention."""
         is_near = np.quantile(noise - self.noise_bounds[0], 0.01, axis=0) < 1
@@ -117,6 +130,9 @@ class Density:
         drawn = np.column_stack([prior.quantiles(rng.random(count)) for prior in priors])
         positions = self.positions(drawn[:, : self.size])
         noise = np.log(np.maximum(drawn[:, self.size :], 1e-100))
+        return self.anywhere(positions, noise)
+
+    def anywhere(self, positions: Array, noise: Array) -> Particles:
         return self.with_noise(positions, *self._run(positions), noise)
 
     def at(self, positions: Array, like: Particles) -> Particles:

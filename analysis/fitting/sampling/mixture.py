@@ -27,6 +27,13 @@ class Mixture(NamedTuple):
         spread = points.shape[1] * np.log(widths)
         return np.asarray(heights[:, None] - spread - squares / (2 * widths**2))
 
+    def log_density(self, points: Array) -> Array:
+        total = _log_total(self._parts_of_all_widths(points))
+        return np.asarray(total - points.shape[1] * np.log(2 * np.pi) / 2)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return self.propose(rng, self.means[:1].repeat(count, axis=0), np.ones(count))[0]
+
     def propose(self, rng: np.random.Generator, points: Array, reach: Array) -> tuple[Array, Array]:
         """New points, and the logarithm of the odds of proposing the way back.
 

@@ -1,15 +1,15 @@
 """Independent populations of particles, led from the prior to the posterior.
 
 This is tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006), which finds separate
-modes, weighs them, and gives the evidence. The populations never meet, but their runs share a
-batch. Arrays begin with (population, particle).
+modes and weighs them. The populations never meet, but their runs share a batch. Arrays begin with
+(population, particle).
 """
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from compartments.analysis.fitting.sampling.density import Density, Particles
 from compartments.analysis.fitting.sampling.mixture import Mixture, fitted_mixture
@@ -34,17 +34,13 @@ class Populations:
 
     def __init__(self, density: Density, size: int, rng: np.random.Generator) -> None:
         self._density, self._rng = density, rng
-        self.particles, runnable = self._from_prior(POPULATIONS * size)
-        self.powers, self.log_evidence = (
-            np.zeros(POPULATIONS),
-            np.full(POPULATIONS, np.log(runnable)),
-        )
+        self.particles, self.allowed_draws = self._from_prior(POPULATIONS * size)
+        self.powers = np.zeros(POPULATIONS)
         self._scales = np.full(POPULATIONS, 2.38 / np.sqrt(2 * density.size))
         self._reaches = np.full(POPULATIONS, 0.7)
         self._history = [self.particles.positions.copy()]
         self._mixtures: list[list[Mixture]] = []  # by half and population
         self.accepted = self.proposed = 0
-        self.evidence_variance = np.zeros(POPULATIONS)  # if each stage's particles were independent
 
     def temper(self) -> Iterator[float]:
         """Gives the least power reached, after each move."""
@@ -162,12 +158,6 @@ class Populations:
             likelihoods, left = self.particles.likelihood[population], 1 - self.powers[population]
             rise = _largest_rise(likelihoods - likelihoods.max(), left)
             self.powers[population] = 1 if rise == left else self.powers[population] + rise
-            self.log_evidence[population] += logsumexp(rise * likelihoods) - np.log(
-                len(likelihoods)
-            )
-            self.evidence_variance[population] += (
-                softmax(rise * likelihoods) ** 2
-            ).sum() - 1 / len(likelihoods)
             for half in (slice(0, None, 2), slice(1, None, 2)):
                 weights = softmax(rise * likelihoods[half])
                 marks = (self._rng.random() + np.arange(len(weights))) / len(weights)
@@ -175,8 +165,8 @@ class Populations:
                 for field in self.particles:
                     field[population, half] = field[population, half][chosen]
 
-    def _from_prior(self, count: int) -> tuple[Particles, float]:
-        """Particles that can have given the data, and their share of those that are allowed."""
+    def _from_prior(self, count: int) -> tuple[Particles, tuple[int, int]]:
+        """Particles that can have given the data; and how many draws were allowed, of how many."""
         found: list[list[Any]] = []
         allowed = usable = 0
         for _ in range(_MOST_PRIOR_BATCHES):
@@ -187,9 +177,8 @@ class Populations:
             if usable >= count:
                 fields = (np.concatenate(parts)[:count] for parts in zip(*found, strict=True))
                 shape = (POPULATIONS, count // POPULATIONS)
-                return Particles(
-                    *(f.reshape(*shape, *f.shape[1:]) for f in fields)
-                ), usable / allowed
+                particles = Particles(*(f.reshape(*shape, *f.shape[1:]) for f in fields))
+                return particles, (allowed, count * len(found))
         raise ModelError(
             f"Only {usable:,} of {_MOST_PRIOR_BATCHES * count:,} draws from the priors meet the "
             "constraints and give a run that the data allow. Narrow the ranges."

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
 from compartments.analysis.fitting.sampling.convergence import bulk_size, r_hat, tail_size
 from compartments.analysis.fitting.sampling.density import Density
 from compartments.analysis.fitting.sampling.draws import Draws, FitBehind
+from compartments.analysis.fitting.sampling.evidence import log_evidence
 from compartments.analysis.fitting.sampling.new_data import noise_of_fit
 from compartments.analysis.fitting.sampling.populations import POPULATIONS, Populations
 from compartments.analysis.fitting.saving import FitRecord
@@ -104,7 +105,8 @@ def sample(
         )
     density, tell = Density(problem, best), progress or (lambda done, total: None)
     size = max(walkers or _PARTICLES, _FEWEST_PARTICLES)
-    populations = Populations(density, size + size % 2, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    populations = Populations(density, size + size % 2, rng)
     for power in populations.temper():
         tell(int(_TICKS / 2 * power**0.25), _TICKS)
     names = density.names
@@ -118,8 +120,6 @@ def sample(
     for doubt in doubts:
         warn(doubt)
     samples = pd.DataFrame(chains.reshape(-1, len(names)), columns=names)
-    # The ranges cut off the ties' density by an unknown share, which the evidence would hold.
-    evidence = populations.log_evidence + (np.nan if problem.ties else 0)
     noise = np.log(samples.to_numpy()[:, density.size :])
     levels = density.levels(noise)
     return Posterior(
@@ -134,13 +134,7 @@ def sample(
         diagnostics,
         float(populations.accepted / populations.proposed),
         not doubts,
-        float(logsumexp(evidence) - np.log(POPULATIONS)),
-        # So few populations can agree by chance, so their scatter alone is not trusted.
-        float(
-            np.sqrt(
-                np.maximum(evidence.var(ddof=1), populations.evidence_variance.mean()) / POPULATIONS
-            )
-        ),
+        *log_evidence(populations, density, chains, rng),
     )
 
 
