@@ -16,7 +16,7 @@ _STEPS = (32, 64, 128, 256, 512, 1024)
 _MOST_IN_FULL = 3  # inputs whose every interaction is tried
 
 
-class _Fit(NamedTuple):
+class _Regression(NamedTuple):
     fitted: Callable[[], Array]  # only the chosen one's values are worked out
     explained: Array  # of each output's sum of squares
     rank: int
@@ -32,7 +32,7 @@ def expected_given(inputs: Array, outputs: Array) -> tuple[Array, int]:
     inputs, centred = inputs[:, np.ptp(inputs, axis=0) > 0], outputs - means
     totals, varies = _squares(centred), np.ptp(outputs, axis=0) > 0
 
-    def score(fit: _Fit) -> float:
+    def score(fit: _Regression) -> float:
         left = np.maximum(1 - fit.explained[varies] / totals[varies], _ROUNDING).sum()
         # Counting each term as 1.4 guards against fitting noise (Kim and Gu 2004).
         return float(left / (1 - 1.4 * fit.rank / count) ** 2)
@@ -61,7 +61,7 @@ def _squares(errors: Array) -> Array:
     return np.asarray(np.einsum("do,do->o", errors, errors))
 
 
-def _regressed(terms: Array, outputs: Array) -> _Fit:
+def _regressed(terms: Array, outputs: Array) -> _Regression:
     """The normal equations are quick, and accurate enough."""
     products = terms.T @ terms
     sizes = np.sqrt(np.diag(products))
@@ -69,10 +69,10 @@ def _regressed(terms: Array, outputs: Array) -> _Fit:
     right = terms.T @ outputs / sizes[:, None]
     weights, _, rank, _ = np.linalg.lstsq(products / np.outer(sizes, sizes), right, rcond=1e-13)
     explained = (weights * right).sum(axis=0)
-    return _Fit(partial(np.matmul, terms, weights / sizes[:, None]), explained, int(rank))
+    return _Regression(partial(np.matmul, terms, weights / sizes[:, None]), explained, int(rank))
 
 
-def _steps(values: Array, outputs: Array) -> Iterator[_Fit]:
+def _steps(values: Array, outputs: Array) -> Iterator[_Regression]:
     """Means over ever shorter stretches, which follow a threshold that falls between knots."""
     order = np.argsort(values)
     rising, sums = values[order], np.cumsum(outputs[order], axis=0)
@@ -83,7 +83,7 @@ def _steps(values: Array, outputs: Array) -> Iterator[_Fit]:
             sizes = np.diff(ends, prepend=0)[:, None]
             means = np.diff(sums[ends - 1], axis=0, prepend=0) / sizes
             fitted = partial(_of_steps, means, tops, values)
-            yield _Fit(fitted, (sizes * means**2).sum(axis=0), len(tops))
+            yield _Regression(fitted, (sizes * means**2).sum(axis=0), len(tops))
 
 
 def _of_steps(means: Array, tops: Array, values: Array) -> Array:

@@ -17,7 +17,8 @@ from compartments.specs.formulas.tree import TIME, names_in
 from compartments.specs.spec import Spec
 
 _NEAR = 0.1  # of R0, or of 1 if that is more
-_LARGE_GUESS = 0.05  # of the people at the start
+_EMPTY = 1e-9  # of the population
+_LARGE_GUESS = 0.05  # of the smallest group, which may be the one that sets R0
 _SAME = 1e-6
 _FAR = "The run starts far from the free state of R0."
 
@@ -47,13 +48,16 @@ def start_notes(free: FreeStates, runs: Flags) -> Iterator[Note]:
             "here. For the number with their immunity, simulate r_eff().",
         )
     if guessed := free.guessed[runs].max():
+        state = free.state[runs]
+        smallest = np.where(state > _EMPTY * state.sum(axis=1, keepdims=True), state, np.inf)
+        returned = free.guessed[runs] * state.sum(axis=1)
         yield Note(
             "guessed",
             "There are many infection-free states, and R0 is that of one. The "
             f"infected and removed{_share(guessed, runs)} were returned "
             "to the groups at risk in proportion to their sizes. To choose the state, start "
-            "with nobody removed.",
-            is_warning=guessed > _LARGE_GUESS,
+            "with nobody infected or removed.",
+            is_warning=bool((returned > _LARGE_GUESS * smallest.min(axis=1)).any()),
         )
 
 

@@ -184,3 +184,21 @@ def test_awkward_but_sound_models(flows, exact):
 def test_an_undefined_r0_is_refused_with_the_reason(changes, said):
     with pytest.raises(cm.ModelError, match=said):
         cm.loads(SIR).variant(changes).r0()
+
+
+def test_returning_a_few_cases_is_warned_of_if_a_small_group_feels_it():
+    model = cm.loads("""
+        axes: {g: [a, b]}
+        compartments:
+          S: {by: g, initial: {a: 90, b: 10000}}
+          I: {by: g, initial: {a: 10, b: 0}, infected: true}
+          R: {by: g}
+        parameters: {beta: {by: g, value: {a: 0.003, b: 0.00001}}}
+        flows:
+          infection: {from: S, to: I, rate: beta * I}
+          recovery: {from: I, to: R, rate: 0.1}
+          travel: {from: I, across: other in g, rate: 1e-9}
+    """)
+    with pytest.warns(cm.ModelWarning, match="start with nobody infected or removed"):
+        model.r0()
+    assert model.with_values({"S_a(0)": 100, "I_a(0)": 0}).r0().value == pytest.approx(3)
