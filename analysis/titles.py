@@ -33,3 +33,8 @@ def described(spec: Spec) -> dict[str, tuple[str, str]]:
     }
     entries: dict[str, Quantity] = {**spec.named_formulas, **spec.compartments, **spec.observations}
     return written | {key: (entry.label, entry.unit) for key, entry in entries.items()}
+
+
+def time_in_units(spec: Spec) -> str:
+    """Such as "time in years". Empty if the clock has no unit."""
+    return f"time in {spec.time.unit.removesuffix('s')}s" if spec.time.unit else ""

@@ -18,7 +18,7 @@ from compartments.analysis.policy.decisions import (
     frontier,
     value_of_knowing,
 )
-from compartments.analysis.policy.regression import expected_given
+from compartments.analysis.policy.learning import is_within_chance, worth_of_learning
 from compartments.analysis.results import Result, counted, figure
 from compartments.specs.arrays import Array
 from compartments.specs.errors import ModelError, short_listing, suggest, warn
@@ -34,8 +34,6 @@ ByStrategy: TypeAlias = "pd.DataFrame | pd.Series[float] | Mapping[str, ArrayLik
 
 _PLOTS = ("frontier", "plane", "acceptability", "evpi")
 _POINTS_OF_A_CURVE, _FEWEST_FOR_PARTIAL = 201, 100
-_SHUFFLES = 99
-_SURELY_REAL = 10  # standard errors of the mean benefit: a greater worth needs no shuffling
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -222,13 +220,14 @@ class CostEffectiveness(Result):
         if not self._has_inputs:
             raise ModelError(f"This needs {_FEWEST_FOR_PARTIAL} draws or more, with their inputs.")
         benefits, values, doubtful = self._benefits(self._price(willingness)), {}, []
+        increments, most = benefits[:, 1:] - benefits[:, :1], value_of_knowing(benefits)
         listed = [inputs] if isinstance(inputs, str) else inputs
         for group in map(str, self.samples.columns) if listed is None else listed:
             names = arguments.name_list(group, "inputs")
             known = self.samples[self._drawn(names)].to_numpy(float)
-            estimate = _worth_of_learning(known, benefits)
-            values[label := ", ".join(names)] = min(estimate, value_of_knowing(benefits))
-            if estimate > 0 and _is_within_chance(estimate, known, benefits):
+            estimate = worth_of_learning(known, increments)
+            values[label := ", ".join(names)] = min(estimate, most)
+            if estimate > 0 and is_within_chance(estimate, known, increments):
                 doubtful.append(label)
         if doubtful:
             warn(
@@ -328,18 +327,3 @@ def _by_strategy(given: ByStrategy, argument: str) -> pd.DataFrame:
             f"'{argument}' must give two strategies or more a finite number, or draws."
         )
     return table
-
-
-def _worth_of_learning(known: Array, benefits: Array) -> float:
-    expected, _ = expected_given(known, benefits[:, 1:] - benefits[:, :1])
-    return value_of_knowing(np.c_[np.zeros(len(known)), expected])
-
-
-def _is_within_chance(estimate: float, known: Array, benefits: Array) -> bool:
-    """A regression finds some pattern in noise, above all where the benefits have long tails."""
-    increments = benefits[:, 1:] - benefits[:, :1]
-    if estimate > _SURELY_REAL * increments.std(axis=0).max() / np.sqrt(len(known)):
-        return False
-    rng = np.random.default_rng(0)
-    shuffled = (rng.permutation(known) for _ in range(_SHUFFLES))
-    return any(_worth_of_learning(each, benefits) >= estimate for each in shuffled)

@@ -69,8 +69,7 @@ function switchOf({ name, label }) {
 }
 
 function panelOf({ title, unit }, index) {
-  const time = index === 0 && outline.timeUnit && `time in ${outline.timeUnit}s`;
-  const axes = [unit, time].filter(Boolean).join(", ");
+  const axes = [unit, index === 0 && outline.time].filter(Boolean).join(", ");
   const heading = element("h3", {}, title, " ", element("small", {}, axes));
   return element("section", {}, heading, element("div", { className: "plot" }));
 }

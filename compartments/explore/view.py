@@ -18,7 +18,7 @@ from compartments.analysis.fitting.data.observed import Observed
 from compartments.analysis.people import PER, counts_people, headline_outputs, is_in_fractions
 from compartments.analysis.running.runner import Runner
 from compartments.analysis.simulate import simulate
-from compartments.analysis.titles import described, scenario_label, title_of
+from compartments.analysis.titles import described, scenario_label, time_in_units, title_of
 from compartments.compile.tolerances import PREDICTION
 from compartments.data.for_fit import data_for
 from compartments.diagram.diagram import plain_diagram
@@ -58,7 +58,7 @@ class View:
         self._caveats = self._threshold.caveats if self._threshold else []
         self.outline = {
             "title": spec.title or spec.name,
-            "timeUnit": "" if shows_dates(spec.time) else (spec.time.unit or "").removesuffix("s"),
+            "time": "" if shows_dates(spec.time) else time_in_units(spec),
             "sliders": [self._slider(key, *span) for key, span in self._spans.items()],
             "scenarios": [{"name": k, "label": scenario_label(spec, k)} for k in self._scenarios],
             "panels": [self._panel(output) for output in self._outputs],

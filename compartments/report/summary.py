@@ -7,7 +7,7 @@ import pandas as pd
 from compartments.analysis.people import first_total, is_in_fractions
 from compartments.analysis.results import counted
 from compartments.analysis.running.periods import in_words
-from compartments.analysis.titles import described, scenario_label
+from compartments.analysis.titles import described, scenario_label, time_in_units
 from compartments.diagram.influences import populations
 from compartments.report.calibration import misses_of
 from compartments.report.findings import Findings
@@ -30,7 +30,7 @@ def of_the_model(findings: Findings) -> str:
         axes = (f"{key} ({counted(len(own), 'group')})" for key, own in spec.strata.axes.items())
         text += f", divided by {listing(axes)}"
     if spec.time.end is not None:
-        unit = f", with time in {spec.time.unit.removesuffix('s')}s" if spec.time.unit else ""
+        unit = f", with {time_in_units(spec)}" if spec.time.unit else ""
         text += f", and runs from {in_words((spec.time.start, spec.time.end), spec)}{unit}"
     if is_in_fractions(spec):
         text += ". Its sizes are shares of the starting population"
